@@ -1,0 +1,1 @@
+"""Bundled files, installed as the `crowdvet_config` package."""

@@ -1,0 +1,6 @@
+"""`python -m onboard` is `crowdvet`."""
+
+from onboard.cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

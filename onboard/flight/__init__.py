@@ -1,0 +1,1 @@
+"""Flocking, separation, limits and the flight state machine."""

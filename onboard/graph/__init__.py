@@ -1,0 +1,1 @@
+"""The trusted graph: FRAM, connectivity, W-MSR and the weight matrix."""

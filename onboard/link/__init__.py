@@ -1,0 +1,1 @@
+"""The swarm link: MAVLink framing, signing, messages and transports."""

@@ -1,0 +1,1 @@
+"""Radio measurements, and the scorers that turn them into the observation X."""

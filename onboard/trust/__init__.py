@@ -1,0 +1,1 @@
+"""Who to trust: evidence, FindSpoofedRobots and the paper's bounds."""

@@ -1,0 +1,1 @@
+"""Simulation: vehicles, radios, attackers, the PX4 launcher and the studies."""
