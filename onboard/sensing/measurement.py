@@ -1,5 +1,6 @@
 """One radio measurement of one received frame."""
 
+import re
 from typing import NamedTuple
 
 
@@ -20,3 +21,20 @@ class Measurement(NamedTuple):
     """Amplitude per subcarrier."""
     address: str | None = None
     """The sender's link-layer address, where the source gives one."""
+
+
+LIMITS = {
+    "time_s": (-1e11, 1e11),
+    "rssi_dbm": (-150.0, 30.0),
+    "range_m": (0.0, 1e5),
+    "bearing_deg": (-360.0, 360.0),
+    "score": (0.0, 1.0),
+}
+"""Beyond these, a value is a fault or in the wrong unit."""
+
+_MAC = re.compile(r"(?:[0-9a-f]{2}[:-]){5}[0-9a-f]{2}|(?:[0-9a-f]{4}\.){2}[0-9a-f]{4}", re.I)
+
+
+def as_mac(text: str) -> str | None:
+    """`text` in lower case with colons, if it is a MAC address in any usual spelling."""
+    return bytes.fromhex(re.sub("[:.-]", "", text)).hex(":") if _MAC.fullmatch(text) else None
