@@ -22,10 +22,16 @@ def edges_of(adjacency: Mask) -> Mask:
     return edges
 
 
+def check_robot(robot: int, robots: int) -> None:
+    if not 0 <= robot < robots:
+        raise InputError(f"robot must be from 0 to {robots - 1}, got {robot}")
+
+
 def laplacian(adjacency: Mask) -> NDArray[np.float64]:
     """The degree matrix minus the adjacency matrix."""
     edges = edges_of(adjacency).astype(np.float64)
-    return np.diag(edges.sum(axis=1)) - edges
+    degrees: NDArray[np.float64] = np.diag(edges.sum(axis=1))
+    return degrees - edges
 
 
 def algebraic_connectivity(adjacency: Mask) -> float:

@@ -6,6 +6,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.trust.evidence import SYSTEM_IDS, Evidence
+from onboard.trust.falls import FallDetector
 from onboard.trust.settings import TrustSettings
 from onboard.trust.votes import MAX_LEVEL, crowd_vote, majority_vote
 
@@ -50,40 +52,45 @@ def make_vetter(settings: TrustSettings) -> Vetter:
 
 
 class _Crowd:
-    """Saturating evidence, pooled over vetted voters, with probation and hysteresis."""
+    """`crowd_vote` over saturating evidence, with probation and hysteresis."""
 
     def __init__(self, settings: TrustSettings) -> None:
         self._settings = settings
-        self._evidence = np.zeros(256, np.float32)
-        self._observations = np.zeros(256, np.int64)
-        self._trusted = np.zeros(256, np.bool_)
-        self._barred_until_s = np.full(256, -np.inf)
+        self._evidence = Evidence()
+        self._falls = FallDetector()
+        self._trusted = np.zeros(SYSTEM_IDS, np.bool_)
+        self._barred_until_s = np.full(SYSTEM_IDS, -np.inf)
 
     def vet(
         self, time_s: float, ids: NDArray[np.intp], scores: Mapping[int, float], ballots: Ballots
     ) -> Verdicts:
-        if scores:
-            seen = np.fromiter(scores, np.intp, len(scores))
-            steps = 2 * np.fromiter(scores.values(), np.float32, len(scores)) - 1
-            self._evidence[seen] = (self._evidence[seen] + steps).clip(-MAX_LEVEL, MAX_LEVEL)
-            self._observations[seen] += 1
-        own, was_trusted = self._evidence[ids], self._trusted[ids]
-        voters, votes = ballots(ids[was_trusted])
-        pooled = crowd_vote(own, ids.searchsorted(voters), votes[:, ids])
+        evidence = self._evidence
+        steps = evidence.add(scores, self._trusted)
+        own, was_trusted = evidence.level[ids], self._trusted[ids]
+        known = evidence.observations[ids] >= self._settings.probation_rounds
 
-        known = self._observations[ids] >= self._settings.probation_rounds
-        rejected = known & (pooled < _REJECT_LEVEL)
+        senders, vectors = ballots(ids[was_trusted])
+        voters, votes = ids.searchsorted(senders), vectors.take(ids, 1)
+        votes[np.arange(len(voters)), voters] = 0
+        margin, weights = crowd_vote(own, voters, votes)
+        fallen = self._falls.update(ids, was_trusted, own, weights * own[voters], votes)
+        rejected = known & (margin < _REJECT_LEVEL) | fallen
         self._barred_until_s[ids[rejected]] = time_s + self._settings.readmit_s
-        admitted = known & (pooled >= _ADMIT_LEVEL) & (own >= _ADMIT_OWN_LEVEL)
-        admitted &= self._barred_until_s[ids] <= time_s
-        trusted = (was_trusted | admitted) & ~rejected
+
+        trusted = was_trusted & ~rejected
+        hopeful = known & ~was_trusted & (own >= _ADMIT_OWN_LEVEL)
+        if np.count_nonzero(hopeful):
+            crowd_is_sure = weights @ np.sign(votes) >= 1 + weights.sum() / 2
+            hopeful &= (margin >= _ADMIT_LEVEL) & (crowd_is_sure | evidence.is_proven(ids))
+            trusted |= hopeful & (self._barred_until_s[ids] <= time_s) & (steps[ids] > 0)
         self._trusted[ids] = trusted
-        return Verdicts(trusted, np.rint(own).astype(np.int8))
+
+        # A level that is still climbing through probation would read as a fall to the others.
+        levels = np.rint(own).astype(np.int8)
+        return Verdicts(trusted, levels * (known | (levels < 0)))
 
     def forget(self, identity: int) -> None:
-        # Silence wipes out a good record, but not a bad one.
-        self._evidence[identity] = min(self._evidence[identity], 0)
-        self._observations[identity] = 0
+        self._evidence.forget(identity)
         self._trusted[identity] = False
 
 
@@ -93,8 +100,8 @@ class _Windowed:
     def __init__(self, rounds: int, *, vote: bool) -> None:
         self._rounds = rounds
         self._vote = vote
-        self._window = np.zeros((256, rounds))
-        self._observations = np.zeros(256, np.int64)
+        self._window = np.zeros((SYSTEM_IDS, rounds))
+        self._observations = np.zeros(SYSTEM_IDS, np.int64)
 
     def vet(
         self, time_s: float, ids: NDArray[np.intp], scores: Mapping[int, float], ballots: Ballots
@@ -106,8 +113,11 @@ class _Windowed:
         trusted = known & (self._window[ids].sum(axis=1) >= self._rounds / 2)
         interim = (np.where(trusted, MAX_LEVEL, -MAX_LEVEL) * known).astype(np.int8)
         if self._vote:
-            voters, votes = ballots(ids[trusted])
-            trusted = known & majority_vote(interim, ids.searchsorted(voters), votes[:, ids])
+            senders, vectors = ballots(ids[trusted])
+            voters, votes = ids.searchsorted(senders), vectors.take(ids, 1)
+            # Line 2 sets v_kk = 1, which a drone need not spend bytes on.
+            votes[np.arange(len(voters)), voters] = MAX_LEVEL
+            trusted = known & majority_vote(interim, voters, votes)
         return Verdicts(trusted, interim)
 
     def forget(self, identity: int) -> None:

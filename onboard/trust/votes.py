@@ -1,8 +1,15 @@
-"""The voting step of each defence, as seen by one robot.
+"""The voting step of each defence.
 
-In both functions `votes[k, j]` is what identity `voters[k]` reports about identity `j`: positive
-for genuine, negative for fake, and 0 for no opinion.
+`votes[k, j]` is what identity `voters[k]` reports about identity `j`: positive for genuine,
+negative for fake, and 0 for no opinion. A drone passes its own evidence as a vector. A study
+passes a row for each observer, and may stack trials on further leading axes.
+
+Colluders send one vector between them. To save repeating it, `voters` may be longer than `votes`:
+the voters past the end all sent the last row.
 """
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,26 +17,133 @@ from numpy.typing import NDArray
 MAX_LEVEL = 7
 """Evidence saturates here, so a long clean record cannot slow detection. It fits four bits."""
 
+Floats = NDArray[np.floating[Any]]
+
+# A robot's own typical evidence counts as this many voters. It is the one opinion that cannot be
+# a lie, and it must break an even split without outweighing two honest neighbours.
+_OWN_VOTES = 1.5
+# A voter counts in full from this share of the other voters' agreement, and not at all below half
+# of it. Honest voters err too: any stricter, and liars who know the truth would gain on them.
+_CREDIBLE = 0.8
+# Liars who agree only with each other must not set the standard.
+_LEAST_STANDARD = 0.5
+# A count by this share of all the votes makes a full voter of one that this robot had doubted.
+_CLEAR_LEAD = 0.7
+_TINY = 1e-6
+# On arrays as small as a flock, converting a Python number takes as long as the arithmetic.
+ZERO, ONE = np.array(0, np.float32), np.array(1, np.float32)
+
+
+class CrowdVote(NamedTuple):
+    margin: Floats
+    """For each identity, own evidence plus the votes, in the evidence's unit. Trust if above 0."""
+    weights: Floats
+    """How much each voter counted, from 0 to 1."""
+
 
 def majority_vote(
     interim: NDArray[np.int8], voters: NDArray[np.intp], votes: NDArray[np.int8]
 ) -> NDArray[np.bool_]:
     """Line 5 of Algorithm 1: the majority of this robot and those it trusts. Ties mean trust."""
-    counted = votes[interim[voters] > 0]
-    tally: NDArray[np.int64] = np.sign(counted).sum(axis=0) + np.sign(interim)
-    return tally >= 0
+    counted = (interim.take(voters, -1) > 0).astype(np.float32)
+    return _tally(counted, np.sign(votes).astype(np.float32)) + np.sign(interim) >= 0
 
 
 def crowd_vote(
-    own: NDArray[np.float32], voters: NDArray[np.intp], votes: NDArray[np.int8]
-) -> NDArray[np.float32]:
-    """The pooled evidence on each identity, on the scale of `own`: ±`MAX_LEVEL`."""
-    levels = votes.astype(np.float32)
-    levels[np.arange(len(voters)), voters] = 0
-    heard = (levels != 0).astype(np.float32)
-    pooled = own
-    for _ in range(2):
-        agreement = (np.sign(levels) @ pooled) / (heard @ np.abs(pooled) + 1e-6)
-        weights = np.maximum(pooled[voters], 0) / MAX_LEVEL * np.maximum(agreement, 0) ** 2
-        pooled = (own + weights @ levels) / (1 + weights @ heard)
-    return pooled
+    own: Floats,
+    voters: NDArray[np.intp],
+    votes: NDArray[np.int8],
+    heard: NDArray[np.bool_] | None = None,
+) -> CrowdVote:
+    """Count the votes three times, choosing the voters better each time.
+
+    `own[j]` is the sum of 2X − 1 over this robot's observations of `j`. Only a vote's sign counts,
+    since a liar can always claim to be sure, and nobody votes on itself. `heard` marks the voters
+    in range of each observer, where that is not all of them.
+    """
+    if not len(voters):
+        return CrowdVote(own, own[..., :0])
+    strength = np.abs(own)
+    typical = _total(strength) / (_total(np.sign(strength)) + _TINY) + _TINY
+    signs = np.sign(votes).astype(np.float32)
+    agreement = _agreement(own, signs, typical)
+    one_vote = typical / _OWN_VOTES
+    tally = _tally_without_self_votes(voters, signs)
+    seen = own.take(voters, -1) / one_vote
+
+    # First count only those that this robot's own radio supports, and the surer the more.
+    standing = np.square(_share(seen / _OWN_VOTES**2))
+    credibility = _credibility(agreement, standing)
+    if heard is not None:
+        credibility *= heard
+    weights = standing * credibility
+    lead = seen + tally(weights).take(voters, -1)
+    # Then drop those that the count rejects, and add those that it clearly supports. Nobody who
+    # survives loses weight, or liars could take over by accusing every honest voter a little.
+    support = np.square(_share(lead / ((_total(weights) + 1) * _CLEAR_LEAD)))
+    weights = np.maximum(standing * np.sign(lead), support) * credibility
+    lead = seen + tally(weights).take(voters, -1)
+    # Last, a vote each for those left. With perfect evidence any honest majority wins it.
+    weights = credibility * (lead > ZERO)
+    return CrowdVote(own + one_vote * tally(weights), weights)
+
+
+def _agreement(own: Floats, signs: Floats, typical: Floats) -> Floats:
+    """For each vector, how far those it vouches for overlap those that `own` supports, 0 to 1.
+
+    Rejecting the same ghosts earns nothing, or a liar could buy agreement by adding ghosts.
+    """
+    vouches = np.maximum(signs, ZERO).mT
+    supported = np.maximum(own, ZERO)
+    # One imagined match keeps a voter with few common neighbours from being judged on chance.
+    both = supported @ vouches + typical
+    either = supported @ np.abs(signs).mT + (supported - own) @ vouches + typical
+    overlap: Floats = both / either
+    return overlap
+
+
+def _credibility(agreement: Floats, standing: Floats) -> Floats:
+    """Agreement against that of the other voters, which stands in for the unknown ε."""
+    if standing.shape[-1] > agreement.shape[-1]:
+        agreement = agreement.take(np.arange(standing.shape[-1]), -1, mode="clip")
+    weighted = standing * agreement
+    standard = _total(weighted * agreement) / (_total(weighted) + _TINY)
+    return _share(agreement / (np.maximum(standard, _LEAST_STANDARD) * (_CREDIBLE / 2)) - ONE)
+
+
+def _tally_without_self_votes(
+    voters: NDArray[np.intp], signs: Floats
+) -> Callable[[Floats], Floats]:
+    """A function from the voters' weights to each identity's weighted votes. Changes `signs`."""
+    rows = signs.shape[-2]
+    sole = rows if len(voters) == rows else rows - 1
+    signs[..., np.arange(sole), voters[:sole]] = 0
+    if sole == rows:
+        return lambda weights: weights @ signs
+    colluders = voters[sole:]
+    on_themselves = (signs[-1] if signs.ndim == 2 else signs[..., -1:, :]).take(colluders, -1)
+
+    def tally(weights: Floats) -> Floats:
+        total = _tally(weights, signs)
+        total[..., colluders] -= weights[..., sole:] * on_themselves
+        return total
+
+    return tally
+
+
+def _tally(weights: Floats, signs: Floats) -> Floats:
+    rows = signs.shape[-2]
+    if weights.shape[-1] > rows:
+        weights = np.add.reduceat(weights, np.arange(rows), axis=-1)
+    return weights @ signs
+
+
+def _total(values: Floats) -> Floats:
+    # A scalar for one observer, because scalar arithmetic is much faster in the flight loop.
+    total: Floats = values.sum(-1, keepdims=True) if values.ndim > 1 else np.add.reduce(values)
+    return total
+
+
+def _share(values: Floats) -> Floats:
+    share: Floats = np.minimum(np.maximum(values, ZERO), ONE)
+    return share

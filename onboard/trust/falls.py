@@ -1,0 +1,54 @@
+"""Notices when most of the crowd sees a trusted identity fall well below its usual level.
+
+That shows a hacked drone before a majority's levels turn negative, which takes over a second
+under heavy loss. Where levels usually wander, as on a noisy channel, it stays silent.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from onboard.trust.evidence import SYSTEM_IDS, TOP
+from onboard.trust.votes import ONE, ZERO, Floats
+
+# No report counts as a deeper fall than this, so accusers need a majority to fake one.
+_DEEPEST_FALL = np.array(6, np.float32)
+_HALF_WAY = np.array(_DEEPEST_FALL / 2)
+# In levels, summed over the crowd: more than a lone drone can supply beyond the half way mark.
+_MARGIN = np.array(4, np.float32)
+# Long enough that the second in which an attack starts barely moves the usual fall.
+_USUAL_ROUNDS = np.array(400, np.float32)
+
+# Indexed by a vote, which is faster than the arithmetic.
+_VOTES = np.arange(256, dtype=np.uint8).view(np.int8).astype(np.float32)
+_IS_OPINION = (_VOTES != 0).astype(np.float32)
+_FALL = np.clip(TOP - _VOTES, 0, _DEEPEST_FALL) * _IS_OPINION
+
+
+class FallDetector:
+    def __init__(self) -> None:
+        self._usual = np.zeros(SYSTEM_IDS, np.float32)
+        self._rounds = np.zeros(SYSTEM_IDS, np.float32)
+
+    def update(
+        self,
+        ids: NDArray[np.intp],
+        trusted: NDArray[np.bool_],
+        own: Floats,
+        voter_levels: Floats,
+        votes: NDArray[np.int8],
+    ) -> NDArray[np.bool_]:
+        """Which of the `trusted` among `ids` have fallen.
+
+        A voter counts by its entry in `voter_levels`, so a hacked drone's word on its accomplices
+        fades with its own signal.
+        """
+        weights = np.maximum(voter_levels, ZERO) / TOP
+        crowd = weights.dot(_IS_OPINION.take(votes)) + ONE
+        fall = (weights.dot(_FALL.take(votes)) + np.minimum(TOP - own, _DEEPEST_FALL)) / crowd
+        usual = self._usual[ids]
+        rounds = np.minimum(self._rounds[ids] * trusted + ONE, _USUAL_ROUNDS)
+        excess = fall - usual
+        self._usual[ids] = usual + excess / rounds
+        self._rounds[ids] = rounds
+        fallen: NDArray[np.bool_] = (excess - _HALF_WAY) * crowd > _MARGIN
+        return fallen & trusted
