@@ -1,0 +1,73 @@
+"""The envelope of crowdvet's own records inside V2_EXTENSION.
+
+After MAVLink's five addressing bytes come a version, a length, and records of the form kind,
+length, body. Readers skip a kind that they do not know and any bytes after the fields that they
+do know, so a later release can add either without changing the version.
+"""
+
+import struct
+from collections.abc import Iterable, Iterator
+from enum import IntEnum
+
+from onboard.link.telemetry import MalformedError
+
+VERSION = 1
+DEFAULT_TYPE = 49238
+"""Type codes above 32767 are unregistered, so `link.extension_type` can move this one."""
+MAX_RECORDS_BYTES = 247
+
+_ENVELOPE = struct.Struct("<H3xBB")
+ENVELOPE_BYTES = _ENVELOPE.size
+
+
+class Kind(IntEnum):
+    REPORT = 1
+    ROW = 2
+    STATUS = 3
+    TARGET = 4
+    COMMAND = 5
+    ACK = 6
+    LOG_HEADER = 7
+    """Written by the ground station into its log. It means nothing on the air."""
+
+
+def record(kind: Kind, body: bytes) -> bytes:
+    return bytes((kind, len(body))) + body
+
+
+def pack_records(records: Iterable[bytes], message_type: int = DEFAULT_TYPE) -> list[bytes]:
+    """As few V2_EXTENSION payloads as hold `records` in their order."""
+    bodies: list[bytes] = []
+    for item in records:
+        if bodies and len(bodies[-1]) + len(item) <= MAX_RECORDS_BYTES:
+            bodies[-1] += item
+        else:
+            bodies.append(item)
+    return [_ENVELOPE.pack(message_type, VERSION, len(body)) + body for body in bodies]
+
+
+def unpack_records(payload: bytes, message_type: int = DEFAULT_TYPE) -> Iterator[tuple[int, bytes]]:
+    """Each record's kind and body."""
+    # MAVLink 2 trims trailing zeros, which may have been part of the last record.
+    payload = payload.ljust(ENVELOPE_BYTES + MAX_RECORDS_BYTES, b"\0")
+    found_type, version, length = _ENVELOPE.unpack_from(payload)
+    if found_type != message_type:
+        raise MalformedError("foreign extension")
+    if version != VERSION:
+        raise MalformedError("unknown version")
+    if length > MAX_RECORDS_BYTES:
+        raise MalformedError("malformed extension")
+    start, stop = ENVELOPE_BYTES, ENVELOPE_BYTES + length
+    while start < stop:
+        end = start + 2 + payload[start + 1] if start + 1 < stop else stop + 1
+        if end > stop:
+            raise MalformedError("malformed extension")
+        yield payload[start], payload[start + 2 : end]
+        start = end
+
+
+def fields(layout: struct.Struct, body: bytes) -> tuple[int, ...]:
+    """The fixed fields at the start of a record's body."""
+    if len(body) < layout.size:
+        raise MalformedError("malformed extension")
+    return layout.unpack_from(body)

@@ -1,0 +1,170 @@
+"""MAVLink 2 frames: packing, and reading them from a link that may carry anything.
+
+pymavlink defines the messages. Its parser is not used, because it changes its signing state
+before it has checked a frame, and passes unknown messages unchecked.
+"""
+
+import struct
+from collections import Counter
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from itertools import zip_longest
+
+from fastcrc.crc16 import mcrf4xx
+from pymavlink.dialects.v20 import common as mavlink
+
+from onboard.link.signing import SIGNATURE_BYTES, Signer, Verifier
+
+HEARTBEAT: int = mavlink.MAVLINK_MSG_ID_HEARTBEAT
+POSITION: int = mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT
+FOLLOW_TARGET: int = mavlink.MAVLINK_MSG_ID_FOLLOW_TARGET
+EXTENSION: int = mavlink.MAVLINK_MSG_ID_V2_EXTENSION
+OVERHEAD_BYTES = 12
+
+_MAGIC = 0xFD
+_MAGIC_V1 = 0xFE
+_SIGNED = 0x01
+_HEADER = struct.Struct("<BBBxBBBHB")
+_USED = {HEARTBEAT, POSITION, FOLLOW_TARGET, EXTENSION}
+_CRC_EXTRA = {number: bytes([kind.crc_extra]) for number, kind in mavlink.mavlink_map.items()}
+
+# What one round may cost. 250 identities that all trust each other send about 70 kB.
+_ROUND_BUDGET_BYTES = 128_000
+_DATAGRAM_COST_BYTES = 48
+
+Frame = tuple[int, int, bytes, bytes]
+"""System id, message id, payload and the whole frame. A plain tuple: a round makes hundreds."""
+
+
+class FrameWriter:
+    """Packs one sender's frames, and signs them if it has a key."""
+
+    def __init__(self, system_id: int, key: bytes | None = None, component_id: int = 1) -> None:
+        """The default component is the autopilot's, so that QGroundControl shows a vehicle."""
+        self._system_id = system_id
+        self._component_id = component_id
+        self._signer = Signer(key) if key else None
+        self._sequence = 0
+
+    def pack(self, message_id: int, payload: bytes, unix_s: float) -> bytes:
+        payload = payload.rstrip(b"\0") or b"\0"
+        flags = _SIGNED if self._signer else 0
+        sender = (self._system_id, self._component_id)
+        frame = _HEADER.pack(_MAGIC, len(payload), flags, self._sequence, *sender, message_id, 0)
+        frame += payload
+        frame += mcrf4xx(frame[1:] + _CRC_EXTRA[message_id]).to_bytes(2, "little")
+        self._sequence = (self._sequence + 1) % 256
+        return self._signer.sign(frame, unix_s) if self._signer else frame
+
+
+class FrameReader:
+    """Yields the sound frames of the four messages in use, and counts all else by its cause."""
+
+    def __init__(
+        self,
+        verifier: Verifier | None = None,
+        dropped: Counter[str] | None = None,
+    ) -> None:
+        self._verifier = verifier
+        self.dropped: Counter[str] = Counter() if dropped is None else dropped
+
+    def read(
+        self, datagrams: Sequence[bytes], unix_s: float, favoured: Container[int] = ()
+    ) -> Iterator[Frame]:
+        """Read one round's datagrams. In a flood, the `favoured` senders are served first."""
+        if self._verifier:
+            self._verifier.set_clock(unix_s)
+        if _cost(datagrams) > _ROUND_BUDGET_BYTES:
+            kept = _triage(datagrams, favoured)
+            self.dropped["flood"] += len(datagrams) - len(kept)
+            datagrams = kept
+        for datagram in datagrams:
+            start, size = 0, len(datagram)
+            while start < size:
+                end = _frame_end(datagram, start)
+                frame = datagram[start:end]
+                fault = "truncated" if end > size else self._fault(frame)
+                if fault:
+                    self.dropped[fault] += 1
+                else:
+                    yield frame[5], frame[7], frame[10 : 10 + frame[1]], frame
+                start = end
+
+    def _fault(self, frame: bytes) -> str | None:
+        if frame[0] != _MAGIC:
+            return "MAVLink 1" if frame[0] == _MAGIC_V1 else "garbage"
+        if frame[7] not in _USED or frame[8] or frame[9] or frame[2] > _SIGNED:
+            return "unused message"
+        if not _checksum_holds(frame, frame[7]):
+            return "bad checksum"
+        if frame[5] == 0:
+            return "no sender"
+        if self._verifier:
+            return self._verifier.fault(frame) if frame[2] else "unsigned"
+        return None
+
+
+def _frame_end(data: bytes, start: int) -> int:
+    """Where the frame, or the run of garbage, at `start` ends. It may be past the data."""
+    if data[start] == _MAGIC:
+        if start + 2 >= len(data):
+            return start + OVERHEAD_BYTES
+        signature = SIGNATURE_BYTES * (data[start + 2] & _SIGNED)
+        return start + OVERHEAD_BYTES + data[start + 1] + signature
+    if data[start] == _MAGIC_V1 and start + 1 < len(data):
+        return start + 8 + data[start + 1]
+    following = data.find(_MAGIC, start)
+    return len(data) if following < 0 else following
+
+
+def _checksum_holds(frame: bytes, message_id: int) -> bool:
+    end = 10 + frame[1]
+    return mcrf4xx(frame[1:end] + _CRC_EXTRA[message_id]) == frame[end] | frame[end + 1] << 8
+
+
+def _cost(datagrams: Sequence[bytes]) -> int:
+    return sum(map(len, datagrams)) + _DATAGRAM_COST_BYTES * len(datagrams)
+
+
+def _triage(datagrams: Sequence[bytes], favoured: Container[int]) -> list[bytes]:
+    """Share the round's budget between the claimed senders in turn, newest datagram first."""
+    queues: dict[int, list[bytes]] = {}
+    for datagram in dict.fromkeys(reversed(datagrams)):
+        if len(datagram) > OVERHEAD_BYTES and datagram[0] == _MAGIC:
+            queues.setdefault(datagram[5], []).append(datagram)
+    senders = sorted(queues, key=lambda sender: sender not in favoured)
+    kept: list[bytes] = []
+    budget = _ROUND_BUDGET_BYTES
+    for turn in zip_longest(*(queues[sender] for sender in senders)):
+        for datagram in filter(None, turn):
+            budget -= len(datagram) + _DATAGRAM_COST_BYTES
+            if budget < 0:
+                return kept[::-1]
+            kept.append(datagram)
+    return kept[::-1]
+
+
+class StreamSplitter:
+    """Cuts a byte stream, such as a serial radio's, into whole frames."""
+
+    def __init__(self, on_garbage: Callable[[], object]) -> None:
+        self._on_garbage = on_garbage
+        self._pending = b""
+
+    def feed(self, chunk: bytes) -> Iterable[bytes]:
+        data, frames = self._pending + chunk, []
+        start = data.find(_MAGIC)
+        while start >= 0 and start + 10 <= len(data):
+            # A stray magic byte claims a length. Judge the header before waiting for that many.
+            message_id = int.from_bytes(data[start + 7 : start + 10], "little")
+            plausible = message_id in _CRC_EXTRA and data[start + 2] <= _SIGNED
+            end = _frame_end(data, start)
+            if plausible and end > len(data):
+                break
+            if plausible and _checksum_holds(data[start:end], message_id):
+                frames.append(data[start:end])
+                start = data.find(_MAGIC, end)
+            else:
+                self._on_garbage()
+                start = data.find(_MAGIC, start + 1)
+        self._pending = data[start:] if start >= 0 else b""
+        return frames

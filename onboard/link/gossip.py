@@ -1,0 +1,99 @@
+"""The records that drones tell each other: trust reports, relayed rows and target estimates."""
+
+import math
+import struct
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from onboard.graph.fram import Row
+from onboard.link.extension import Kind, fields, record
+from onboard.link.idset import IdSet, decode_ids, encode_ids
+from onboard.link.telemetry import Fix, MalformedError
+
+_SEQUENCE = struct.Struct("<H")
+_ROW = struct.Struct("<BHB")
+_TARGET = struct.Struct("<iihhB")
+_AGE_UNIT_S = 0.05
+
+# Levels travel as signed nibbles, so `hex` and a byte table convert them at C speed.
+_DIGITS = b"0123456789abcdef"
+_TO_DIGIT = _DIGITS * 16
+_TO_LEVEL = bytes.maketrans(_DIGITS, bytes(n % 256 for n in (*range(8), -7, *range(-7, 0))))
+
+
+class Report(NamedTuple):
+    """One drone's opinion of its neighbours in one round."""
+
+    sequence: int
+    heard: IdSet
+    trusted: IdSet
+    """Its final trust vector, which is also its row of FRAM's matrix."""
+    levels: bytes
+    """Its interim vector: a signed byte from −7 to 7 for each of `heard`, in rising order."""
+
+    def write_levels(self, by_system_id: NDArray[np.int8]) -> None:
+        by_system_id[_in_order(self.heard)] = np.frombuffer(self.levels, np.int8)
+
+
+@lru_cache(512)
+def _in_order(ids: IdSet) -> NDArray[np.intp]:
+    return np.array(sorted(ids), np.intp)
+
+
+def encode_report(report: Report) -> bytes:
+    digits = report.levels.translate(_TO_DIGIT).decode() + "0" * (len(report.levels) % 2)
+    sets = encode_ids(report.heard) + encode_ids(report.trusted)
+    return record(Kind.REPORT, _SEQUENCE.pack(report.sequence) + sets + bytes.fromhex(digits))
+
+
+def decode_report(body: bytes) -> Report:
+    heard, end = decode_ids(body, _SEQUENCE.size)
+    trusted, end = decode_ids(body, end)
+    levels = body[end:].hex().encode().translate(_TO_LEVEL)[: len(heard)]
+    if len(levels) < len(heard):
+        raise MalformedError("malformed extension")
+    return Report(body[0] | body[1] << 8, heard, trusted, levels)
+
+
+def _age_units(age_s: float) -> int:
+    # Rounded up, so that a row passed round a loop still grows old.
+    return min(max(math.ceil(age_s / _AGE_UNIT_S), 0), 255)
+
+
+def encode_row(row: Row) -> bytes:
+    head = _ROW.pack(row.origin, row.sequence, _age_units(row.age_s))
+    return record(Kind.ROW, head + encode_ids(row.trusted))
+
+
+def decode_row(body: bytes) -> Row:
+    origin, sequence, age = fields(_ROW, body)
+    if origin == 0:
+        raise MalformedError("malformed extension")
+    return Row(origin, sequence, age * _AGE_UNIT_S, decode_ids(body, _ROW.size)[0])
+
+
+class Sighting(NamedTuple):
+    """A drone's own estimate of the target, now."""
+
+    latitude_deg: float
+    longitude_deg: float
+    north_mps: float
+    east_mps: float
+    age_s: float
+    """How long ago that drone last heard from the target."""
+
+
+def encode_sighting(sighting: Sighting) -> bytes:
+    place = (round(sighting.latitude_deg * 1e7), round(sighting.longitude_deg * 1e7))
+    velocity = (round(sighting.north_mps * 100), round(sighting.east_mps * 100))
+    return record(Kind.TARGET, _TARGET.pack(*place, *velocity, _age_units(sighting.age_s)))
+
+
+def decode_sighting(body: bytes) -> Sighting:
+    latitude, longitude, north, east, age = fields(_TARGET, body)
+    if not Fix(0, latitude / 1e7, longitude / 1e7, 0, (north / 100, east / 100, 0)).is_possible():
+        raise MalformedError("impossible position")
+    return Sighting(latitude / 1e7, longitude / 1e7, north / 100, east / 100, age * _AGE_UNIT_S)

@@ -1,0 +1,96 @@
+"""MAVLink 2 signing, with a replay window that a forged timestamp cannot close."""
+
+from hashlib import sha256
+from hmac import compare_digest
+
+KEY_BYTES = 32
+SIGNATURE_BYTES = 13
+
+_EPOCH_UNIX_S = 1_420_070_400  # 2015-01-01, where MAVLink's signing clock starts.
+_TICKS_PER_S = 100_000
+_MAX_TICKS = 2**48 - 1
+# Frames this recent may arrive in any order.
+_REORDER_TICKS = 2 * _TICKS_PER_S
+# Clocks set from GNSS agree far better than this.
+_MAX_AHEAD_TICKS = 5 * _TICKS_PER_S
+# MAVLink's own limit for the first frame of a stream.
+_MAX_FIRST_AGE_TICKS = 60 * _TICKS_PER_S
+
+
+def _ticks(unix_s: float) -> int:
+    return min(max(int((unix_s - _EPOCH_UNIX_S) * _TICKS_PER_S), 0), _MAX_TICKS)
+
+
+def _digest(key: bytes, signed_part: bytes) -> bytes:
+    return sha256(key + signed_part).digest()[:6]
+
+
+class Signer:
+    """Signs with a timestamp that follows the clock and never repeats."""
+
+    def __init__(self, key: bytes) -> None:
+        self._key = key
+        self._last_ticks = 0
+
+    def sign(self, frame: bytes, unix_s: float) -> bytes:
+        now_ticks = _ticks(unix_s)
+        # If the clock has been set back, peers were refusing those timestamps anyway.
+        ahead = 0 <= self._last_ticks - now_ticks < _MAX_AHEAD_TICKS
+        self._last_ticks = min(self._last_ticks + 1, _MAX_TICKS) if ahead else now_ticks
+        signed_part = frame + b"\0" + self._last_ticks.to_bytes(6, "little")
+        return signed_part + _digest(self._key, signed_part)
+
+
+class Verifier:
+    """Accepts each signed frame once.
+
+    MAVLink's own rule keeps one highest timestamp per sender, so whoever holds the fleet's key
+    can silence a drone by running ahead of it. Here recent frames are remembered one by one, and
+    a sender's floor rises only to timestamps that our own clock has already passed.
+    """
+
+    def __init__(self, key: bytes, last_run_unix_s: float = 0.0) -> None:
+        """Frames signed before the last run ended are replays."""
+        self._key = key
+        self._start(_ticks(last_run_unix_s))
+
+    def _start(self, floor_ticks: int) -> None:
+        self._now_ticks = floor_ticks
+        self._floor_ticks = [floor_ticks] * 256
+        self._recent: list[dict[bytes, int]] = [{} for _ in range(256)]
+        self._sweep_at_ticks = [0] * 256
+
+    def set_clock(self, unix_s: float) -> None:
+        now_ticks = _ticks(unix_s)
+        if now_ticks < self._now_ticks - _MAX_AHEAD_TICKS:
+            # GNSS has corrected a clock that ran ahead, so every floor is in the future.
+            self._start(now_ticks)
+        self._now_ticks = now_ticks
+
+    def fault(self, frame: bytes) -> str | None:
+        """Why `frame` must be dropped, if it must. No state changes unless it is genuine."""
+        digest = frame[-6:]
+        if not compare_digest(digest, _digest(self._key, frame[:-6])):
+            return "bad signature"
+        sender = frame[5]
+        ticks = int.from_bytes(frame[-12:-6], "little")
+        if ticks > self._now_ticks + _MAX_AHEAD_TICKS:
+            return "future timestamp"
+        if ticks <= self._floor_ticks[sender] or digest in self._recent[sender]:
+            return "replay"
+        if ticks < self._now_ticks - _MAX_FIRST_AGE_TICKS and not self._sweep_at_ticks[sender]:
+            return "replay"
+        self._recent[sender][digest] = ticks
+        if self._now_ticks >= self._sweep_at_ticks[sender]:
+            self._sweep(sender)
+        return None
+
+    def _sweep(self, sender: int) -> None:
+        cutoff = self._now_ticks - _REORDER_TICKS
+        recent = self._recent[sender]
+        old = [ticks for ticks in recent.values() if ticks <= cutoff]
+        if old:
+            self._floor_ticks[sender] = max(old)
+            self._recent[sender] = {key: ticks for key, ticks in recent.items() if ticks > cutoff}
+        # Each sender has its own period, so that the sweeps do not all fall in one round.
+        self._sweep_at_ticks[sender] = self._now_ticks + _TICKS_PER_S + sender * 400

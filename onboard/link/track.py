@@ -1,0 +1,48 @@
+"""Follows one identity's positions, and notices when two transmitters are using it."""
+
+import math
+from enum import Enum
+
+from onboard.geo import Vector, moved
+
+# A claim may differ from its prediction by this much: GNSS steps, and the hardest manoeuvre.
+_JUMP_M = 3.0
+_MANOEUVRE_MPS2 = 10.0
+# A sender's clock may gain this much on ours between frames, as a queue drains.
+_CLOCK_GAIN_S = 0.75
+# A frame older than this is a replay or another sender, not reordering.
+_REORDER_S = 1.0
+_BOOT_CLOCK_WRAP_S = 2**32 / 1e3
+
+
+class Fit(Enum):
+    FRESH = "fresh"
+    STALE = "duplicate or late"
+    CONFLICT = "second transmitter"
+
+
+class Track:
+    """The first transmitter keeps the identity until it falls silent. Claims are never averaged."""
+
+    __slots__ = ("clock_s", "heard_s", "position_ned_m", "velocity_ned_mps")
+
+    def __init__(self, time_s: float, clock_s: float, position: Vector, velocity: Vector) -> None:
+        self.heard_s, self.clock_s = time_s, clock_s
+        self.position_ned_m, self.velocity_ned_mps = position, velocity
+
+    def offer(self, time_s: float, clock_s: float, position: Vector, velocity: Vector) -> Fit:
+        """Take the claim if it continues this track."""
+        step_s = math.remainder(clock_s - self.clock_s, _BOOT_CLOCK_WRAP_S)
+        predicted = moved(self.position_ned_m, self.velocity_ned_mps, step_s)
+        if math.dist(position, predicted) > _JUMP_M + _MANOEUVRE_MPS2 * step_s * step_s / 2:
+            return Fit.CONFLICT
+        if not -_REORDER_S <= step_s <= time_s - self.heard_s + _CLOCK_GAIN_S:
+            return Fit.CONFLICT
+        if step_s <= 0:
+            return Fit.STALE
+        self.heard_s, self.clock_s = time_s, clock_s
+        self.position_ned_m, self.velocity_ned_mps = position, velocity
+        return Fit.FRESH
+
+    def position_at(self, time_s: float) -> Vector:
+        return moved(self.position_ned_m, self.velocity_ned_mps, time_s - self.heard_s)
