@@ -1,0 +1,84 @@
+"""Watches for everything that can go wrong in flight. It reports, and decides nothing."""
+
+from typing import NamedTuple
+
+from onboard.flight.limits import has_breached
+from onboard.geo import Vector
+from onboard.link.status import Trouble
+from onboard.settings import VehicleSettings
+from onboard.vehicle import VehicleState
+
+# PX4 sends a heartbeat each second, so this is two missed in a row.
+_HEARTBEAT_TIMEOUT_S = 2.5
+POSITION_STALE_S = 0.5
+# How long each must last. A rejection outlasts `trust.readmit_s` even after one bad moment.
+_LASTS_S = {
+    Trouble.SWARM_LOST: 1.0,
+    Trouble.BLIND: 2.0,
+    Trouble.REJECTED: 10.0,
+    # The estimate dips under load.
+    Trouble.LOW_BATTERY: 2.0,
+}
+
+
+class Company(NamedTuple):
+    """This round's view of the other drones."""
+
+    heard: int
+    bodies: int
+    """Those heard that are known to be real."""
+    measured: bool
+    accusers: int
+    supporters: int
+    """Trusted neighbours that hear this drone and do not, or do, trust it."""
+    id_taken: bool
+
+
+class Health:
+    def __init__(self, settings: VehicleSettings) -> None:
+        self._settings = settings
+        self._had_company = False
+        self._since_s: dict[Trouble, float] = {}
+
+    def troubles(
+        self,
+        time_s: float,
+        vehicle: VehicleState,
+        position_ned_m: Vector | None,
+        company: Company,
+        *,
+        has_target: bool,
+        cleared: bool,
+    ) -> Trouble:
+        settings = self._settings
+        self._had_company |= company.bodies > 0
+        battery = vehicle.battery_percent
+        silent_s = time_s - vehicle.heartbeat_s
+        present = {
+            Trouble.NOT_CLEARED: not cleared,
+            Trouble.AUTOPILOT_LOST: vehicle.heartbeat is None or silent_s > _HEARTBEAT_TIMEOUT_S,
+            Trouble.POSITION_STALE: position_ned_m is None,
+            Trouble.TARGET_LOST: not has_target,
+            Trouble.SWARM_LOST: not company.bodies and (self._had_company or company.heard > 0),
+            Trouble.BLIND: company.heard > 0
+            and not company.measured
+            and settings.trust.defence != "none",
+            Trouble.LOW_BATTERY: battery is not None
+            and battery <= settings.failsafe.low_battery_percent,
+            Trouble.BREACH: bool(vehicle.airborne)
+            and position_ned_m is not None
+            and has_breached(settings.fence, position_ned_m),
+            # One accuser may be a hidden adversary.
+            Trouble.REJECTED: company.accusers > max(company.supporters, 1),
+            Trouble.DUPLICATE_ID: company.id_taken,
+        }
+        self._since_s = {
+            trouble: self._since_s.get(trouble, time_s) for trouble, on in present.items() if on
+        }
+        return Trouble(
+            sum(
+                trouble
+                for trouble, since_s in self._since_s.items()
+                if time_s - since_s >= _LASTS_S.get(trouble, 0.0)
+            )
+        )

@@ -1,0 +1,145 @@
+"""The flight state machine. Other code reports events; only this table decides."""
+
+from collections.abc import Set
+from enum import Enum, auto
+from typing import NamedTuple
+
+from onboard.link.status import State
+from onboard.vehicle import Mode, Request
+
+
+class Event(Enum):
+    """In order of priority: a round acts on the first one that its state has a row for."""
+
+    DISARMED = auto()
+    AUTOPILOT_LOST = auto()
+    STALLED = auto()
+    """The loop was stuck for long enough that PX4's failsafe may have acted."""
+    FAILSAFE = auto()
+    CLIMBED = auto()
+    """PX4 has finished the takeoff, and holds at the flock's height."""
+    TAKEOVER = auto()
+    """The mode has changed, and not to the one that was asked for."""
+    TIMED_OUT = auto()
+    """PX4 has not done what was asked."""
+    POSITION_LOST = auto()
+    LAND = auto()
+    RETURN = auto()
+    PARK = auto()
+    STOP = auto()
+    """The process has been told to end, and no request is outstanding."""
+    OFFBOARD = auto()
+    ARMED = auto()
+    LAUNCH = auto()
+    ENGAGE = auto()
+    HOLD = auto()
+    CLEAR = auto()
+
+
+_LET_GO = {
+    Event.DISARMED: State.ENDED,
+    Event.AUTOPILOT_LOST: State.RELEASED,
+    Event.STALLED: State.RELEASED,
+    Event.FAILSAFE: State.RELEASED,
+    Event.TAKEOVER: State.RELEASED,
+    Event.TIMED_OUT: State.RELEASED,
+}
+_IN_CONTROL = _LET_GO | {
+    Event.POSITION_LOST: State.RELEASED,
+    Event.LAND: State.LANDING,
+    Event.RETURN: State.RETURNING,
+    Event.PARK: State.PARKING,
+}
+
+# No row leads out of RELEASED to a state that commands the vehicle: the pilot wins for good.
+TRANSITIONS: dict[State, dict[Event, State]] = {
+    State.WAITING: {
+        Event.STOP: State.ENDED,
+        Event.OFFBOARD: State.HOLDING,
+        Event.LAUNCH: State.ARMING,
+        Event.ENGAGE: State.ENGAGING,
+    },
+    State.ARMING: {
+        Event.AUTOPILOT_LOST: State.RELEASED,
+        Event.STALLED: State.RELEASED,
+        Event.TAKEOVER: State.RELEASED,
+        Event.TIMED_OUT: State.RELEASED,
+        Event.LAND: State.ENDED,
+        Event.RETURN: State.ENDED,
+        Event.PARK: State.ENDED,
+        Event.ARMED: State.TAKING_OFF,
+    },
+    State.TAKING_OFF: _IN_CONTROL | {Event.CLIMBED: State.ENGAGING},
+    State.ENGAGING: _IN_CONTROL | {Event.OFFBOARD: State.HOLDING},
+    State.HOLDING: _IN_CONTROL | {Event.CLEAR: State.FLOCKING},
+    State.FLOCKING: _IN_CONTROL | {Event.HOLD: State.HOLDING},
+    State.PARKING: _LET_GO
+    | {Event.LAND: State.LANDING, Event.RETURN: State.RETURNING, Event.STOP: State.ENDED},
+    State.RETURNING: _LET_GO | {Event.LAND: State.LANDING, Event.STOP: State.ENDED},
+    State.LANDING: _LET_GO | {Event.STOP: State.ENDED},
+    State.RELEASED: {Event.DISARMED: State.ENDED, Event.STOP: State.ENDED},
+    State.ENDED: {},
+}
+
+
+class _Asks(NamedTuple):
+    request: Request
+    mode: Mode | None
+    """The mode that confirms it."""
+    after_s: float = 0.0
+
+
+_ASKS = {
+    State.ARMING: _Asks(Request.ARM, None),
+    State.TAKING_OFF: _Asks(Request.TAKEOFF, Mode.TAKEOFF),
+    # PX4 refuses offboard mode until setpoints have been streaming.
+    State.ENGAGING: _Asks(Request.OFFBOARD, Mode.OFFBOARD, after_s=0.5),
+    State.PARKING: _Asks(Request.HOLD, Mode.HOLD),
+    State.RETURNING: _Asks(Request.RETURN, Mode.RETURN),
+    State.LANDING: _Asks(Request.LAND, Mode.LAND),
+}
+# Longer than a heartbeat, so that a retry is sent only after the mode has been seen again.
+_RETRY_S = 1.2
+_GIVE_UP_S = 8.0
+
+
+class Machine:
+    def __init__(self) -> None:
+        self.state = State.WAITING
+        self.cause: Event | None = None
+        """The event that led to `state`."""
+        self._entered_s = 0.0
+        self._ask_at_s = 0.0
+        self._mode: int | None = None
+        """The mode that PX4 is in, as far as it is our doing."""
+        self._asked: set[int | None] = set()
+        """Modes asked for and not yet seen. One may arrive after the state has moved on."""
+
+    def step(self, time_s: float, mode: int | None, events: Set[Event]) -> Request | None:
+        """Take one transition at most. Returns what to ask of PX4 in this round."""
+        if mode is not None and mode in self._asked:
+            self._mode = mode
+            self._asked.remove(mode)
+        events = set(events)
+        if mode != self._mode:
+            events.add(Event.TAKEOVER)
+        if self._is_asking():
+            events.discard(Event.STOP)
+            if time_s - self._entered_s > _GIVE_UP_S:
+                events.add(Event.TIMED_OUT)
+
+        rows = TRANSITIONS[self.state]
+        event = min(events & rows.keys(), key=lambda event: event.value, default=None)
+        if event:
+            self.state, self.cause = rows[event], event
+            self._mode, self._entered_s = mode, time_s
+            self._ask_at_s = time_s + (_ASKS[self.state].after_s if self.state in _ASKS else 0)
+
+        if not self._is_asking() or time_s < self._ask_at_s:
+            return None
+        self._ask_at_s = time_s + _RETRY_S
+        self._asked.add(_ASKS[self.state].mode)
+        return _ASKS[self.state].request
+
+    def _is_asking(self) -> bool:
+        return self.state in _ASKS and self._mode != _ASKS[self.state].mode

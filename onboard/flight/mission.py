@@ -1,0 +1,109 @@
+"""Turns the vehicle's state, its troubles and the operator's orders into state machine events."""
+
+from onboard.flight.machine import Event, Machine
+from onboard.flight.orders import Orders
+from onboard.geo import Vector
+from onboard.link.status import State, Trouble
+from onboard.settings import VehicleSettings
+from onboard.vehicle import Mode, Request, VehicleState
+
+# PX4's offboard timeout is at most this, or the preflight check fails.
+STALL_S = 1.0
+_POSITION_LOST_S = 1.5
+# PX4 ends a takeoff within NAV_MC_ALT_RAD (0.8 m) of its height.
+_CLIMBED_WITHIN_M = 2.0
+
+_RESPONSES = {"continue": None, "hold": Event.HOLD, "return": Event.RETURN, "land": Event.LAND}
+_EXITS = {"hold": Event.PARK, "return": Event.RETURN, "land": Event.LAND}
+_NOT_READY = Trouble.NOT_CLEARED | Trouble.AUTOPILOT_LOST | Trouble.POSITION_STALE
+
+
+class Mission:
+    def __init__(self, settings: VehicleSettings, orders: Orders) -> None:
+        self.machine = Machine()
+        self._settings = settings
+        self._orders = orders
+        failsafe = settings.failsafe
+        self._responses = {
+            Trouble.POSITION_STALE: Event.HOLD,
+            Trouble.TARGET_LOST: _RESPONSES[failsafe.target_lost],
+            Trouble.SWARM_LOST: _RESPONSES[failsafe.swarm_lost],
+            Trouble.BLIND: _RESPONSES[failsafe.blind],
+            Trouble.LOW_BATTERY: _RESPONSES[failsafe.low_battery],
+            Trouble.BREACH: _RESPONSES[failsafe.breach],
+            Trouble.REJECTED: _RESPONSES[failsafe.rejected],
+        }
+        self._last_round_s: float | None = None
+        self._began_s: float | None = None
+        self._positioned_s = 0.0
+
+    def launch_event(self, vehicle: VehicleState, troubles: Trouble) -> Event | None:
+        """How the flight would begin if it were asked for now, if it may."""
+        mission, heartbeat = self._settings.mission, vehicle.heartbeat
+        if mission.start == "pilot" or heartbeat is None or troubles & _NOT_READY:
+            return None
+        if vehicle.airborne:
+            # Any other mode is a pilot or a mission at work.
+            parked = heartbeat.custom_mode == Mode.HOLD and not heartbeat.failsafe
+            return Event.ENGAGE if parked else None
+        grounded = vehicle.airborne is False and not heartbeat.armed and vehicle.armable
+        return Event.LAUNCH if grounded and mission.takeoff else None
+
+    def step(
+        self,
+        time_s: float,
+        vehicle: VehicleState,
+        position_ned_m: Vector | None,
+        troubles: Trouble,
+        *,
+        stop: bool,
+    ) -> Request | None:
+        events = self._vehicle_events(time_s, vehicle, position_ned_m, troubles)
+        events |= self._mission_events(time_s, vehicle, troubles, stop)
+        mode = vehicle.heartbeat.custom_mode if vehicle.heartbeat else None
+        request = self.machine.step(time_s, mode, events)
+        if self._began_s is None and self.machine.state is State.FLOCKING:
+            self._began_s = time_s
+        self._last_round_s, self._orders.launch = time_s, False
+        return request
+
+    def _vehicle_events(
+        self, time_s: float, vehicle: VehicleState, position_ned_m: Vector | None, troubles: Trouble
+    ) -> set[Event]:
+        if position_ned_m is not None:
+            self._positioned_s = time_s
+        if vehicle.heartbeat is None or Trouble.AUTOPILOT_LOST in troubles:
+            return {Event.AUTOPILOT_LOST}
+        mode, armed, failsafe = vehicle.heartbeat
+        height_m = -position_ned_m[2] if position_ned_m else 0.0
+        facts = {
+            Event.ARMED: armed,
+            Event.DISARMED: not armed,
+            Event.FAILSAFE: failsafe,
+            Event.STALLED: self._last_round_s is not None and time_s - self._last_round_s > STALL_S,
+            Event.POSITION_LOST: time_s - self._positioned_s > _POSITION_LOST_S,
+            Event.CLIMBED: mode == Mode.HOLD
+            and height_m > max(self._settings.flock.height_m - _CLIMBED_WITHIN_M, 1.0),
+            Event.OFFBOARD: mode == Mode.OFFBOARD
+            and bool(vehicle.airborne)
+            and not troubles & _NOT_READY,
+        }
+        return {event for event, holds in facts.items() if holds}
+
+    def _mission_events(
+        self, time_s: float, vehicle: VehicleState, troubles: Trouble, stop: bool
+    ) -> set[Event]:
+        mission, orders = self._settings.mission, self._orders
+        events = {orders.leave, Event.HOLD if orders.held else None}
+        if self.machine.state in (State.FLOCKING, State.HOLDING) and troubles:
+            events |= {event for trouble, event in self._responses.items() if trouble in troubles}
+        if orders.launch or (mission.start == "auto" and not orders.held):
+            events.add(self.launch_event(vehicle, troubles))
+        flown_s = 0.0 if self._began_s is None else time_s - self._began_s
+        if mission.duration_s and flown_s >= mission.duration_s:
+            events.add(_EXITS[mission.on_finish])
+        if stop:
+            events |= {Event.STOP, _EXITS[mission.on_stop]}
+        if Event.HOLD not in events:
+            events.add(Event.CLEAR)
+        return {event for event in events if event}

@@ -1,0 +1,40 @@
+"""What the autopilot tells the agent, and what the agent may ask of it."""
+
+from enum import Enum, IntEnum
+from typing import NamedTuple
+
+from onboard.link.telemetry import Fix, Heartbeat
+
+
+class Mode(IntEnum):
+    """PX4's `custom_mode` for each flight mode that matters here."""
+
+    POSITION = 3 << 16
+    OFFBOARD = 6 << 16
+    TAKEOFF = 4 << 16 | 2 << 24
+    HOLD = 4 << 16 | 3 << 24
+    RETURN = 4 << 16 | 5 << 24
+    LAND = 4 << 16 | 6 << 24
+
+
+class Request(Enum):
+    ARM = "arm"
+    TAKEOFF = "takeoff"
+    OFFBOARD = "offboard"
+    HOLD = "hold"
+    RETURN = "return"
+    LAND = "land"
+
+
+class VehicleState(NamedTuple):
+    """The newest of everything that the autopilot has sent. Times are on the agent's clock."""
+
+    heartbeat: Heartbeat | None = None
+    heartbeat_s: float = 0.0
+    fix: Fix | None = None
+    fix_s: float = 0.0
+    heading_deg: float | None = None
+    airborne: bool | None = None
+    """None until the autopilot has said."""
+    battery_percent: int | None = None
+    armable: bool = False
