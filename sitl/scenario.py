@@ -1,0 +1,163 @@
+"""A scenario file: the fleet, its target, the radio and the attack. Every key has a default."""
+
+from collections.abc import Sequence
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from onboard import yaml_file
+from onboard.errors import InputError
+from onboard.flight.settings import FenceSettings, PathSettings
+from onboard.geo import Origin
+from onboard.schema import Section
+from onboard.settings import FleetSettings, VehicleSettings
+from sitl.lies import Lie
+from sitl.rssi import RssiSettings
+
+TARGET_ID = 254
+LAST_GHOST_ID = 253
+
+Defence = Literal["crowd", "paper", "solo", "none", "oracle"]
+
+
+class TargetScenario(PathSettings):
+    path: Literal["hover", "line", "circle", "zigzag"] = Field("line", description="Its path")
+    source: Literal["path", "system"] = Field(
+        "path", description="Whether drones know the path, or hear FOLLOW_TARGET messages"
+    )
+    noise_m: float = Field(0.0, ge=0, le=1, description="`system`: error in each drone's copy")
+    silent_from_s: float | None = Field(None, description="`system`: when its messages stop")
+
+
+class ObservationScenario(RssiSettings):
+    model: Literal["bernoulli", "rssi"] = Field(
+        "bernoulli", description="The paper's coin, or signal strengths for the real scorers"
+    )
+    epsilon: float = Field(
+        0.333, ge=0, le=0.5, description="`bernoulli`: X is right with probability 1/2 + ε"
+    )
+
+
+class RadioScenario(Section):
+    loss: float = Field(0.0, ge=0, le=1, description="Chance that one receiver misses a packet")
+    delay_s: float = Field(0.0, ge=0, le=10, description="Added to every packet")
+    range_m: float = Field(500.0, gt=0, description="Drones further apart hear nothing")
+    profile: Literal["full", "low_rate"] = Field("full", description="As `link.profile`")
+    signed: bool = Field(False, description="Sign frames, with a key that attackers hold too")
+
+
+class AttackScenario(Section):
+    start_s: float = Field(10.0, description="When drones are hacked; below 0, before any vetting")
+    spawners: int = Field(3, ge=0, description="Hacked drones that transmit as ghosts too")
+    ghosts_each: int = Field(5, ge=1, description="Ghosts per spawner")
+    hidden: int = Field(0, ge=0, description="Hacked drones that only lie")
+    strategy: Literal["herd", "wall", "churn", "blink"] = Field(
+        "herd", description="Where and when ghosts appear"
+    )
+    lies: Lie = Field("invert", description="What adversaries and ghosts say about the others")
+    pick: Literal["random", "front"] = Field("random", description="Which drones are hacked")
+    yields: bool = Field(
+        True, description="Hacked drones still avoid others; if not, they keep station (model only)"
+    )
+    standoff_m: float = Field(1.5, ge=0, description="How near a herding ghost stays to its drone")
+    burst_s: float = Field(3.0, gt=0, description="`blink`: length of an attack")
+    rest_s: float = Field(7.0, gt=0, description="`blink`: good behaviour between attacks")
+
+
+class VehicleScenario(Section):
+    model: Literal["px4", "ideal"] = Field(
+        "px4", description="Fitted to PX4's step response, or following setpoints at once"
+    )
+    behind_m: float = Field(0.0, ge=0, description="How far behind the target the flock starts")
+    spacing_m: float | None = Field(
+        None, gt=0, description="Between drones at the start; by default what the gains give"
+    )
+    gnss_error_m: float = Field(
+        0.0, ge=0, le=20, description="Each drone's constant position error, per axis (model only)"
+    )
+
+
+class Departure(Section):
+    drone: int = Field(ge=1, description="The drone whose radio falls silent")
+    at_s: float = Field(description="When")
+
+
+class Scenario(FleetSettings):
+    drones: int = Field(13, ge=1, le=LAST_GHOST_ID, description="Real vehicles, hacked ones too")
+    duration_s: float = Field(60.0, gt=0, le=86_400, description="From the start of flocking")
+    origin: Origin = Origin(latitude_deg=47.397742, longitude_deg=8.545594, altitude_m=488.0)
+    fence: FenceSettings = FenceSettings(radius_m=20_000)
+    target: TargetScenario = Field(default_factory=TargetScenario)
+    observations: ObservationScenario = Field(default_factory=ObservationScenario)
+    radio: RadioScenario = Field(default_factory=RadioScenario)
+    attack: AttackScenario = Field(default_factory=AttackScenario)
+    vehicle: VehicleScenario = Field(default_factory=VehicleScenario)
+    departures: tuple[Departure, ...] = Field((), description="Drones that leave the swarm link")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fit_the_defaults(cls, data: object) -> object:
+        """Keep a default from contradicting a key that was given."""
+        if not isinstance(data, dict):
+            return data
+        fence, attack = data.get("fence") or {}, data.get("attack") or {}
+        if isinstance(fence, dict):
+            data = data | {"fence": {"radius_m": 20_000} | fence}
+        drones = str(data.get("drones", ""))
+        if isinstance(attack, dict) and drones.isdecimal():
+            data = data | {"attack": {"spawners": min(3, int(drones) // 4)} | attack}
+        return data
+
+    @model_validator(mode="after")
+    def _fits_the_fleet(self) -> Self:
+        attack = self.attack
+        if attack.spawners + attack.hidden >= self.drones:
+            raise ValueError(
+                f"attack.spawners and attack.hidden: expected fewer than the {self.drones} drones "
+                f"in all, got {attack.spawners + attack.hidden}"
+            )
+        if self.drones + attack.spawners * attack.ghosts_each > LAST_GHOST_ID:
+            raise ValueError(
+                f"attack.ghosts_each: expected at most {LAST_GHOST_ID} drones and ghosts in all, "
+                "since each needs a MAVLink system id"
+            )
+        if any(departure.drone > self.drones for departure in self.departures):
+            raise ValueError(f"departures: expected drones from 1 to {self.drones}")
+        return self
+
+
+def bundled() -> dict[str, Path]:
+    folder = Path(str(files("crowdvet_config"))) / "scenarios"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def load_scenario(name: str | Path, overrides: Sequence[str] = ()) -> Scenario:
+    """A bundled scenario or a file. Each override is `dotted.key=value`."""
+    path = bundled().get(str(name), Path(name))
+    if not path.exists():
+        raise InputError(f"{name}: no such file, nor a bundled scenario ({', '.join(bundled())})")
+    return yaml_file.load(Scenario, path, overrides)
+
+
+def vehicle_settings(
+    scenario: Scenario, defence: Defence, system_id: int, *, hacked: bool, **sections: Any
+) -> VehicleSettings:
+    """The settings file of one of the scenario's drones. `sections` add to it."""
+    data = scenario.model_dump(include=set(FleetSettings.model_fields) | {"origin"})
+    if defence == "oracle":
+        # The radio model hands this drone the truth, so the agent itself stays ignorant of it.
+        data["trust"] |= {"defence": "solo", "window_rounds": 1}
+    else:
+        data["trust"]["defence"] = defence
+    if hacked:
+        data["failsafe"]["rejected"] = "continue"
+    if scenario.target.source == "system":
+        data["target"] = {"system_id": TARGET_ID}
+    else:
+        data["target"] = scenario.target.model_dump(include=set(PathSettings.model_fields))
+    data["link"] = {"profile": scenario.radio.profile}
+    for name, section in sections.items():
+        data[name] = data.get(name, {}) | section
+    return VehicleSettings.model_validate(data | {"system_id": system_id})
