@@ -37,7 +37,6 @@ def find_spoofed_robots(
     evidence, near = _evidence(observations, adjacency)
     interim = interim_vector(evidence) * near
     votes = _broadcast(interim, near, lies)
-    np.fill_diagonal(votes, 1)
     return _with_self(near & majority_vote(interim, np.arange(len(near)), votes))
 
 
@@ -63,10 +62,12 @@ def _evidence(observations: Observations, adjacency: Mask) -> tuple[Floats, Mask
 
 def _broadcast(interim: NDArray[np.int8], near: Mask, lies: Lies | None) -> NDArray[np.int8]:
     votes = interim.copy()
+    np.fill_diagonal(votes, 1)
+    in_range = _with_self(near.copy())
     for liar, claimed in (lies or {}).items():
         if not 0 <= liar < len(near) or np.shape(claimed) != (len(near),):
             raise InputError(f"lies[{liar}] must belong to one of {len(near)} robots and list all")
-        votes[liar] = np.where(claimed, 1, -1) * near[liar]
+        votes[liar] = np.where(claimed, 1, -1) * in_range[liar]
     return votes
 
 

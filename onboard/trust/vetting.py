@@ -71,6 +71,7 @@ class _Crowd:
 
         senders, vectors = ballots(ids[was_trusted])
         voters, votes = ids.searchsorted(senders), vectors.take(ids, 1)
+        # Hysteresis already favours a trusted drone. Its vote for itself would only delay.
         votes[np.arange(len(voters)), voters] = 0
         margin, weights = crowd_vote(own, voters, votes)
         fallen = self._falls.update(ids, was_trusted, own, weights * own[voters], votes)

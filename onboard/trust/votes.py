@@ -8,7 +8,6 @@ Colluders send one vector between them. To save repeating it, `voters` may be lo
 the voters past the end all sent the last row.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,8 +19,11 @@ MAX_LEVEL = 7
 Floats = NDArray[np.floating[Any]]
 
 # A robot's own typical evidence counts as this many voters. It is the one opinion that cannot be
-# a lie, and it must break an even split without outweighing two honest neighbours.
-_OWN_VOTES = 1.5
+# a lie, so it must break an even split, yet a few honest neighbours must be able to correct it.
+_OWN_VOTES = 2.0
+# From this share of the typical evidence, a voter counts in full. If clean honest voters started
+# below full weight, liars could raise each other above them.
+_FULL_STANDING = 0.4
 # A voter counts in full from this share of the other voters' agreement, and not at all below half
 # of it. Honest voters err too: any stricter, and liars who know the truth would gain on them.
 _CREDIBLE = 0.8
@@ -58,8 +60,8 @@ def crowd_vote(
     """Count the votes three times, choosing the voters better each time.
 
     `own[j]` is the sum of 2X − 1 over this robot's observations of `j`. Only a vote's sign counts,
-    since a liar can always claim to be sure, and nobody votes on itself. `heard` marks the voters
-    in range of each observer, where that is not all of them.
+    since a liar can always claim to be sure. `heard` marks the voters in range of each observer,
+    where that is not all of them.
     """
     if not len(voters):
         return CrowdVote(own, own[..., :0])
@@ -68,24 +70,23 @@ def crowd_vote(
     signs = np.sign(votes).astype(np.float32)
     agreement = _agreement(own, signs, typical)
     one_vote = typical / _OWN_VOTES
-    tally = _tally_without_self_votes(voters, signs)
     seen = own.take(voters, -1) / one_vote
 
     # First count only those that this robot's own radio supports, and the surer the more.
-    standing = np.square(_share(seen / _OWN_VOTES**2))
+    standing = np.square(_share(seen / (_OWN_VOTES * _FULL_STANDING)))
     credibility = _credibility(agreement, standing)
     if heard is not None:
         credibility *= heard
     weights = standing * credibility
-    lead = seen + tally(weights).take(voters, -1)
+    lead = seen + _tally(weights, signs).take(voters, -1)
     # Then drop those that the count rejects, and add those that it clearly supports. Nobody who
     # survives loses weight, or liars could take over by accusing every honest voter a little.
     support = np.square(_share(lead / ((_total(weights) + 1) * _CLEAR_LEAD)))
     weights = np.maximum(standing * np.sign(lead), support) * credibility
-    lead = seen + tally(weights).take(voters, -1)
+    lead = seen + _tally(weights, signs).take(voters, -1)
     # Last, a vote each for those left. With perfect evidence any honest majority wins it.
     weights = credibility * (lead > ZERO)
-    return CrowdVote(own + one_vote * tally(weights), weights)
+    return CrowdVote(own + one_vote * _tally(weights, signs), weights)
 
 
 def _agreement(own: Floats, signs: Floats, typical: Floats) -> Floats:
@@ -109,26 +110,6 @@ def _credibility(agreement: Floats, standing: Floats) -> Floats:
     weighted = standing * agreement
     standard = _total(weighted * agreement) / (_total(weighted) + _TINY)
     return _share(agreement / (np.maximum(standard, _LEAST_STANDARD) * (_CREDIBLE / 2)) - ONE)
-
-
-def _tally_without_self_votes(
-    voters: NDArray[np.intp], signs: Floats
-) -> Callable[[Floats], Floats]:
-    """A function from the voters' weights to each identity's weighted votes. Changes `signs`."""
-    rows = signs.shape[-2]
-    sole = rows if len(voters) == rows else rows - 1
-    signs[..., np.arange(sole), voters[:sole]] = 0
-    if sole == rows:
-        return lambda weights: weights @ signs
-    colluders = voters[sole:]
-    on_themselves = (signs[-1] if signs.ndim == 2 else signs[..., -1:, :]).take(colluders, -1)
-
-    def tally(weights: Floats) -> Floats:
-        total = _tally(weights, signs)
-        total[..., colluders] -= weights[..., sole:] * on_themselves
-        return total
-
-    return tally
 
 
 def _tally(weights: Floats, signs: Floats) -> Floats:
