@@ -1,30 +1,165 @@
 """Telemetry logs: a big-endian count of Unix microseconds before each MAVLink frame."""
 
-from collections.abc import Iterable
+import contextlib
+import mmap
+import os
+import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
+from fastcrc.crc16 import mcrf4xx
+from pymavlink.dialects.v20 import common as mavlink
+
+from onboard.errors import InputError
 from onboard.link import frames
-from onboard.link.extension import DEFAULT_TYPE, Kind, pack_records, record
-from onboard.link.idset import encode_ids
+from onboard.link.extension import DEFAULT_TYPE, Kind, pack_records, record, unpack_records
+from onboard.link.idset import IdSet, decode_ids, encode_ids
+from onboard.link.signing import SIGNATURE_BYTES
+from onboard.link.telemetry import MalformedError
 
 STATION_ID = 255
 STATION_COMPONENT = 190
 
+_STAMP_BYTES = 8
+_MAGIC = re.compile(b"[\xfd\xfe]")
+_CRC_EXTRA = {number: bytes([kind.crc_extra]) for number, kind in mavlink.mavlink_map.items()}
+
+
+class Header(NamedTuple):
+    fleet: IdSet
+    """The drones that the operator launched. Empty if the station was not told."""
+    extension_type: int
+
+
+class Record(NamedTuple):
+    unix_s: float
+    frame: bytes
+    end: int
+    """The offset in the file at which the next record starts."""
+
+
+def _header_record(unix_s: float, header: Header) -> bytes:
+    # The header quotes its own record's stamp, which a sender on the air cannot know. That stamp
+    # is never a whole millisecond, so it cannot be guessed for a station with a coarse clock.
+    stamp = ((round(unix_s * 1e6) - 1) | 1).to_bytes(_STAMP_BYTES, "big")
+    body = record(Kind.LOG_HEADER, encode_ids(header.fleet) + stamp)
+    (payload,) = pack_records([body], header.extension_type)
+    writer = frames.FrameWriter(STATION_ID, component_id=STATION_COMPONENT)
+    return stamp + writer.pack(frames.EXTENSION, payload, unix_s)
+
+
+def _header_in(stamp: bytes, frame: bytes) -> Header | None:
+    for _, message_id, payload, _ in frames.FrameReader().read([frame], 0.0):
+        if message_id != frames.EXTENSION:
+            continue
+        extension_type = int.from_bytes(payload[:2], "little")
+        with contextlib.suppress(MalformedError):
+            for kind, body in unpack_records(payload, extension_type):
+                if kind == Kind.LOG_HEADER:
+                    fleet, end = decode_ids(body, 0)
+                    if body[end : end + _STAMP_BYTES] == stamp and stamp[-1] & 1:
+                        return Header(fleet, extension_type)
+    return None
+
 
 class TlogWriter:
+    """Nothing is buffered, so a killed process loses nothing that it has written."""
+
     def __init__(
-        self, path: Path, unix_s: float, fleet: Iterable[int], extension_type: int = DEFAULT_TYPE
+        self,
+        path: Path,
+        unix_s: float,
+        fleet: Iterable[int],
+        extension_type: int = DEFAULT_TYPE,
+        *,
+        overwrite: bool = True,
     ) -> None:
         """The first record names `fleet`, the drones that the operator launched."""
-        self._file = path.open("wb")
-        header = record(Kind.LOG_HEADER, encode_ids(frozenset(fleet)))
-        (payload,) = pack_records([header], extension_type)
-        writer = frames.FrameWriter(STATION_ID, component_id=STATION_COMPONENT)
-        self.write(unix_s, [writer.pack(frames.EXTENSION, payload, unix_s)])
+        self._file = path.open("wb" if overwrite else "xb", buffering=0)
+        self._header = _header_record(unix_s, Header(frozenset(fleet), extension_type))
+        self._size = 0
+        # On a full disk the header waits for the first write that succeeds.
+        with contextlib.suppress(OSError):
+            self.write(unix_s, [])
 
     def write(self, unix_s: float, whole_frames: Iterable[bytes]) -> None:
-        stamp = round(unix_s * 1e6).to_bytes(8, "big")
-        self._file.writelines(stamp + frame for frame in whole_frames)
+        """Append all of the frames, or raise `OSError` and append none."""
+        stamp = round(unix_s * 1e6).to_bytes(_STAMP_BYTES, "big")
+        data = b"".join(stamp + frame for frame in whole_frames)
+        data = data if self._size else self._header + data
+        try:
+            written = 0
+            while written < len(data):
+                written += self._file.write(data[written:])
+        except OSError:
+            # Half a record in the middle of the file would derail other programs' readers.
+            with contextlib.suppress(OSError):
+                self._file.seek(self._size)
+                self._file.truncate()
+            raise
+        self._size += len(data)
+
+    def sync(self) -> None:
+        """Wait until what was written would survive a power cut."""
+        os.fsync(self._file.fileno())
 
     def close(self) -> None:
         self._file.close()
+
+
+class TlogReader:
+    """Reads any station's log, skipping what is torn or damaged."""
+
+    def __init__(self, path: Path) -> None:
+        try:
+            with path.open("rb") as file:
+                self._data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
+        except ValueError:
+            raise InputError(f"{path}: the file is empty") from None
+        self.size_bytes = len(self._data)
+        first = next(self.records(), None)
+        if first is None:
+            self.close()
+            raise InputError(f"{path}: holds no MAVLink frames; expected a .tlog")
+        at_start = first.end == _STAMP_BYTES + len(first.frame)
+        self.header = _header_in(self._data[:_STAMP_BYTES], first.frame) if at_start else None
+
+    def records(self, offset: int = 0) -> Iterator[Record]:
+        data, in_step = self._data, offset > 0
+        while match := _MAGIC.search(data, offset + _STAMP_BYTES):
+            start = match.start()
+            frame = self._frame_at(start, in_step and start == offset + _STAMP_BYTES)
+            in_step = frame is not None
+            if frame is None:
+                offset = start - _STAMP_BYTES + 1
+                continue
+            offset = start + len(frame)
+            unix_us = int.from_bytes(data[start - _STAMP_BYTES : start], "big")
+            yield Record(unix_us / 1e6, frame, offset)
+
+    def _frame_at(self, start: int, in_step: bool) -> bytes | None:
+        """Another dialect's frame cannot be checked, so it counts only after a sound record."""
+        head = self._data[start : start + 10].ljust(10, b"\0")
+        if head[0] == 0xFD:
+            message_id, checked = int.from_bytes(head[7:], "little"), 10 + head[1]
+            size = checked + 2 + SIGNATURE_BYTES * (head[2] & 1)
+        else:
+            message_id, checked = head[5], 6 + head[1]
+            size = checked + 2
+        frame = self._data[start : start + size]
+        if len(frame) < size:
+            return None
+        if message_id not in _CRC_EXTRA:
+            return frame if in_step else None
+        checksum = mcrf4xx(frame[1:checked] + _CRC_EXTRA[message_id])
+        return frame if checksum == frame[checked] | frame[checked + 1] << 8 else None
+
+    def close(self) -> None:
+        self._data.close()
+
+
+def record_bytes(entry: Record) -> int:
+    return _STAMP_BYTES + len(entry.frame)

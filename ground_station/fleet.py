@@ -1,0 +1,39 @@
+"""The station's model of the fleet. It has no sockets or clock, so live and replay share it."""
+
+from collections import Counter, deque
+
+from ground_station.alarms import Alarm, AlarmBoard, conditions
+from ground_station.history import Sample, sample_of
+from ground_station.listener import Listener
+from ground_station.picture import Picture
+from ground_station.roster import Roster
+from ground_station.verdict import Judge
+
+ASSESS_S = 0.25
+_SAMPLE_S = 0.5
+_HISTORY_S = 120.0
+_RECENT_DROPS_S = 5.0
+
+
+class Fleet:
+    def __init__(self, roster: Roster, extension_type: int) -> None:
+        self.listener = Listener(extension_type)
+        self.alarms = AlarmBoard()
+        self.history: deque[Sample] = deque(maxlen=round(_HISTORY_S / _SAMPLE_S))
+        self._roster = roster
+        self._judge = Judge()
+        self._drops: deque[Counter[str]] = deque(maxlen=round(_RECENT_DROPS_S / ASSESS_S))
+        self.picture = Picture(0.0, self.listener, roster, self._judge, None)
+
+    def is_due(self, time_s: float) -> bool:
+        return time_s // ASSESS_S > self.picture.time_s // ASSESS_S
+
+    def assess(self, time_s: float, *own_alarms: Alarm) -> None:
+        """Draw conclusions from what the listener has heard. `own_alarms` are the station's."""
+        picture = Picture(time_s, self.listener, self._roster, self._judge, self.picture.field)
+        self.picture = picture
+        self._drops.append(self.listener.dropped.copy())
+        present = (*own_alarms, *conditions(picture, self._drops[-1] - self._drops[0]))
+        self.alarms.update(time_s, present, picture.launched)
+        if not self.history or time_s // _SAMPLE_S > self.history[-1].time_s // _SAMPLE_S:
+            self.history.append(sample_of(picture))

@@ -1,0 +1,68 @@
+"""The two answers that the operator needs first: is the target held, and who is distrusted?"""
+
+from collections import Counter
+from typing import Literal, NamedTuple
+
+from ground_station.ids import counted, format_ids, ids_of, name_drones
+from ground_station.picture import Picture
+from ground_station.reasons import Reasons
+from ground_station.verdict import Verdict
+
+
+class Headline(NamedTuple):
+    tone: Literal["good", "caution", "bad", "unknown"]
+    title: str
+    detail: str
+
+
+def target_headline(picture: Picture) -> Headline:
+    error_m, range_m = picture.tracking.error_m, picture.convergence_range_m
+    if error_m is not None:
+        if picture.is_off_target:
+            detail = f"Outside the convergence range of {range_m:g} m"
+            return Headline("bad", f"Target lost · {error_m:.1f} m off", detail)
+        detail = f"Inside the convergence range of {range_m:g} m"
+        return Headline("good", f"Target held · {error_m:.1f} m off", detail)
+    states = Counter(status.state for _, status in picture.statuses(picture.witnesses))
+    if not states:
+        return Headline("unknown", "Target unknown", "No launched drone is reporting")
+    names = (f"{n} {state.name.lower().replace('_', ' ')}" for state, n in states.most_common())
+    return Headline("unknown", "Not following the target", ", ".join(names))
+
+
+def trust_headline(picture: Picture) -> Headline:
+    launched, trusted = picture.launched, picture.judged(Verdict.TRUSTED)
+    if launched and not launched & picture.on_air:
+        return Headline("unknown", "No link to the fleet", "Any verdicts shown are the last known")
+    if disputed := picture.judged(Verdict.DISPUTED):
+        detail = f"No verdict on {format_ids(disputed, 8)}"
+        return Headline(
+            "bad", "The fleet disagrees", detail + ("" if launched else ". Give --fleet")
+        )
+    if strangers := trusted - launched:
+        title = f"{counted(len(strangers), 'stranger')} trusted"
+        return Headline("bad", title, f"Not among the launched drones: {format_ids(strangers, 8)}")
+    if picture.judged(Verdict.REJECTED):
+        return _rejections(picture)
+    if dissenters := ids_of(picture.judgement.dissenters) & trusted:
+        detail = "Their signals pass, but their votes contradict the fleet"
+        return Headline("caution", f"{name_drones(dissenters)} may be lying", detail)
+    if picture.duplicates:
+        detail = f"Two transmitters use {format_ids(picture.duplicates, 8)}"
+        return Headline("caution", "Duplicate id", detail)
+    if launched and trusted == launched:
+        return Headline("good", f"All {len(launched)} drones trusted", "No identity is rejected")
+    if not launched:
+        return Headline("unknown", "Waiting for drones", "No launch list was given")
+    detail = f"Not vetted yet: {format_ids(launched - trusted, 8)}"
+    return Headline("unknown", f"{len(trusted)} of {len(launched)} drones trusted", detail)
+
+
+def _rejections(picture: Picture) -> Headline:
+    rejected = picture.judged(Verdict.REJECTED)
+    drones, ghosts = rejected & picture.launched, rejected - picture.launched
+    who = [name_drones(drones)] * bool(drones) + [counted(len(ghosts), "ghost")] * bool(ghosts)
+    cause = Counter(map(Reasons(picture).cause, drones or ghosts)).most_common(1)[0][0]
+    trusted = len(picture.judged(Verdict.TRUSTED))
+    detail = f"{cause.capitalize()}. {trusted} of {len(picture.launched)} launched drones trusted"
+    return Headline("caution", f"{' and '.join(who)} rejected", detail)

@@ -1,0 +1,102 @@
+"""What one system id has said. None of it is believed here."""
+
+import math
+from dataclasses import dataclass, field
+
+from onboard.geo import LocalFrame, Origin
+from onboard.graph.fram import is_newer
+from onboard.link.gossip import Report
+from onboard.link.status import Status
+from onboard.link.telemetry import Fix, Heartbeat
+from onboard.link.track import Fit, Track
+
+STALE_S = 2.0
+# The station is not told the link's profile, so these suit the slower one.
+_REPORT_LIFE_S = 3.5
+_STATUS_LIFE_S = 6.5
+# Two transmitters count as sharing an id until this long after the last clash.
+_CONTEST_S = 2.0
+_REMEMBERED_REPORTS = 64
+
+Place = tuple[float, float]
+"""Latitude and longitude in degrees."""
+
+
+def frame_at(place: Place) -> LocalFrame:
+    # Unvalidated, because a claim from the air may lie outside what a settings file allows.
+    return LocalFrame(
+        Origin.model_construct(latitude_deg=place[0], longitude_deg=place[1], altitude_m=0.0)
+    )
+
+
+@dataclass(slots=True)
+class Identity:
+    first_s: float
+    heard_s: float
+    fix: Fix | None = None
+    fix_s: float = -math.inf
+    heartbeat: Heartbeat | None = None
+    report: Report | None = None
+    report_s: float = -math.inf
+    status: Status | None = None
+    status_s: float = -math.inf
+    fix_at_status: Fix | None = None
+    clash_s: float = -math.inf
+    _track: tuple[LocalFrame, Track] | None = None
+    recent_reports: dict[int, Report] = field(default_factory=dict)
+
+    def hear_position(self, time_s: float, fix: Fix) -> None:
+        if self._track is None or time_s - self.fix_s > STALE_S:
+            # Each track has its own frame, so that no sender chooses the map of another.
+            frame = frame_at(fix[1:3])
+            track = Track(time_s, fix.clock_s, frame.to_ned(*fix[1:4]), fix.velocity_ned_mps)
+            self._track, fit = (frame, track), Fit.FRESH
+        else:
+            frame, track = self._track
+            fit = track.offer(time_s, fix.clock_s, frame.to_ned(*fix[1:4]), fix.velocity_ned_mps)
+        if fit is Fit.FRESH:
+            self.fix, self.fix_s = fix, time_s
+        elif fit is Fit.CONFLICT:
+            self.clash_s = time_s
+
+    def hear_report(self, time_s: float, report: Report) -> None:
+        """An impostor that sends no position still shows, as a second series of reports."""
+        newest = self.report if time_s - self.report_s <= STALE_S else None
+        if newest is None:
+            self.recent_reports.clear()
+        if newest is None or is_newer(report.sequence, newest.sequence):
+            self.report, self.report_s = report, time_s
+        elif (newest.sequence - report.sequence) % 65536 >= _REMEMBERED_REPORTS:
+            self.clash_s = time_s
+            return
+        if self.recent_reports.setdefault(report.sequence, report) != report:
+            self.clash_s = time_s
+        if len(self.recent_reports) > _REMEMBERED_REPORTS:
+            del self.recent_reports[next(iter(self.recent_reports))]
+
+    def hear_status(self, time_s: float, status: Status) -> None:
+        self.status, self.status_s, self.fix_at_status = status, time_s, self.fix
+
+    def is_stale(self, time_s: float) -> bool:
+        return time_s - self.heard_s > STALE_S
+
+    def is_contested(self, time_s: float) -> bool:
+        return time_s - self.clash_s <= _CONTEST_S
+
+    def current_fix(self, time_s: float) -> Fix | None:
+        return self.fix if time_s - self.fix_s <= STALE_S else None
+
+    def current_report(self, time_s: float) -> Report | None:
+        return self.report if time_s - self.report_s <= _REPORT_LIFE_S else None
+
+    def current_status(self, time_s: float) -> Status | None:
+        return self.status if time_s - self.status_s <= _STATUS_LIFE_S else None
+
+    def link_percent(self) -> int | None:
+        """The share of its recent reports that reached the station."""
+        if self.report is None:
+            return None
+        sent = 1 + max(
+            (self.report.sequence - sequence) % 65536 for sequence in self.recent_reports
+        )
+        return round(100 * len(self.recent_reports) / sent)

@@ -1,0 +1,85 @@
+"""Everything that the station concludes at one instant."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ground_station import topology
+from ground_station.ballots import Ballots
+from ground_station.identity import Identity
+from ground_station.ids import ids_of, mask_of
+from ground_station.listener import Listener
+from ground_station.roster import Roster
+from ground_station.tracking import Field, Tracking, survey_field, track_target
+from ground_station.verdict import Judge, Verdict
+from onboard.link.idset import IdSet
+from onboard.link.status import Status
+
+
+class Picture:
+    def __init__(
+        self, time_s: float, listener: Listener, roster: Roster, judge: Judge, field: Field | None
+    ) -> None:
+        """`field` is the last one known."""
+        self.time_s = time_s
+        self.identities: Mapping[int, Identity] = dict(listener.identities)
+        self.ballots = Ballots(time_s, self.identities)
+        roster.review(time_s, self.identities, self.ballots)
+        self.launched, self.basis = roster.launched, roster.basis
+        self.judgement = judge.judge(time_s, self.ballots, mask_of(self.launched))
+        self.witnesses = ids_of(self.judgement.witnesses)
+
+        overheard = ids_of(self.judgement.witnesses @ self.ballots.heard)
+        # A ghost cannot pass for the target, because the drones list it as a neighbour.
+        targets = listener.beacons - overheard - self.launched
+        self.on_air = frozenset(
+            sender for sender, each in self.identities.items() if not each.is_stale(time_s)
+        ).difference(targets)
+        self.present = self.launched | self.on_air | overheard
+        """Those that get a verdict. A stranger that falls silent drops out."""
+        self.departed = frozenset(self.identities).difference(self.present, targets)
+
+        witnesses = [self.identities[sender] for sender in self.witnesses]
+        others = (self.identities[k] for k in sorted(self.on_air & (self.launched or self.on_air)))
+        self.field = survey_field(time_s, witnesses, others, field)
+        self.tracking = (
+            track_target(time_s, witnesses, self.field) if self.field else Tracking(None, None)
+        )
+        self.perceived = topology.perceived(self.ballots, mask_of(self.on_air))
+        self.vetted = topology.vetted(self.ballots, self.judgement, mask_of(self.on_air))
+
+    def verdict(self, system_id: int) -> Verdict:
+        return Verdict(self.judgement.verdicts[system_id])
+
+    def judged(self, verdict: Verdict) -> IdSet:
+        return ids_of(self.judgement.verdicts == verdict) & self.present
+
+    def statuses(self, senders: IdSet) -> Iterator[tuple[int, Status]]:
+        for sender in sorted(senders & self.identities.keys()):
+            if status := self.identities[sender].current_status(self.time_s):
+                yield sender, status
+
+    @property
+    def convergence_range_m(self) -> float | None:
+        return self.field.convergence_range_m if self.field else None
+
+    @property
+    def is_off_target(self) -> bool:
+        error_m, range_m = self.tracking.error_m, self.convergence_range_m
+        return error_m is not None and range_m is not None and error_m > range_m
+
+    @cached_property
+    def duplicates(self) -> IdSet:
+        """Ids with two transmitters, as the station or a witness hears it."""
+        contested = (k for k, each in self.identities.items() if each.is_contested(self.time_s))
+        reported = (status.duplicates for _, status in self.statuses(self.witnesses))
+        return frozenset(contested).union(*reported) & self.present
+
+    @cached_property
+    def evidence(self) -> NDArray[np.float64]:
+        """By system id, the mean level among the witnesses that hear it. NaN if none does."""
+        heard = self.ballots.heard[self.judgement.witnesses]
+        total = (self.ballots.levels[self.judgement.witnesses] * heard).sum(axis=0)
+        return np.where(heard.any(axis=0), total / np.maximum(heard.sum(axis=0), 1), np.nan)

@@ -1,0 +1,65 @@
+"""Why each identity has its verdict, in the operator's words."""
+
+from collections import Counter
+
+from ground_station.picture import Picture
+from ground_station.verdict import Verdict
+
+
+class Reasons:
+    def __init__(self, picture: Picture) -> None:
+        self._picture = picture
+        voters = picture.judgement.voters
+        self.votes_for: list[int] = picture.ballots.trusts[voters].sum(axis=0).tolist()
+        self.votes_against: list[int] = picture.ballots.withholds[voters].sum(axis=0).tolist()
+        statuses = [status for _, status in picture.statuses(picture.witnesses)]
+        self._signs = {
+            "shares a radio with another identity": Counter(
+                subject for status in statuses for subject in status.shared_radio
+            ),
+            "signal does not fit its claimed position": Counter(
+                subject for status in statuses for subject in status.misplaced
+            ),
+        }
+
+    def cause(self, system_id: int) -> str:
+        """What the drones' radios hold against a rejected identity."""
+        against = self.votes_against[system_id]
+        if not against:
+            return "no launched drone vouches for it"
+        signs = [text for text, seen in self._signs.items() if 2 * seen[system_id] >= against]
+        if signs:
+            return " and ".join(signs)
+        if self._picture.evidence[system_id] > 0:
+            return "signal looks clean again, not yet readmitted"
+        return "radio signal fails vetting"
+
+    def sentence(self, system_id: int) -> str:
+        picture = self._picture
+        parts = [self._finding(system_id)]
+        if picture.launched and system_id not in picture.launched:
+            parts.insert(0, "joined late" if picture.basis == "assumed" else "never launched")
+        if system_id in picture.duplicates:
+            parts.append("two transmitters use this id")
+        text = "; ".join(parts)
+        return text[0].upper() + text[1:]
+
+    def _finding(self, system_id: int) -> str:
+        picture = self._picture
+        verdict = picture.verdict(system_id)
+        if verdict is Verdict.REJECTED:
+            return self.cause(system_id)
+        if not picture.launched:
+            return "no launch list, so no vote counts"
+        if verdict is Verdict.DISPUTED:
+            return "the launched drones are evenly split"
+        if not self.votes_for[system_id] + self.votes_against[system_id]:
+            kept = "; last verdict kept" if verdict is Verdict.TRUSTED else ""
+            return f"no launched drone hears it{kept}"
+        if verdict is Verdict.UNVETTED:
+            return "on probation"
+        if system_id not in picture.launched:
+            return "yet the fleet trusts it"
+        if picture.judgement.dissenters[system_id]:
+            return "signal passes, but its votes contradict the fleet"
+        return "radio signal passes vetting"

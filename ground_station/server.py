@@ -1,0 +1,133 @@
+"""The station's HTTP routes."""
+
+import asyncio
+import secrets
+from collections.abc import Awaitable, Callable
+
+from aiohttp import web
+
+from ground_station.access import is_own_host
+from ground_station.assets import CONTENT_TYPES, assets
+from ground_station.request import CommandRequest
+from ground_station.source import Control, Source
+from ground_station.state import Json, fleet_state, rounded
+from ground_station.view import page_view
+from onboard.errors import InputError
+from onboard.link.commands import Verb
+from onboard.schema import S, validate
+
+_MAX_BODY_BYTES = 8192
+_ANSWER_POLL_S = 0.05
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'; "
+    "frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+
+
+def make_app(source: Source, token: str, host: str) -> web.Application:
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        try:
+            response = _refusal(request, host) or await handler(request)
+        except InputError as error:
+            response = _error(400, str(error))
+        except web.HTTPException as error:
+            response = _error(error.status, error.reason)
+        response.headers.update(_HEADERS)
+        return response
+
+    routes = _Routes(source, token)
+    app = web.Application(middlewares=[guard], client_max_size=_MAX_BODY_BYTES)
+    app.router.add_get("/", _asset)
+    app.router.add_get("/static/{name}", _asset)
+    app.router.add_get("/api/state", routes.state)
+    app.router.add_post("/api/command", routes.command)
+    app.router.add_get("/page/view", routes.view)
+    app.router.add_post("/page/control", routes.control)
+    return app
+
+
+def _error(status: int, message: str) -> web.Response:
+    return web.json_response({"error": message}, status=status)
+
+
+def _refusal(request: web.Request, host: str) -> web.Response | None:
+    local = request.get_extra_info("sockname", ("",))
+    asked = request.headers.get("Host", "")
+    if not is_own_host(asked, {host.lower(), local[0]} - {"0.0.0.0", "::", ""}):
+        return _error(403, "unknown host name; use the address that the station printed")
+    if request.headers.get("Origin", f"http://{asked}") != f"http://{asked}":
+        return _error(403, "requests from other origins are refused")
+    foreign = request.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
+    # A link on another site may open the page, and do no more.
+    if foreign and request.path != "/":
+        return _error(403, "requests from other origins are refused")
+    return None
+
+
+async def _asset(request: web.Request) -> web.Response:
+    name = request.match_info.get("name", "index.html")
+    if name not in assets():
+        raise web.HTTPNotFound
+    return web.Response(text=assets()[name], content_type=CONTENT_TYPES[name.rpartition(".")[2]])
+
+
+async def _body(request: web.Request, model: type[S]) -> S:
+    try:
+        data = await request.json()
+    except (ValueError, LookupError, RecursionError):
+        raise InputError("request: expected a JSON object") from None
+    return validate(model, data, "request")
+
+
+class _Routes:
+    def __init__(self, source: Source, token: str) -> None:
+        self._source = source
+        self._authorization = f"Bearer {token}".encode()
+
+    def _has_token(self, request: web.Request) -> bool:
+        given = request.headers.get("Authorization", "").encode(errors="replace")
+        return secrets.compare_digest(given, self._authorization)
+
+    def _session(self) -> Json:
+        station = self._source.station
+        order = station.commander.order if station and station.commander else None
+        return {
+            "source": self._source.kind,
+            "unix_s": rounded(self._source.unix_s),
+            "command": order.state() if order else None,
+        }
+
+    async def state(self, _: web.Request) -> web.Response:
+        return web.json_response(self._session() | fleet_state(self._source.fleet))
+
+    async def view(self, request: web.Request) -> web.Response:
+        station = self._source.station
+        view = page_view(self._source.fleet) | self._session()
+        view["controls"] = self._source.controls()
+        view["has_key"] = bool(station and station.commander)
+        view["has_token"] = self._has_token(request)
+        return web.json_response(view)
+
+    async def control(self, request: web.Request) -> web.Response:
+        self._source.control(await _body(request, Control))
+        return web.json_response({})
+
+    async def command(self, request: web.Request) -> web.Response:
+        """Answers once every drone has, or the station has given up."""
+        if not self._has_token(request):
+            return _error(401, "commands need the station's token")
+        wanted = await _body(request, CommandRequest)
+        station = self._source.station
+        if station is None:
+            raise InputError("no fleet is flying: there is nobody to command")
+        drones = frozenset(wanted.drones or ())
+        order = station.command(Verb[wanted.verb.upper()], drones, wanted.place)
+        while not order.is_settled:
+            await asyncio.sleep(_ANSWER_POLL_S)
+        return web.json_response(order.state())

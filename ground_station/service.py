@@ -1,0 +1,69 @@
+"""Runs a source and its server until told to stop."""
+
+import asyncio
+import contextlib
+import secrets
+import signal
+import socket
+import time
+from collections.abc import Callable
+
+from aiohttp import web
+
+from ground_station.access import Access, check_port, published
+from ground_station.server import make_app
+from ground_station.source import Source
+from onboard.errors import InputError, RunError
+
+_POLL_S = 0.02
+# Each turn of the event loop moves a request one stage on, so a busy source leaves it a few.
+_BUSY_POLL_S = 0.002
+_SHUTDOWN_S = 0.5
+
+
+class Service:
+    def __init__(self, host: str, port: int) -> None:
+        """Takes the port at once, so that a clash is found before anything else is opened."""
+        try:
+            family, *_, address = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)[0]
+        except (OSError, UnicodeError):
+            raise InputError(f"--host: cannot find {host!r}") from None
+        try:
+            self._socket = socket.create_server((str(address[0]), check_port(port)), family=family)
+        except OSError as error:
+            cause = str(error.strerror).partition(" (")[0]
+            raise RunError(f"cannot serve on {host}:{port}: {cause}; try another --port") from None
+        self._host = host
+        self.port: int = self._socket.getsockname()[1]
+        shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        shown = f"[{shown}]" if ":" in shown else shown
+        self.access = Access(f"http://{shown}:{self.port}/", secrets.token_urlsafe(18))
+
+    def run(self, source: Source, keep_going: Callable[[], bool] = lambda: True) -> None:
+        """Serve until Ctrl-C or SIGTERM, or until `keep_going`, asked after each poll, says no."""
+        commands = source.station is not None and source.station.commander is not None
+        with published(self.access, self.port) if commands else contextlib.nullcontext():
+            asyncio.run(self._serve(source, keep_going))
+
+    async def _serve(self, source: Source, keep_going: Callable[[], bool]) -> None:
+        stop = asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            # Windows has no such handlers. There, Ctrl-C raises KeyboardInterrupt.
+            with contextlib.suppress(NotImplementedError):
+                asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        app = make_app(source, self.access.token, self._host)
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=_SHUTDOWN_S)
+        await runner.setup()
+        try:
+            source.poll(0.0)
+            await web.SockSite(runner, self._socket).start()
+            polled_s = time.monotonic()
+            while not stop.is_set() and keep_going():
+                now_s = time.monotonic()
+                busy, polled_s = source.poll(now_s - polled_s), now_s
+                await asyncio.sleep(_BUSY_POLL_S if busy else _POLL_S)
+        finally:
+            await runner.cleanup()
+
+    def close(self) -> None:
+        self._socket.close()

@@ -1,0 +1,62 @@
+// What the drawings share: colours, a crisp surface, and how each verdict looks.
+
+const style = getComputedStyle(document.documentElement);
+
+export const COLOURS = Object.fromEntries(
+  ["ink", "muted", "rule", "trusted", "rejected", "stranger", "critical"].map((name) => [
+    name,
+    style.getPropertyValue(`--${name}`),
+  ]),
+);
+
+// A cleared canvas, in CSS pixels.
+export function surface(canvas, width = canvas.clientWidth, height = canvas.clientHeight) {
+  canvas.width = Math.round(width * devicePixelRatio);
+  canvas.height = Math.round(height * devicePixelRatio);
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  pen.lineJoin = "round";
+  return { pen, width, height };
+}
+
+export function label(pen, text, x, y, { colour = COLOURS.muted, align = "center", size = 11, bold } = {}) {
+  pen.font = `${bold ? 700 : 400} ${size}px ${style.fontFamily}`;
+  pen.textAlign = align;
+  pen.textBaseline = "middle";
+  pen.fillStyle = colour;
+  pen.fillText(text, x, y);
+}
+
+export function stroke(pen, colour, width = 1, dashes = []) {
+  pen.strokeStyle = colour;
+  pen.lineWidth = width;
+  pen.setLineDash(dashes);
+  pen.stroke();
+  pen.setLineDash([]);
+}
+
+// A null point breaks the line.
+export function polyline(pen, points, ...look) {
+  pen.beginPath();
+  points.forEach((point, index) => {
+    if (point && points[index - 1]) pen.lineTo(...point);
+    else if (point) pen.moveTo(...point);
+  });
+  stroke(pen, ...look);
+}
+
+// The least of 1, 2, 5, 10, 20… that is at least `value`.
+export function roundUp(value) {
+  const power = 10 ** Math.floor(Math.log10(value));
+  return [1, 2, 5, 10].find((step) => step * power >= value) * power;
+}
+
+export function kindOf({ verdict, launched }) {
+  if (launched) return verdict;
+  return { rejected: "ghost", trusted: "stranger" }[verdict] ?? verdict;
+}
+
+export function colourOf(identity) {
+  const kind = kindOf(identity);
+  return COLOURS[kind === "ghost" ? "rejected" : kind] ?? COLOURS.muted;
+}

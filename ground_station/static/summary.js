@@ -1,0 +1,38 @@
+// The headlines, the alarms, and a report's figures.
+
+import { clock, element, find, setList, setText, utc } from "./dom.js";
+
+const SIGNS = { good: "✓", caution: "!", bad: "✕", unknown: "?" };
+
+function showHeadline(section, { tone, title, detail }) {
+  section.className = `headline ${tone}`;
+  setText(find("b", section), SIGNS[tone]);
+  setText(find("h2", section), title);
+  setText(find("p", section), detail);
+}
+
+function showFlight({ flight }) {
+  const firstS = Math.min(...Object.values(flight.first_rejected_s));
+  const figures = [
+    ["Log begins", utc(flight.start_unix_s)],
+    ["Length", clock(flight.duration_s)],
+    ["Furthest from the target", flight.max_tracking_error_m === null ? "–" : `${flight.max_tracking_error_m.toFixed(1)} m`],
+    ["Outside the convergence range", `${flight.off_target_s.toFixed(1)} s`],
+    ["First rejection", Number.isFinite(firstS) ? clock(firstS) : "none"],
+    ["Identities ever rejected", `${Object.keys(flight.first_rejected_s).length}`],
+    ["Damaged bytes skipped", `${flight.skipped_bytes}`],
+  ];
+  find("#flight").hidden = false;
+  setList(find("#flight"), figures, ([name, value]) => element("div", "", element("dt", "", name), element("dd", "", value)));
+}
+
+export function showSummary(view) {
+  showHeadline(find("#target-headline"), view.headlines.target);
+  showHeadline(find("#trust-headline"), view.headlines.trust);
+  const alarms = view.state.alarms.map(({ severity, text }) => [severity, text]);
+  setList(find("#alarms"), alarms, ([severity, text]) => element("li", severity, element("b", "", severity), text));
+  setList(find("#events"), [...view.events].reverse(), ({ time_s, text, cleared }) =>
+    element("li", "", element("time", "", clock(time_s)), cleared ? `Cleared: ${text}` : text),
+  );
+  if (view.flight) showFlight(view);
+}

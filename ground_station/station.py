@@ -1,0 +1,87 @@
+"""A live station without its I/O: datagrams in; frames to send, log and forward out."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ground_station.alarms import Alarm
+from ground_station.commander import Commander, Order
+from ground_station.fleet import Fleet
+from ground_station.identity import Place
+from ground_station.ids import format_ids
+from ground_station.roster import Roster
+from ground_station.verdict import Verdict
+from onboard.errors import InputError
+from onboard.link import frames
+from onboard.link.commands import Verb
+from onboard.link.extension import DEFAULT_TYPE
+from onboard.link.idset import IdSet
+from onboard.link.signing import Verifier
+
+_REMEMBERED_FRAMES = 16
+_FORWARDED = (frames.HEARTBEAT, frames.POSITION)
+
+
+class StationKeys(NamedTuple):
+    fleet: bytes | None = None
+    operator: bytes | None = None
+    """The private half."""
+
+    def __repr__(self) -> str:
+        return "StationKeys(...)"
+
+
+class Traffic(NamedTuple):
+    heard: list[frames.Frame]
+    """The frames that passed every check."""
+    to_send: list[bytes]
+
+
+class Station:
+    def __init__(
+        self, launched: IdSet, keys: StationKeys, extension_type: int = DEFAULT_TYPE
+    ) -> None:
+        self.fleet = Fleet(Roster(launched, "operator"), extension_type)
+        self.commander = (
+            Commander(keys.operator, keys.fleet, extension_type) if keys.operator else None
+        )
+        self.time_s = self.unix_s = 0.0
+        verifier = Verifier(keys.fleet) if keys.fleet else None
+        self._reader = frames.FrameReader(verifier, self.fleet.listener.dropped)
+        self._sent: deque[bytes] = deque(maxlen=_REMEMBERED_FRAMES)
+
+    def step(
+        self, time_s: float, unix_s: float, datagrams: Sequence[bytes], *own_alarms: Alarm
+    ) -> Traffic:
+        self.time_s, self.unix_s = time_s, unix_s
+        received = self._reader.read(datagrams, unix_s, self.fleet.picture.launched)
+        # Broadcast and multicast bring our own frames back.
+        heard = [frame for frame in received if frame[3] not in self._sent]
+        acks = self.fleet.listener.hear(time_s, heard)
+        if self.fleet.is_due(time_s):
+            self.fleet.assess(time_s, *own_alarms)
+        if self.commander is None:
+            return Traffic(heard, [])
+        self.commander.hear(acks)
+        to_send = self.commander.frames_due(time_s, unix_s)
+        self._sent.extend(to_send)
+        return Traffic(heard, to_send)
+
+    def command(
+        self, verb: Verb, drones: IdSet | None = None, target: Place | None = None
+    ) -> Order:
+        """By default it goes to every launched drone, since a rejected one must land too."""
+        launched = self.fleet.picture.launched
+        if self.commander is None:
+            raise InputError("the station has no operator key; start it with --keys DIR")
+        if not launched:
+            raise InputError("no drone is known; start the station with --fleet")
+        if drones and drones - launched:
+            raise InputError(f"not among the launched drones: {format_ids(drones - launched)}")
+        return self.commander.issue(self.time_s, self.unix_s, verb, drones or launched, target)
+
+    def to_forward(self, heard: Sequence[frames.Frame]) -> list[bytes]:
+        """The standard messages of drones that are launched, trusted and alone on their id."""
+        picture = self.fleet.picture
+        shown = (picture.judged(Verdict.TRUSTED) & picture.launched) - picture.duplicates
+        return [whole for sender, kind, _, whole in heard if sender in shown and kind in _FORWARDED]

@@ -1,0 +1,92 @@
+"""The compact view for a terminal. It fits 80 columns."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from ground_station.fleet import Fleet
+from ground_station.headlines import target_headline, trust_headline
+from ground_station.ids import format_ids
+from ground_station.source import Source
+from ground_station.state import Json, fleet_state
+
+_TONES = {"good": "white on blue", "caution": "black on yellow", "bad": "white on red"}
+_STYLES = {"rejected": "bold yellow", "disputed": "bold magenta", "critical": "bold red"}
+_REDRAW_S = 0.5
+# Down a pipe each view is appended, so they come less often.
+_REPRINT_S = 5.0
+
+
+def render(fleet: Fleet) -> Group:
+    state = fleet_state(fleet)
+    lines = [
+        Text.assemble((f" {title} ", f"bold {_TONES.get(tone, 'reverse')}"), f" {detail}")
+        for tone, title, detail in (target_headline(fleet.picture), trust_headline(fleet.picture))
+    ]
+    graphs = (
+        f"{name} τ {graph['tau']}, λ₂ {graph['algebraic_connectivity']:.1f}"
+        for name, graph in state["graph"].items()
+        if graph
+    )
+    lines.append(Text(" | ".join([f"{state['time_s']:.0f} s", *graphs])))
+    for alarm in state["alarms"]:
+        severity = alarm["severity"]
+        lines.append(Text(f"{severity.upper():<9}{alarm['text']}", _STYLES.get(severity, "")))
+    strangers: dict[str, list[int]] = {}
+    for each in state["identities"]:
+        if not each["launched"]:
+            strangers.setdefault(each["verdict"], []).append(each["id"])
+    lines += (
+        Text(f"Not launched, {name}: {format_ids(ids, 8)}") for name, ids in strangers.items()
+    )
+    return Group(*lines, _table([each for each in state["identities"] if each["launched"]]))
+
+
+def _table(drones: list[Json]) -> Table:
+    columns = ("Id", "Verdict", "Votes", "State", "Mode", "Batt", "Link", "Readiness")
+    table = Table(*columns, box=None, pad_edge=False)
+    # A short screen cuts the table off, so those that need attention come first.
+    for drone in sorted(drones, key=lambda each: each["verdict"] == "trusted" and each["ready"]):
+        table.add_row(
+            str(drone["id"]),
+            drone["verdict"],
+            f"+{drone['votes_for']} -{drone['votes_against']}",
+            drone["state"] or "-",
+            drone["mode"] or "-",
+            _percent(drone["battery_percent"]),
+            "STALE" if drone["stale"] else _percent(drone["link_percent"]),
+            "ready" if drone["ready"] else ", ".join(drone["troubles"]) or "-",
+            style="dim" if drone["stale"] else _STYLES.get(drone["verdict"]),
+        )
+    return table
+
+
+def _percent(value: int | None) -> str:
+    return "-" if value is None else f"{value}%"
+
+
+@contextmanager
+def watching(source: Source) -> Iterator[Callable[[], bool]]:
+    """Yields a function to call often. A thread draws, so a stalled terminal stalls no link."""
+    console = Console()
+    period_s = _REDRAW_S if console.is_terminal else _REPRINT_S
+    shown, draw_at_s = render(source.fleet), time.monotonic() + _REDRAW_S
+
+    def update() -> bool:
+        nonlocal shown, draw_at_s
+        if time.monotonic() >= draw_at_s:
+            shown, draw_at_s = render(source.fleet), time.monotonic() + period_s
+            if not console.is_terminal:
+                console.print(shown, "")
+        return True
+
+    if not console.is_terminal:
+        yield update
+        return
+    with Live(console=console, get_renderable=lambda: shown, refresh_per_second=1 / _REDRAW_S):
+        yield update
