@@ -22,13 +22,14 @@ from onboard.link.commands import Result, encode_ack
 from onboard.link.frames import FrameReader
 from onboard.link.signing import Verifier
 from onboard.link.status import State, Status, Trouble, encode_status
+from onboard.link.telemetry import Fix
 from onboard.neighbours import Neighbours
 from onboard.outbox import Outbox
 from onboard.sensing.measurement import Measurement
 from onboard.settings import VehicleSettings
 from onboard.survey import Survey, Surveyor
 from onboard.trust.bounds import convergence_range_m
-from onboard.vehicle import Mode, Request, VehicleState
+from onboard.vehicle import Request, VehicleState
 
 
 class Keys(NamedTuple):
@@ -99,6 +100,11 @@ class Agent:
         """FRAM's matrix: each drone that this one can reach, and its neighbours."""
         return self._fram.graph()
 
+    @property
+    def duplicates(self) -> frozenset[int]:
+        """The ids that two transmitters are using."""
+        return frozenset(self._neighbours.rivals)
+
     def step(self, inputs: Inputs) -> Outputs:
         time_s, vehicle = inputs.time_s, inputs.vehicle
         self._started_s = min(self._started_s, time_s)
@@ -119,16 +125,25 @@ class Agent:
         state, cause = self._mission.machine.state, self._mission.machine.cause
         if state is State.FLOCKING:
             self._orders.run_path(inputs.unix_s)
-        offboard = vehicle.heartbeat is not None and vehicle.heartbeat.custom_mode == Mode.OFFBOARD
         setpoint = self._steering.setpoint(
-            time_s, state, own, goal, survey.claims, cleared=inputs.cleared, offboard=offboard
+            time_s,
+            state,
+            own,
+            goal,
+            survey.claims,
+            cleared=inputs.cleared,
+            offboard=vehicle.offboard,
         )
 
         records += self._gossip(time_s, survey)
         if self._outbox.status.due(time_s) or state is State.ENDED:
             records.append(encode_status(self._status(state, troubles, vehicle, goal)))
         heartbeat = None if Trouble.AUTOPILOT_LOST in troubles else vehicle.heartbeat
-        fix = vehicle.fix if own else None
+        fix = None
+        if own and vehicle.fix:
+            # Carried forward to now, so that every round has a fresh position to measure.
+            place = self._frame.to_global(own.position_ned_m)
+            fix = Fix(vehicle.fix.clock_s + time_s - vehicle.fix_s, *place, own.velocity_ned_mps)
         datagram = self._outbox.pack(
             time_s, inputs.unix_s, heartbeat, fix, vehicle.heading_deg, records
         )
@@ -192,5 +207,5 @@ class Agent:
             convergence_range_m(settings.limits.speed_mps, settings.flock.k_ref),
             observer.shared_radio,
             observer.misplaced,
-            frozenset(self._neighbours.rivals),
+            self.duplicates,
         )

@@ -26,6 +26,28 @@ class Request(Enum):
     LAND = "land"
 
 
+REQUESTED_MODES = {
+    Request.TAKEOFF: Mode.TAKEOFF,
+    Request.OFFBOARD: Mode.OFFBOARD,
+    Request.HOLD: Mode.HOLD,
+    Request.RETURN: Mode.RETURN,
+    Request.LAND: Mode.LAND,
+}
+
+PARAMETERS: dict[str, type] = {
+    "COM_OBL_RC_ACT": int,
+    "COM_OF_LOSS_T": float,
+    "COM_RCL_EXCEPT": int,
+    "COM_RC_OVERRIDE": int,
+}
+"""The PX4 parameters that decide what happens when crowdvet or the pilot lets go."""
+
+
+class Identity(NamedTuple):
+    system_id: int
+    is_px4: bool
+
+
 class VehicleState(NamedTuple):
     """The newest of everything that the autopilot has sent. Times are on the agent's clock."""
 
@@ -38,3 +60,7 @@ class VehicleState(NamedTuple):
     """None until the autopilot has said."""
     battery_percent: int | None = None
     armable: bool = False
+
+    @property
+    def offboard(self) -> bool:
+        return self.heartbeat is not None and self.heartbeat.custom_mode == Mode.OFFBOARD

@@ -65,7 +65,8 @@ class Health:
             and settings.trust.defence != "none",
             Trouble.LOW_BATTERY: battery is not None
             and battery <= settings.failsafe.low_battery_percent,
-            Trouble.BREACH: bool(vehicle.airborne)
+            # A takeoff, a landing or a pilot may be anywhere.
+            Trouble.BREACH: vehicle.offboard
             and position_ned_m is not None
             and has_breached(settings.fence, position_ned_m),
             # One accuser may be a hidden adversary.

@@ -2,10 +2,9 @@
 
 from collections.abc import Set
 from enum import Enum, auto
-from typing import NamedTuple
 
 from onboard.link.status import State
-from onboard.vehicle import Mode, Request
+from onboard.vehicle import REQUESTED_MODES, Request
 
 
 class Event(Enum):
@@ -82,22 +81,16 @@ TRANSITIONS: dict[State, dict[Event, State]] = {
 }
 
 
-class _Asks(NamedTuple):
-    request: Request
-    mode: Mode | None
-    """The mode that confirms it."""
-    after_s: float = 0.0
-
-
-_ASKS = {
-    State.ARMING: _Asks(Request.ARM, None),
-    State.TAKING_OFF: _Asks(Request.TAKEOFF, Mode.TAKEOFF),
-    # PX4 refuses offboard mode until setpoints have been streaming.
-    State.ENGAGING: _Asks(Request.OFFBOARD, Mode.OFFBOARD, after_s=0.5),
-    State.PARKING: _Asks(Request.HOLD, Mode.HOLD),
-    State.RETURNING: _Asks(Request.RETURN, Mode.RETURN),
-    State.LANDING: _Asks(Request.LAND, Mode.LAND),
+_REQUESTS = {
+    State.ARMING: Request.ARM,
+    State.TAKING_OFF: Request.TAKEOFF,
+    State.ENGAGING: Request.OFFBOARD,
+    State.PARKING: Request.HOLD,
+    State.RETURNING: Request.RETURN,
+    State.LANDING: Request.LAND,
 }
+# PX4 refuses offboard mode until setpoints have been streaming.
+_STREAM_FIRST_S = 0.5
 # Longer than a heartbeat, so that a retry is sent only after the mode has been seen again.
 _RETRY_S = 1.2
 _GIVE_UP_S = 8.0
@@ -133,13 +126,14 @@ class Machine:
         if event:
             self.state, self.cause = rows[event], event
             self._mode, self._entered_s = mode, time_s
-            self._ask_at_s = time_s + (_ASKS[self.state].after_s if self.state in _ASKS else 0)
+            self._ask_at_s = time_s + (_STREAM_FIRST_S if self.state is State.ENGAGING else 0)
 
         if not self._is_asking() or time_s < self._ask_at_s:
             return None
         self._ask_at_s = time_s + _RETRY_S
-        self._asked.add(_ASKS[self.state].mode)
-        return _ASKS[self.state].request
+        self._asked.add(REQUESTED_MODES.get(_REQUESTS[self.state]))
+        return _REQUESTS[self.state]
 
     def _is_asking(self) -> bool:
-        return self.state in _ASKS and self._mode != _ASKS[self.state].mode
+        request = _REQUESTS.get(self.state)
+        return request is not None and self._mode != REQUESTED_MODES.get(request)

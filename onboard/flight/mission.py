@@ -84,7 +84,7 @@ class Mission:
             Event.POSITION_LOST: time_s - self._positioned_s > _POSITION_LOST_S,
             Event.CLIMBED: mode == Mode.HOLD
             and height_m > max(self._settings.flock.height_m - _CLIMBED_WITHIN_M, 1.0),
-            Event.OFFBOARD: mode == Mode.OFFBOARD
+            Event.OFFBOARD: vehicle.offboard
             and bool(vehicle.airborne)
             and not troubles & _NOT_READY,
         }

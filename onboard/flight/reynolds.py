@@ -1,10 +1,12 @@
 """The paper's three-term flocking law."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
 from onboard.flight.settings import FlockSettings
-from onboard.geo import Vector, moved
+from onboard.geo import ZERO, Vector, moved
 
 # Both neighbour terms divide by distance, which a false claim can make zero.
 _NEAREST_M = 0.05
@@ -39,9 +41,21 @@ def reynolds(
     return moved(velocity, target_velocity_ned_mps, settings.feed_forward)
 
 
-def spacing_m(settings: FlockSettings) -> float:
-    """The distance at which a pair settles. Larger flocks pack no closer than 90% of it."""
-    return 2 * min(
-        float(np.sqrt(settings.k_avoid / (2 * settings.k_ref))),
-        settings.max_push_mps / settings.k_ref,
-    )
+@cache
+def closest_pair_m(settings: FlockSettings) -> float:
+    """The smallest gap in a flock that has settled on these gains, found by letting one settle.
+
+    The packing hardly changes with the flock's size, so a dozen drones stand for any.
+    """
+    order = np.arange(12)
+    places = np.sqrt(order + 0.5) * np.exp(2.4j * order) * settings.separation_m
+    positions = np.stack([places.real, places.imag, 0 * order], axis=1)
+    still = np.zeros_like(positions)
+    for _ in range(60):
+        for drone, (north_m, east_m, _) in enumerate(positions.tolist()):
+            # A drone is at no distance from itself, and gets no push from that.
+            offsets = positions - positions[drone]
+            velocity = reynolds(settings, (-north_m, -east_m, 0.0), ZERO, offsets, still)
+            positions[drone] += np.array(velocity) * 0.15 / settings.k_ref
+    gaps = np.linalg.norm(positions[:, None] - positions, axis=2)
+    return float(gaps[~np.eye(len(order), dtype=np.bool_)].min())

@@ -73,11 +73,7 @@ class FrameReader:
         """Read one round's datagrams. In a flood, the `favoured` senders are served first."""
         if self._verifier:
             self._verifier.set_clock(unix_s)
-        if _cost(datagrams) > _ROUND_BUDGET_BYTES:
-            kept = _triage(datagrams, favoured)
-            self.dropped["flood"] += len(datagrams) - len(kept)
-            datagrams = kept
-        for datagram in datagrams:
+        for datagram in within_budget(list(datagrams), favoured, self.dropped):
             start, size = 0, len(datagram)
             while start < size:
                 end = _frame_end(datagram, start)
@@ -121,8 +117,15 @@ def _checksum_holds(frame: bytes, message_id: int) -> bool:
     return mcrf4xx(frame[1:end] + _CRC_EXTRA[message_id]) == frame[end] | frame[end + 1] << 8
 
 
-def _cost(datagrams: Sequence[bytes]) -> int:
-    return sum(map(len, datagrams)) + _DATAGRAM_COST_BYTES * len(datagrams)
+def within_budget(
+    datagrams: list[bytes], favoured: Container[int], dropped: Counter[str]
+) -> list[bytes]:
+    """All of `datagrams`, unless they are more than one round can read."""
+    if sum(map(len, datagrams)) + _DATAGRAM_COST_BYTES * len(datagrams) <= _ROUND_BUDGET_BYTES:
+        return datagrams
+    kept = _triage(datagrams, favoured)
+    dropped["flood"] += len(datagrams) - len(kept)
+    return kept
 
 
 def _triage(datagrams: Sequence[bytes], favoured: Container[int]) -> list[bytes]:
