@@ -4,20 +4,13 @@ import math
 
 from onboard.geo import ZERO, LocalFrame, Vector, capped, moved
 from onboard.link.telemetry import Fix, Heartbeat
-from onboard.vehicle import Mode, Request, VehicleState
+from onboard.vehicle import REQUESTED_MODES, Mode, Request, VehicleState
 from sitl.dynamics import Airframe
 
 OFFBOARD_LOSS_S = 1.0
 _CRUISE_MPS = 3.0
 _LANDING_MPS = 1.5
 _ARRIVED_M = 0.8
-_MODES = {
-    Request.TAKEOFF: Mode.TAKEOFF,
-    Request.OFFBOARD: Mode.OFFBOARD,
-    Request.HOLD: Mode.HOLD,
-    Request.RETURN: Mode.RETURN,
-    Request.LAND: Mode.LAND,
-}
 
 
 class AutopilotModel:
@@ -54,7 +47,7 @@ class AutopilotModel:
         if request is Request.ARM:
             self.armed = True
             return True
-        return self.set_mode(_MODES[request])
+        return self.set_mode(REQUESTED_MODES[request])
 
     def set_mode(self, mode: Mode) -> bool:
         if mode is Mode.OFFBOARD and self._offboard_is_lost():

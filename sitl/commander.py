@@ -1,0 +1,71 @@
+"""The operator of a live run: a script that takes off and starts, or a real ground station."""
+
+import contextlib
+from collections.abc import Sequence
+
+from ground_station.tlog import STATION_COMPONENT, STATION_ID
+from onboard.flight.orders import Orders
+from onboard.geo import ZERO, LocalFrame, Motion
+from onboard.link import frames
+from onboard.link.commands import Command, Verb, decode_command, encode_command
+from onboard.link.extension import Kind, pack_records
+from onboard.link.status import State
+from onboard.outbox import Every
+from sitl.hub import records_in
+from sitl.scenario import Scenario
+from sitl.truth import target_at
+
+_RETRY_S = 0.25
+# Once every drone is in offboard mode, so that none is still climbing at time 0.
+_SETTLE_S = 2.0
+_RETRY_START_S = 2.0
+
+
+class Script:
+    """Takes off when every drone is ready, and starts when every drone is up."""
+
+    def __init__(self, drones: int, fleet_key: bytes | None, private_key: bytes) -> None:
+        self._fleet = frozenset(range(1, drones + 1))
+        self._private_key = private_key
+        self._writer = frames.FrameWriter(STATION_ID, fleet_key, STATION_COMPONENT)
+        self._retry = Every(_RETRY_S, 0.0)
+        self._all_up_unix_s: float | None = None
+
+    def commands(self, unix_s: float, states: Sequence[State], ready: bool) -> list[bytes]:
+        if self._all_up_unix_s is None and set(states) == {State.HOLDING}:
+            self._all_up_unix_s = unix_s
+        if self._all_up_unix_s is None:
+            verb, issued_s, due = Verb.TAKEOFF, unix_s, ready and State.WAITING in states
+        else:
+            verb, issued_s = Verb.START, self._all_up_unix_s + _SETTLE_S
+            due = issued_s <= unix_s < issued_s + _RETRY_START_S
+        if not due or not self._retry.due(unix_s):
+            return []
+        command = Command(round(issued_s * 1e6), verb, self._fleet)
+        (payload,) = pack_records([encode_command(command, self._private_key)])
+        return [self._writer.pack(frames.EXTENSION, payload, unix_s)]
+
+
+class Follower:
+    """Reads the operator's commands as a drone does, to know where the target truly is."""
+
+    def __init__(self, scenario: Scenario, public_key: bytes) -> None:
+        self.started_unix_s: float | None = None
+        self._scenario = scenario
+        self._public_key = public_key
+        self._orders = Orders(LocalFrame(scenario.origin), scenario.fence, held=True)
+        self._reader = frames.FrameReader()
+
+    def hear(self, unix_s: float, datagrams: list[bytes]) -> None:
+        for _, kind, body in records_in(self._reader, datagrams):
+            if kind == Kind.COMMAND:
+                with contextlib.suppress(ValueError):
+                    command = decode_command(body, self._public_key)
+                    self._orders.obey(command, unix_s, unix_s, State.HOLDING, can_launch=True)
+                    if command.verb is Verb.START and self.started_unix_s is None:
+                        self.started_unix_s = command.issued_unix_us / 1e6
+
+    def target(self, unix_s: float) -> Motion:
+        if place := self._orders.place:
+            return Motion((*place[:2], -self._scenario.flock.height_m), ZERO)
+        return target_at(self._scenario, self._orders.path_s(unix_s))

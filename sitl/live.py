@@ -1,0 +1,187 @@
+"""A scenario in real time: one autopilot and one unmodified `crowdvet fly` for each drone."""
+
+import shutil
+import signal
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import yaml
+
+from onboard.errors import InputError, RunError
+from onboard.geo import Motion, Origin, Vector
+from onboard.link.keys import FILE_NAMES, generate_keys, read_key
+from onboard.runtime import load_keys
+from sitl.commander import Follower, Script
+from sitl.hub import Hub
+from sitl.processes import Children, tail
+from sitl.px4 import Px4Fleet, find_px4
+from sitl.scenario import Defence, Scenario, vehicle_settings
+from sitl.standin import StandIn
+from sitl.truth import Truth
+from sitl.world import World
+
+_TICK_S = 0.025
+_TAKEOFF_LIMIT_S = 150.0
+# Until the start command, the scenario's clock runs this far below zero.
+_BEFORE_START_S = -1e6
+
+Progress = Callable[[float, str], None]
+
+
+class LiveOptions(NamedTuple):
+    autopilot: str
+    px4: Path | None = None
+    station_port: int | None = None
+    keys: Path | None = None
+    """With the user's keys, the user's ground station gives the commands."""
+
+
+class StandInFleet:
+    gives_truth = True
+
+    def __init__(self, origin: Origin, starts_ned_m: Sequence[Vector]) -> None:
+        self.standins = [StandIn(i, origin, start) for i, start in enumerate(starts_ned_m, 1)]
+        self.urls = [f"udpout://127.0.0.1:{standin.port}" for standin in self.standins]
+
+    @property
+    def clock_s(self) -> float:
+        return time.monotonic()
+
+    def motions(self) -> list[Motion]:
+        airframes = (standin.model.airframe for standin in self.standins)
+        return [Motion(each.position_ned_m, each.velocity_ned_mps) for each in airframes]
+
+    def failure(self) -> None:
+        return None
+
+    def close(self) -> None:
+        for standin in self.standins:
+            standin.close()
+
+
+def fly_live(
+    scenario: Scenario,
+    seed: int,
+    defence: Defence,
+    out: Path | None,
+    options: LiveOptions,
+    progress: Progress,
+) -> dict[str, Any]:
+    """Run `scenario` and return its summary. Everything started is stopped again."""
+    if not scenario.attack.yields or scenario.vehicle.model != "px4":
+        raise InputError("attack.yields: false and vehicle.model: ideal need --autopilot model")
+    binary = find_px4(options.px4) if options.autopilot == "px4" else None
+    with ExitStack() as stack:
+        stack.enter_context(_sigterm_interrupts())
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="crowdvet-")))
+        keys = (options.keys or generate_keys(folder)["fleet"].parent).absolute()
+        signed = scenario.radio.signed or options.keys is not None
+        fleet_file = keys / FILE_NAMES["fleet"] if signed else None
+        public_file = keys / FILE_NAMES["operator-public"]
+        fleet_key = load_keys(fleet_file, public_file).fleet
+        world = World(scenario, defence, seed, fleet_key, out, time.time())
+        stack.enter_context(closing(world))
+        if out:
+            stack.callback(_keep_logs, folder, out / "logs")
+
+        hub = stack.enter_context(closing(Hub(scenario.drones, options.station_port)))
+        starts = [(*start_m, 0.0) for start_m in world.cast.starts_m]
+        fleet: Px4Fleet | StandInFleet = (
+            Px4Fleet(binary, scenario.origin, starts, folder)
+            if binary
+            else StandInFleet(scenario.origin, starts)
+        )
+        stack.callback(fleet.close)
+        pilots = stack.enter_context(closing(Children()))
+        for drone, hacked in enumerate(world.cast.hacked.tolist()):
+            settings = vehicle_settings(
+                scenario,
+                defence,
+                drone + 1,
+                hacked=hacked,
+                autopilot={"url": fleet.urls[drone], "pilot": False},
+                link={
+                    "listen": f"127.0.0.1:{hub.link_ports[drone]}",
+                    "peers": [f"127.0.0.1:{hub.port}"],
+                    "key_file": fleet_file,
+                },
+                sensing={"sources": [f"udp://127.0.0.1:{hub.feed_ports[drone]}"]},
+                mission={"start": "operator", "takeoff": True, "operator_key_file": public_file},
+            )
+            path = folder / f"drone-{drone + 1}.yaml"
+            path.write_text(yaml.safe_dump(settings.model_dump(mode="json")))
+            pilots.start([sys.executable, "-m", "onboard", "fly", path], path.with_suffix(".log"))
+
+        script = None
+        if options.keys is None:
+            private_key = read_key(keys / FILE_NAMES["operator-private"], "operator-private")
+            script = Script(scenario.drones, fleet_key, private_key)
+        follower = Follower(scenario, read_key(public_file, "operator-public"))
+        run = _Run(world, hub, fleet, pilots, script, follower)
+        factor = run.to_the_end(progress, folder)
+        return world.summary(autopilot=options.autopilot, real_time_factor=round(factor, 3))
+
+
+class _Run(NamedTuple):
+    world: World
+    hub: Hub
+    fleet: Px4Fleet | StandInFleet
+    pilots: Children
+    script: Script | None
+    follower: Follower
+
+    def to_the_end(self, progress: Progress, folder: Path) -> float:
+        """Returns how many autopilot seconds passed for each real second of the scenario."""
+        began_s, time_s, clock_at_zero_s = time.monotonic(), _BEFORE_START_S, 0.0
+        while time_s <= self.world.scenario.duration_s and not self.pilots.all_ended():
+            if failure := self.fleet.failure() or self.pilots.failure():
+                raise RunError(failure)
+            waited_s = time.monotonic() - began_s
+            time_s = self._tick(waited_s)
+            if time_s >= 0:
+                progress(time_s, f"{self.world.metrics.error_m:.1f} m off target")
+            else:
+                clock_at_zero_s = self.fleet.clock_s
+                slowest = self.hub.states.index(min(self.hub.states)) + 1
+                progress(0, f"drone {slowest} is {min(self.hub.states).name.lower()}")
+                if self.script and waited_s > _TAKEOFF_LIMIT_S:
+                    last_words = tail(folder / f"drone-{slowest}.log")
+                    raise RunError(f"drone {slowest} did not get airborne:\n{last_words}")
+            time.sleep(_TICK_S - time.monotonic() % _TICK_S)
+        if not self.fleet.gives_truth:
+            raise RunError("this PX4 does not stream SIH's true state; July 2025 or later does")
+        return (self.fleet.clock_s - clock_at_zero_s) / time_s if time_s > 0 else 1.0
+
+    def _tick(self, waited_s: float) -> float:
+        sent, from_ground = self.hub.collect()
+        unix_s = time.time()
+        if self.script:
+            from_ground += self.script.commands(unix_s, self.hub.states, all(self.hub.ready))
+        self.follower.hear(unix_s, from_ground)
+        started_s = self.follower.started_unix_s
+        time_s = _BEFORE_START_S + waited_s if started_s is None else unix_s - started_s
+        positions, velocities = map(np.array, zip(*self.fleet.motions(), strict=True))
+        truth = Truth(time_s, unix_s, positions, velocities, self.follower.target(unix_s))
+        self.hub.deliver(self.world.exchange(truth, sent, self.hub.verdicts), from_ground)
+        return time_s
+
+
+def _keep_logs(folder: Path, destination: Path) -> None:
+    destination.mkdir(exist_ok=True)
+    for log in folder.glob("*.log"):
+        shutil.copy(log, destination)
+
+
+@contextmanager
+def _sigterm_interrupts() -> Iterator[None]:
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,118 @@
+"""Finds the user's PX4 SITL, and runs instances of its built-in SIH quadrotor."""
+
+import os
+import shutil
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from pymavlink.dialects.v20 import common as mavlink
+
+from onboard.errors import InputError, RunError
+from onboard.geo import ZERO, LocalFrame, Motion, Origin, Vector, moved
+from sitl.processes import Children, drain, loopback_socket
+from sitl.standin import SAFE_PARAMETERS
+
+_HOW_TO_GET = (
+    "Install PX4's prebuilt SITL package, or run `make px4_sitl` in a PX4-Autopilot checkout: "
+    "see docs.px4.io/main/en/simulation/px4_sitl_prebuilt_packages. Then name its binary or "
+    "build folder with --px4 PATH or CROWDVET_PX4, or put `px4` on the PATH."
+)
+# PX4's start-up script fixes these: each is this port plus the instance number.
+_API_PORT = 14580
+_API_PEER_PORT = 14540
+_TRUTH_PORT = 19410
+# From here up, every instance sends to the same peer port.
+_SHARED_PEER_FROM = 9
+_TRUTH = mavlink.MAVLINK_MSG_ID_HIL_STATE_QUATERNION
+
+
+def find_px4(path: Path | None = None) -> Path:
+    """The binary named by `path`, else by CROWDVET_PX4, else `px4` on the PATH."""
+    named = path or os.environ.get("CROWDVET_PX4") or shutil.which("px4")
+    if not named:
+        raise RunError(f"PX4 SITL was not found. {_HOW_TO_GET}")
+    for inside in ("", "bin/px4", "px4", "build/px4_sitl_default/bin/px4"):
+        binary = Path(named).expanduser() / inside
+        if binary.is_file() and os.access(binary, os.X_OK):
+            return binary.resolve()
+    raise InputError(f"{named}: no PX4 SITL binary there. {_HOW_TO_GET}")
+
+
+class Px4Fleet:
+    """Instance `i` has system id `i + 1`, and stands on the ground at `starts_ned_m[i]`."""
+
+    def __init__(
+        self, binary: Path, origin: Origin, starts_ned_m: Sequence[Vector], folder: Path
+    ) -> None:
+        count = len(starts_ned_m)
+        self.urls = [
+            f"udpin://127.0.0.1:{_API_PEER_PORT + i}"
+            if i < _SHARED_PEER_FROM
+            else f"udpout://127.0.0.1:{_API_PORT + i}"
+            for i in range(count)
+        ]
+        self._frame = LocalFrame(origin)
+        self._children = Children()
+        self._parser = mavlink.MAVLink(None)
+        self._seen = [(0.0, Motion(start, ZERO)) for start in starts_ned_m]
+        self.clock_s = 0.0
+        """The first instance's simulated time. It falls behind when the computer is overloaded."""
+        with ExitStack() as opened:
+            try:
+                for instance in range(count):
+                    loopback_socket(_API_PORT + instance).close()
+                self._sockets = [
+                    opened.enter_context(loopback_socket(_TRUTH_PORT + i)) for i in range(count)
+                ]
+            except OSError:
+                raise RunError("PX4's ports are in use. Stop the other PX4 SITL first.") from None
+            opened.enter_context(closing(self._children))
+            for instance, start in enumerate(starts_ned_m):
+                self._launch(binary, instance, start, folder)
+            self._opened = opened.pop_all()
+
+    def _launch(self, binary: Path, instance: int, start_ned_m: Vector, folder: Path) -> None:
+        work = folder / f"px4-{instance + 1}"
+        work.mkdir()
+        names = ("PX4_HOME_LAT", "PX4_HOME_LON", "PX4_HOME_ALT")
+        home = zip(names, self._frame.to_global(start_ned_m), strict=True)
+        # PX4's own log would cost 200 kB/s for each instance.
+        parameters = SAFE_PARAMETERS | {"SDLOG_MODE": -1}
+        environment = {
+            "PX4_SIM_MODEL": "sihsim_quadx",
+            "PX4_SIMULATOR": "sihsim",
+            **{name: f"{value:.7f}" for name, value in home},
+            **{f"PX4_PARAM_{name}": str(value) for name, value in parameters.items()},
+        }
+        command: list[str | Path] = [binary, "-i", str(instance), "-d", "-w", work]
+        if (scripts := binary.parent.parent / "etc").joinpath("init.d-posix").is_dir():
+            command.append(scripts)
+        self._children.start(command, work.with_suffix(".log"), environment)
+
+    def motions(self) -> list[Motion]:
+        """Where SIH's physics has each vehicle, which is not quite where PX4 thinks it is."""
+        now_s = time.monotonic()
+        for instance, source in enumerate(self._sockets):
+            truths = [data for data, _ in drain(source) if data[7:10] == bytes((_TRUTH, 0, 0))]
+            if truths:
+                truth = self._parser.parse_buffer(truths[-1])[0]
+                position = self._frame.to_ned(truth.lat / 1e7, truth.lon / 1e7, truth.alt / 1e3)
+                velocity = (truth.vx / 100, truth.vy / 100, truth.vz / 100)
+                self._seen[instance] = (now_s, Motion(position, velocity))
+                self.clock_s = self.clock_s if instance else truth.time_usec / 1e6
+        return [
+            Motion(moved(position, velocity, now_s - seen_s), velocity)
+            for seen_s, (position, velocity) in self._seen
+        ]
+
+    def failure(self) -> str | None:
+        return self._children.failure()
+
+    @property
+    def gives_truth(self) -> bool:
+        return all(seen_s for seen_s, _ in self._seen)
+
+    def close(self) -> None:
+        self._opened.close()

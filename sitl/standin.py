@@ -1,0 +1,123 @@
+"""A stand-in for PX4 that speaks just enough MAVLink over UDP to be flown by `crowdvet fly`."""
+
+import contextlib
+import socket
+import struct
+import threading
+import time
+from typing import Any
+
+from pymavlink.dialects.v20 import common as mavlink
+
+from onboard.geo import LocalFrame, Origin, Vector
+from onboard.link import frames, telemetry
+from onboard.outbox import Every
+from onboard.vehicle import PARAMETERS, Mode, Request
+from sitl.autopilot_model import AutopilotModel
+from sitl.dynamics import Airframe
+
+SAFE_PARAMETERS: dict[str, float] = {
+    "COM_OBL_RC_ACT": 5,
+    "COM_OF_LOSS_T": 1.0,
+    "COM_RCL_EXCEPT": 4,
+    "COM_RC_OVERRIDE": 3,
+}
+"""What the preflight checks accept for a vehicle with no pilot."""
+
+_TICK_S = 0.025
+
+
+class StandIn:
+    """It answers whoever last sent to `port`. Tests reach in through `model` and the switches."""
+
+    def __init__(self, system_id: int, origin: Origin, position_ned_m: Vector) -> None:
+        self.model = AutopilotModel(LocalFrame(origin), Airframe(position_ned_m))
+        self.parameters = dict(SAFE_PARAMETERS)
+        self.refuse_offboard = 0
+        """How many more offboard requests to turn down, as PX4 now and then does."""
+        self.sends_position = True
+        self.connected = True
+        self._origin = origin
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._socket.bind(("127.0.0.1", 0))
+        self._socket.setblocking(False)
+        self.port: int = self._socket.getsockname()[1]
+        self._partner: tuple[str, int] | None = None
+        self._mavlink = mavlink.MAVLink(self, system_id, mavlink.MAV_COMP_ID_AUTOPILOT1)
+        self._mavlink.robust_parsing = True
+        self._writer = frames.FrameWriter(system_id)
+        self._heartbeat, self._status = Every(1.0, _TICK_S), Every(0.2, _TICK_S)
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="stand-in", daemon=True)
+        self._thread.start()
+
+    def write(self, frame: bytes) -> None:
+        if self._partner and self.connected:
+            with contextlib.suppress(OSError):
+                self._socket.sendto(frame, self._partner)
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+        self._socket.close()
+
+    def _run(self) -> None:
+        last_s = time.monotonic()
+        while not self._closing.wait(_TICK_S):
+            now_s = time.monotonic()
+            self.model.advance(now_s - last_s)
+            last_s = now_s
+            with contextlib.suppress(BlockingIOError):
+                while True:
+                    datagram, self._partner = self._socket.recvfrom(2048)
+                    for message in self._mavlink.parse_buffer(datagram) or ():
+                        if self.connected:
+                            self._handle(message)
+            self._stream(now_s)
+
+    def _stream(self, now_s: float) -> None:
+        state = self.model.state(now_s)
+        if state.heartbeat and self._heartbeat.due(now_s):
+            payload = telemetry.encode_heartbeat(state.heartbeat)
+            self.write(self._writer.pack(frames.HEARTBEAT, payload, 0))
+        if state.fix and self.sends_position:
+            self.write(self._writer.pack(frames.POSITION, telemetry.encode_position(state.fix), 0))
+        if self._status.due(now_s):
+            ready = mavlink.MAV_SYS_STATUS_PREARM_CHECK
+            self._mavlink.sys_status_send(0, 0, ready, 0, 0, 0, state.battery_percent, *[0] * 6)
+            landed = mavlink.MAV_LANDED_STATE_IN_AIR
+            landed = landed if state.airborne else mavlink.MAV_LANDED_STATE_ON_GROUND
+            self._mavlink.extended_sys_state_send(0, landed)
+            self._mavlink.system_time_send(round(time.time() * 1e6), 0)
+
+    def _handle(self, message: Any) -> None:
+        kind = message.get_type()
+        if kind == "SET_POSITION_TARGET_LOCAL_NED":
+            self.model.set_velocity((message.vx, message.vy, message.vz))
+        elif kind == "COMMAND_LONG":
+            result = (
+                mavlink.MAV_RESULT_ACCEPTED if self._obey(message) else mavlink.MAV_RESULT_DENIED
+            )
+            self._mavlink.command_ack_send(message.command, result)
+        elif kind == "PARAM_REQUEST_READ" and message.param_id in self.parameters:
+            name, value = message.param_id, self.parameters[message.param_id]
+            wire_type = mavlink.MAV_PARAM_TYPE_REAL32
+            if PARAMETERS[name] is int:
+                # PX4 puts an integer's bytes in the float field.
+                (value,) = struct.unpack("<f", struct.pack("<i", int(value)))
+                wire_type = mavlink.MAV_PARAM_TYPE_INT32
+            self._mavlink.param_value_send(name.encode(), value, wire_type, len(PARAMETERS), 0)
+
+    def _obey(self, command: Any) -> bool:
+        if command.command == mavlink.MAV_CMD_COMPONENT_ARM_DISARM:
+            return bool(command.param1) and self.model.request(Request.ARM)
+        if command.command == mavlink.MAV_CMD_NAV_TAKEOFF:
+            self.model.takeoff_height_m = command.param7 - self._origin.altitude_m
+            return self.model.request(Request.TAKEOFF)
+        if command.command == mavlink.MAV_CMD_DO_SET_MODE:
+            mode = int(command.param2) << 16 | int(command.param3) << 24
+            if mode == Mode.OFFBOARD and self.refuse_offboard:
+                self.refuse_offboard -= 1
+                return False
+            return mode in set(Mode) and self.model.set_mode(Mode(mode))
+        return bool(command.command == mavlink.MAV_CMD_SET_MESSAGE_INTERVAL)
