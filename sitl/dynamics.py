@@ -13,6 +13,8 @@ _TILT_LAG_S = 0.167
 _MAX_ACCELERATION_MPS2 = 9.81
 # Not fitted: no vertical step was measured.
 _CLIMB_LAG_S = 0.35
+# With no lag at all, the paper's velocity-matching term feeds back on itself and diverges.
+_IDEAL_LAG_S = 0.1
 _MAX_STEP_S = 0.025
 
 
@@ -40,7 +42,8 @@ class Airframe:
         for _ in range(steps):
             step_s = duration_s / steps
             if self._ideal:
-                self._velocity, self._sink_mps = wanted, setpoint_ned_mps[2]
+                self._velocity += (wanted - self._velocity) * step_s / _IDEAL_LAG_S
+                self._sink_mps += (setpoint_ned_mps[2] - self._sink_mps) * step_s / _IDEAL_LAG_S
             else:
                 self._respond(wanted, setpoint_ned_mps[2], step_s)
             self._place += self._velocity * step_s

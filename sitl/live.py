@@ -49,10 +49,6 @@ class StandInFleet:
         self.standins = [StandIn(i, origin, start) for i, start in enumerate(starts_ned_m, 1)]
         self.urls = [f"udpout://127.0.0.1:{standin.port}" for standin in self.standins]
 
-    @property
-    def clock_s(self) -> float:
-        return time.monotonic()
-
     def motions(self) -> list[Motion]:
         airframes = (standin.model.airframe for standin in self.standins)
         return [Motion(each.position_ned_m, each.velocity_ned_mps) for each in airframes]
@@ -147,7 +143,7 @@ class _Run(NamedTuple):
             if time_s >= 0:
                 progress(time_s, f"{self.world.metrics.error_m:.1f} m off target")
             else:
-                clock_at_zero_s = self.fleet.clock_s
+                clock_at_zero_s = self.hub.clock_s
                 slowest = self.hub.states.index(min(self.hub.states)) + 1
                 progress(0, f"drone {slowest} is {min(self.hub.states).name.lower()}")
                 if self.script and waited_s > _TAKEOFF_LIMIT_S:
@@ -156,7 +152,7 @@ class _Run(NamedTuple):
             time.sleep(_TICK_S - time.monotonic() % _TICK_S)
         if not self.fleet.gives_truth:
             raise RunError("this PX4 does not stream SIH's true state; July 2025 or later does")
-        return (self.fleet.clock_s - clock_at_zero_s) / time_s if time_s > 0 else 1.0
+        return (self.hub.clock_s - clock_at_zero_s) / time_s if time_s > 0 else 1.0
 
     def _tick(self, waited_s: float) -> float:
         sent, from_ground = self.hub.collect()

@@ -57,8 +57,6 @@ class Px4Fleet:
         self._children = Children()
         self._parser = mavlink.MAVLink(None)
         self._seen = [(0.0, Motion(start, ZERO)) for start in starts_ned_m]
-        self.clock_s = 0.0
-        """The first instance's simulated time. It falls behind when the computer is overloaded."""
         with ExitStack() as opened:
             try:
                 for instance in range(count):
@@ -101,7 +99,6 @@ class Px4Fleet:
                 position = self._frame.to_ned(truth.lat / 1e7, truth.lon / 1e7, truth.alt / 1e3)
                 velocity = (truth.vx / 100, truth.vy / 100, truth.vz / 100)
                 self._seen[instance] = (now_s, Motion(position, velocity))
-                self.clock_s = self.clock_s if instance else truth.time_usec / 1e6
         return [
             Motion(moved(position, velocity, now_s - seen_s), velocity)
             for seen_s, (position, velocity) in self._seen

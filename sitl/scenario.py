@@ -68,7 +68,7 @@ class AttackScenario(Section):
 
 class VehicleScenario(Section):
     model: Literal["px4", "ideal"] = Field(
-        "px4", description="Fitted to PX4's step response, or following setpoints at once"
+        "px4", description="Fitted to PX4's step response, or following setpoints within 0.1 s"
     )
     behind_m: float = Field(0.0, ge=0, description="How far behind the target the flock starts")
     spacing_m: float | None = Field(

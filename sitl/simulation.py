@@ -9,12 +9,12 @@ import numpy as np
 
 from onboard.agent import Agent, Inputs, Keys, Outputs
 from onboard.geo import LocalFrame, Vector, moved
-from onboard.graph.fram import mutual_graph
 from onboard.link.commands import public_key_of
 from onboard.link.signing import KEY_BYTES
 from onboard.vehicle import Mode
 from sitl.autopilot_model import AutopilotModel
 from sitl.dynamics import Airframe
+from sitl.fram_audit import FramAudit
 from sitl.radio import Reception
 from sitl.scenario import Defence, Scenario, vehicle_settings
 from sitl.truth import Truth, target_at
@@ -25,7 +25,6 @@ _DEFAULT_UNIX_S = 1_767_225_600.0
 # The fleet hovers and vets itself before time 0, as a real one does while it takes off.
 _WARM_UP_S = 3.0
 _SLOW_WARM_UP_S = 8.0
-_FRAM_CHECK_S = 0.5
 
 
 class Simulation:
@@ -66,7 +65,8 @@ class Simulation:
         self._zero_unix_s = unix_s - self.time_s
         self._inboxes = [Reception([], []) for _ in self.agents]
         self._stations: dict[int, Vector] = {}
-        self._sent_bytes = self._rounds = self._fram_checks = self._fram_matches = 0
+        self._sent_bytes = self._rounds = 0
+        self._audit = FramAudit()
 
     @property
     def time_s(self) -> float:
@@ -96,10 +96,8 @@ class Simulation:
         self._inboxes = delivery.drones
         self._sent_bytes += sum(len(output.datagram) for output in self.outputs)
         self._rounds += 1
-        if self._round >= 0 and self._round % round(_FRAM_CHECK_S * self.scenario.rate_hz) == 0:
-            matches = self.fram_matches()
-            self._fram_checks += len(matches)
-            self._fram_matches += sum(matches)
+        if self._round >= 0:
+            self._audit.sample(truth.time_s, self.world, self.agents)
         self._round += 1
         return delivery.ground
 
@@ -128,26 +126,11 @@ class Simulation:
         offset = moved(self.autopilots[drone].airframe.position_ned_m, target, -1)
         return moved(velocity, moved(self._stations.setdefault(drone, offset), offset, -1), 1)
 
-    def fram_matches(self) -> list[bool]:
-        """For each honest drone, whether its matrix is the true graph of undetectable drones."""
-        world = self.world
-        undetectable = ~(world.cast.spawners & world.attack.active)
-        rows = {}
-        for system_id, reach in enumerate(world.links & undetectable, 1):
-            row = frozenset((np.flatnonzero(reach) + 1).tolist())
-            # An edge needs both its ends, so a hidden adversary can disown its own.
-            rows[system_id] = row & world.attack.declared.get(system_id, row)
-        matches, graph = [], dict[int, frozenset[int]]()
-        for drone in np.flatnonzero(~world.cast.hacked).tolist():
-            graph = graph if drone + 1 in graph else mutual_graph(rows, drone + 1)
-            matches.append(self.agents[drone].graph() == graph)
-        return matches
-
     def summary(self) -> dict[str, Any]:
         drone_seconds = max(self._rounds, 1) * len(self.agents) / self.scenario.rate_hz
         return self.world.summary(
             autopilot="model",
-            fram_correct=round(self._fram_matches / max(self._fram_checks, 1), 4),
+            **self._audit.summary(),
             sent_bytes_per_s=round(self._sent_bytes / drone_seconds),
         )
 

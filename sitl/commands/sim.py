@@ -16,6 +16,7 @@ from onboard.errors import InputError
 from sitl.scenario import Defence, Scenario, bundled, load_scenario
 from sitl.simulation import simulate
 
+_SLOW_AUTOPILOT = 0.9
 _FIGURES = {
     "max_error_m": ("Furthest from the target, once attacked", "{:.2f} m"),
     "settled_error_m": ("Mean distance over the last 20 s", "{:.2f} m"),
@@ -24,7 +25,8 @@ _FIGURES = {
     "detection_s": ("Every spawner rejected after", "{:.2f} s"),
     "ghosts_trusted": ("Ghosts ever trusted", "{}"),
     "wrongly_rejected": ("Honest pair-rounds rejected", "{:.3%}"),
-    "fram_correct": ("FRAM matrices wholly right", "{:.1%}"),
+    "fram_correct": ("Time with every FRAM matrix right", "{:.1%}"),
+    "fram_lag_s": ("Longest FRAM lag behind a change", "{:.2f} s"),
     "sent_bytes_per_s": ("Sent by each drone", "{} B/s"),
     "real_time_factor": ("Autopilot time per second", "{:.2f} s"),
 }
@@ -68,6 +70,11 @@ def run(args: argparse.Namespace) -> int:
         print(json.dumps(summary, indent=2))
     else:
         print_summaries(title, {"": summary})
+    if summary.get("real_time_factor", 1) < _SLOW_AUTOPILOT:
+        warning = (
+            "PX4 fell behind the clock, so the target outran it: use fewer drones or more cores"
+        )
+        print(warning, file=sys.stderr)
     if args.plot:
         from sitl.plot import plot_run
 
