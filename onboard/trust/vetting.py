@@ -14,6 +14,8 @@ from onboard.trust.votes import MAX_LEVEL, crowd_vote, majority_vote
 # The gap between these two is the hysteresis.
 _ADMIT_LEVEL = 3.0
 _REJECT_LEVEL = -1.0
+# A stranger is not trusted anyway, and an unlucky start should not bar an honest one.
+_REJECT_STRANGER_LEVEL = -5.0
 # No crowd can admit an identity that this drone's own radio does not support.
 _ADMIT_OWN_LEVEL = 1.0
 
@@ -59,6 +61,7 @@ class _Crowd:
         self._evidence = Evidence()
         self._falls = FallDetector()
         self._trusted = np.zeros(SYSTEM_IDS, np.bool_)
+        self._reject_level = np.full(SYSTEM_IDS, _REJECT_STRANGER_LEVEL, np.float32)
         self._barred_until_s = np.full(SYSTEM_IDS, -np.inf)
 
     def vet(
@@ -75,7 +78,7 @@ class _Crowd:
         votes[np.arange(len(voters)), voters] = 0
         margin, weights = crowd_vote(own, voters, votes)
         fallen = self._falls.update(ids, was_trusted, own, weights * own[voters], votes)
-        rejected = known & (margin < _REJECT_LEVEL) | fallen
+        rejected = known & (margin < self._reject_level[ids]) | fallen
         self._barred_until_s[ids[rejected]] = time_s + self._settings.readmit_s
 
         trusted = was_trusted & ~rejected
@@ -84,6 +87,7 @@ class _Crowd:
             crowd_is_sure = weights @ np.sign(votes) >= 1 + weights.sum() / 2
             hopeful &= (margin >= _ADMIT_LEVEL) & (crowd_is_sure | evidence.is_proven(ids))
             trusted |= hopeful & (self._barred_until_s[ids] <= time_s) & (steps[ids] > 0)
+            self._reject_level[ids[trusted]] = _REJECT_LEVEL
         self._trusted[ids] = trusted
 
         # A level that is still climbing through probation would read as a fall to the others.
