@@ -14,7 +14,7 @@ Severity = Literal["critical", "warning", "notice"]
 _ORDER = ("critical", "warning", "notice")
 _REMEMBERED_EVENTS = 500
 # Reports of the same moment arrive apart, so the graph can look broken for an instant.
-_LASTS_S = {"split": 2.0, "outvoted": 2.0, "silent": 1.0}
+_LASTS_S = {"split": 3.0, "outvoted": 2.0, "silent": 1.0}
 
 _TROUBLES: dict[Trouble, tuple[Severity, str]] = {
     Trouble.NOT_CLEARED: ("notice", "preflight checks not passed"),
@@ -25,6 +25,7 @@ _TROUBLES: dict[Trouble, tuple[Severity, str]] = {
     Trouble.BLIND: ("warning", "no radio measurements, so no vetting"),
     Trouble.LOW_BATTERY: ("warning", "low battery"),
     Trouble.BREACH: ("critical", "outside the fence"),
+    Trouble.REJECTED: ("warning", "outvoted by trusted neighbours"),
 }
 # Drops that a wrong setting at the station would explain.
 _DROP_HINTS = {

@@ -16,12 +16,16 @@ class Ballots:
         shape = (SYSTEM_IDS, SYSTEM_IDS)
         self.cast: Mask = np.zeros(SYSTEM_IDS, np.bool_)
         """Who has a current ballot. While two transmitters share an id, neither has."""
+        self.void: Mask = np.zeros(SYSTEM_IDS, np.bool_)
+        """Who would have one, but for that."""
         self.heard: Mask = np.zeros(shape, np.bool_)
         self.trusts: Mask = np.zeros(shape, np.bool_)
         self.levels = np.zeros(shape, np.int8)
         for sender, identity in identities.items():
             report = identity.current_report(time_s)
-            if report and not identity.is_contested(time_s):
+            if report and identity.is_contested(time_s):
+                self.void[sender] = True
+            elif report:
                 self.cast[sender] = True
                 self.heard[sender] = mask_of(report.heard)
                 self.trusts[sender] = mask_of(report.trusted)

@@ -27,7 +27,7 @@ def target_headline(picture: Picture) -> Headline:
     if not states:
         return Headline("unknown", "Target unknown", "No launched drone is reporting")
     names = (f"{n} {state.name.lower().replace('_', ' ')}" for state, n in states.most_common())
-    return Headline("unknown", "Not following the target", ", ".join(names))
+    return Headline("unknown", "Not flocking", ", ".join(names))
 
 
 def trust_headline(picture: Picture) -> Headline:
@@ -40,7 +40,7 @@ def trust_headline(picture: Picture) -> Headline:
             "bad", "The fleet disagrees", detail + ("" if launched else ". Give --fleet")
         )
     if strangers := trusted - launched:
-        title = f"{counted(len(strangers), 'stranger')} trusted"
+        title = f"The fleet trusts {counted(len(strangers), 'stranger')}"
         return Headline("bad", title, f"Not among the launched drones: {format_ids(strangers, 8)}")
     if picture.judged(Verdict.REJECTED):
         return _rejections(picture)
@@ -61,8 +61,9 @@ def trust_headline(picture: Picture) -> Headline:
 def _rejections(picture: Picture) -> Headline:
     rejected = picture.judged(Verdict.REJECTED)
     drones, ghosts = rejected & picture.launched, rejected - picture.launched
-    who = [name_drones(drones)] * bool(drones) + [counted(len(ghosts), "ghost")] * bool(ghosts)
+    who = [counted(len(ids), noun) for noun, ids in (("drone", drones), ("ghost", ghosts)) if ids]
     cause = Counter(map(Reasons(picture).cause, drones or ghosts)).most_common(1)[0][0]
+    named = name_drones(drones) if drones else "Never launched"
     trusted = len(picture.judged(Verdict.TRUSTED))
-    detail = f"{cause.capitalize()}. {trusted} of {len(picture.launched)} launched drones trusted"
+    detail = f"{named}: {cause}. {trusted} of {len(picture.launched)} drones trusted"
     return Headline("caution", f"{' and '.join(who)} rejected", detail)

@@ -52,7 +52,7 @@ class Reasons:
         if not picture.launched:
             return "no launch list, so no vote counts"
         if verdict is Verdict.DISPUTED:
-            return "the launched drones are evenly split"
+            return "the launched drones' votes decide nothing"
         if not self.votes_for[system_id] + self.votes_against[system_id]:
             kept = "; last verdict kept" if verdict is Verdict.TRUSTED else ""
             return f"no launched drone hears it{kept}"
@@ -61,5 +61,5 @@ class Reasons:
         if system_id not in picture.launched:
             return "yet the fleet trusts it"
         if picture.judgement.dissenters[system_id]:
-            return "signal passes, but its votes contradict the fleet"
-        return "radio signal passes vetting"
+            return "its votes contradict the fleet"
+        return "its neighbours vouch for it"

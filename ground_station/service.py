@@ -39,13 +39,23 @@ class Service:
         shown = f"[{shown}]" if ":" in shown else shown
         self.access = Access(f"http://{shown}:{self.port}/", secrets.token_urlsafe(18))
 
-    def run(self, source: Source, keep_going: Callable[[], bool] = lambda: True) -> None:
-        """Serve until Ctrl-C or SIGTERM, or until `keep_going`, asked after each poll, says no."""
+    def run(
+        self,
+        source: Source,
+        announce: Callable[[], object],
+        keep_going: Callable[[], bool],
+    ) -> None:
+        """Serve until Ctrl-C or SIGTERM, or until `keep_going`, asked after each poll, says no.
+
+        `announce` is called once the page and `crowdvet command` can be used.
+        """
         commands = source.station is not None and source.station.commander is not None
         with published(self.access, self.port) if commands else contextlib.nullcontext():
-            asyncio.run(self._serve(source, keep_going))
+            asyncio.run(self._serve(source, announce, keep_going))
 
-    async def _serve(self, source: Source, keep_going: Callable[[], bool]) -> None:
+    async def _serve(
+        self, source: Source, announce: Callable[[], object], keep_going: Callable[[], bool]
+    ) -> None:
         stop = asyncio.Event()
         for number in (signal.SIGINT, signal.SIGTERM):
             # Windows has no such handlers. There, Ctrl-C raises KeyboardInterrupt.
@@ -57,6 +67,7 @@ class Service:
         try:
             source.poll(0.0)
             await web.SockSite(runner, self._socket).start()
+            announce()
             polled_s = time.monotonic()
             while not stop.is_set() and keep_going():
                 now_s = time.monotonic()

@@ -48,7 +48,8 @@ def track_target(time_s: float, witnesses: Sequence[Identity], field: Field) -> 
         if not (status and status.target_deg and fix):
             continue
         target = on_map(status.target_deg)
-        if status.state is State.FLOCKING:
+        # A drone that holds because of a trouble has lost the target. One told to hold has not.
+        if status.state is State.FLOCKING or (status.state is State.HOLDING and status.troubles):
             flock.append(on_map(fix[1:3]))
             # A status is up to 2 s old. Since then the target has moved much as the drone has.
             target += flock[-1] - on_map((witness.fix_at_status or fix)[1:3])

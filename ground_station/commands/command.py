@@ -44,9 +44,7 @@ def run(args: argparse.Namespace) -> int:
 def _request(args: argparse.Namespace) -> CommandRequest:
     wanted: dict[str, object] = {"verb": args.verb}
     if args.latitude is not None:
-        # Maps put a comma between the two when they are copied.
-        latitude = args.latitude.removesuffix(",")
-        wanted["target"] = {"latitude_deg": latitude, "longitude_deg": args.longitude}
+        wanted["target"] = {"latitude_deg": args.latitude, "longitude_deg": args.longitude}
     if args.drones is not None:
         wanted["drones"] = sorted(parse_ids(args.drones, "--drones"))
     return validate(CommandRequest, wanted, "command")

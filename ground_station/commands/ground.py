@@ -51,11 +51,8 @@ def run(args: argparse.Namespace) -> int:
         service = stack.enter_context(closing(Service(args.host, args.port)))
         source: Source = _replay(args, stack) if args.replay else _live(args, stack)
         url = service.access.url if args.replay else service.access.page_url
-        print(f"Page: {url}", flush=True)
-        if args.terminal:
-            service.run(source, stack.enter_context(watching(source)))
-        else:
-            service.run(source)
+        keep_going = stack.enter_context(watching(source)) if args.terminal else lambda: True
+        service.run(source, lambda: print(f"Page: {url}", flush=True), keep_going)
     return 0
 
 

@@ -8,26 +8,34 @@ const SPARK_PX = [150, 24];
 const body = find("#identities");
 const rows = new Map();
 
-// Evidence is drawn only in rows that are on screen.
+// Evidence is drawn only in rows that are scrolled into view.
 const onScreen = new IntersectionObserver((changes) => {
   for (const { target, isIntersecting } of changes) {
     const row = rows.get(Number(target.dataset.id));
     if (row) drawSpark(Object.assign(row, { visible: isIntersecting }));
   }
-});
+}, { root: body.closest(".scroll") });
 
 function newRow(id) {
-  const tags = { mark: "i", verdict: "b", votes: "span", reason: "small", spark: "canvas", flight: "div", readiness: "small" };
-  const row = Object.fromEntries(Object.entries(tags).map(([name, tag]) => [name, element(tag)]));
-  row.battery = element("td", "number");
-  row.link = element("td", "number");
+  const row = {
+    mark: element("i"),
+    verdict: element("b"),
+    votes: element("span"),
+    reason: element("small"),
+    spark: element("canvas"),
+    flight: new Text(),
+    mode: element("span"),
+    readiness: element("small"),
+    battery: element("td", "number"),
+    link: element("td", "number"),
+  };
   row.node = element(
     "tr",
     "",
     element("td", "", row.mark, String(id)),
     element("td", "", row.verdict, " ", row.votes, row.reason),
     element("td", "", row.spark),
-    element("td", "", row.flight, row.readiness),
+    element("td", "", row.flight, " ", row.mode, row.readiness),
     row.battery,
     row.link,
   );
@@ -54,10 +62,10 @@ function drawSpark(row) {
 
 const percent = (value) => (value === null ? "–" : `${value}%`);
 
-function readiness({ mode, ready, troubles, armed, state, stale }) {
-  if (troubles.length) return [mode, ...troubles.map(words)].filter(Boolean).join(", ");
-  const condition = ready ? "ready" : state && !stale && (armed ? "armed" : "disarmed");
-  return [mode, condition].filter(Boolean).join(", ");
+function readiness({ ready, troubles, armed, stale }) {
+  if (troubles.length) return troubles.map(words).join(", ");
+  if (armed === null || stale) return "";
+  return `${armed ? "armed" : "disarmed"}${ready ? ", ready" : ""}`;
 }
 
 function linkText({ stale, age_s, link_percent }) {
@@ -76,6 +84,7 @@ function fill(row, identity, selected) {
   setText(row.reason, identity.reason);
   // A ghost has no flight or battery, whatever it claims.
   setText(row.flight, kind === "ghost" ? "–" : capitalised(words(identity.state ?? "–")));
+  setText(row.mode, kind === "ghost" ? "" : (identity.mode ?? ""));
   setText(row.readiness, kind === "ghost" ? "" : readiness(identity));
   row.readiness.className = launched && identity.troubles.length ? "trouble" : "";
   setText(row.battery, percent(kind === "ghost" ? null : identity.battery_percent));

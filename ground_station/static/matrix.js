@@ -41,9 +41,10 @@ function drawLabels(pen, identities, launched, xs, ys) {
     if (ys[index + 1] - ys[index] >= LEAST_LABEL_PX) {
       label(pen, identity.id, GUTTER_PX - 3, (ys[index] + ys[index + 1]) / 2, { ...look, align: "right" });
     }
-    if (xs[index + 1] - xs[index] >= LEAST_LABEL_PX + 3) {
-      label(pen, identity.id, (xs[index] + xs[index + 1]) / 2, ys[0] - 7, look);
-    }
+    const widthPx = xs[index + 1] - xs[index];
+    // Long ids over narrow columns take two lines in turn.
+    const raised = index % 2 && widthPx < 8 * String(identity.id).length;
+    if (widthPx >= LEAST_LABEL_PX + 3) label(pen, identity.id, xs[index] + widthPx / 2, ys[0] - (raised ? 16 : 6), look);
   });
   const others = identities.length - launched;
   if (!others || !launched) return;
@@ -60,7 +61,7 @@ export function drawMatrix(view, selected) {
   const byId = new Map(view.state.identities.map((identity) => [identity.id, identity]));
   const launched = view.state.launched.length;
   const xs = edgesOf(ids.length, launched, GUTTER_PX, width - 10);
-  const ys = edgesOf(ids.length, launched, 15, height - 2);
+  const ys = edgesOf(ids.length, launched, 22, height - 2);
   rowsShown = { ids, edges: ys };
   rows.forEach((row, index) => {
     const [top, bottom] = [ys[index], ys[index + 1]].map(Math.round);

@@ -6,6 +6,7 @@ import { find } from "./dom.js";
 const MARGIN_PX = 34;
 const EDGE_PX = 12;
 const REACH_PX = 18;
+const BODY_M = 1.3;
 const MOST_EDGES = 400;
 const MOST_GHOST_LABELS = 20;
 const LAYERS = ["ghost", "unvetted", "stranger", "disputed", "rejected", "trusted"];
@@ -14,9 +15,9 @@ const canvas = find("#plan");
 let map = null;
 let markers = [];
 
-function fenceOf(view) {
-  return view.state.fence?.radius_m ?? 0;
-}
+const fenceOf = (view) => view.state.fence?.radius_m ?? 0;
+
+const apart = ({ at }, [x, y]) => Math.hypot(at[0] - x, at[1] - y);
 
 function placesToShow(view, fit) {
   const { plan, state } = view;
@@ -72,7 +73,7 @@ function drawFence(pen, view) {
   const [x, y] = map.toPixels([0, 0]);
   const radius = fenceOf(view) * map.scale;
   circle(pen, [x, y], radius);
-  stroke(pen, COLOURS.critical, 2.5, radius < 5000 ? [14, 4, 3, 4] : []);
+  stroke(pen, COLOURS.critical, 2.5);
   label(pen, `fence ${fenceOf(view)} m`, x, y - radius - 10, { colour: COLOURS.critical, bold: true });
 }
 
@@ -104,10 +105,10 @@ function drawEdges(pen, { ids, rows }, selected) {
   polyline(pen, edges.flatMap(([a, b]) => [a.at, b.at, null]), "#8fb4dd", 0.8);
 }
 
-function drawGhost(pen, { identity, at: [x, y] }, named) {
-  const arm = named ? 5 : 3.5;
+function drawGhost(pen, { identity, at: [x, y] }, radius, named) {
+  const arm = Math.max(radius * 0.4, 3);
   const cross = [[x - arm, y - arm], [x + arm, y + arm], null, [x - arm, y + arm], [x + arm, y - arm]];
-  polyline(pen, cross, COLOURS.rejected, named ? 2.5 : 1.5);
+  polyline(pen, cross, COLOURS.rejected, arm / 2);
   if (named) label(pen, identity.id, x + 7, y - 7, { colour: COLOURS.rejected, align: "left", size: 10 });
 }
 
@@ -133,12 +134,13 @@ function drawBody(pen, { identity, at: [x, y] }, radius) {
 
 function drawMarkers(pen, selected) {
   const ghosts = markers.filter(({ identity }) => kindOf(identity) === "ghost").length;
-  const radius = map.scale < 0.8 || markers.length - ghosts > 80 ? 5 : map.scale < 9 ? 9 : 12;
+  const radius = Math.min(Math.max(map.scale * BODY_M, 4), 12);
+  const hasRoom = (marker) => markers.every((other) => other === marker || apart(marker, other.at) > 20);
   for (const marker of markers) {
     const chosen = marker.identity.id === selected;
     pen.globalAlpha = marker.beyond ? 0.45 : 1;
     if (kindOf(marker.identity) !== "ghost") drawBody(pen, marker, radius);
-    else drawGhost(pen, marker, chosen || (ghosts <= MOST_GHOST_LABELS && radius > 9));
+    else drawGhost(pen, marker, radius, chosen || (ghosts <= MOST_GHOST_LABELS && hasRoom(marker)));
     if (chosen) {
       circle(pen, marker.at, radius + 7);
       stroke(pen, COLOURS.ink, 2);
@@ -182,7 +184,7 @@ export function drawPlan(view, fit, selected) {
 export function watchPlan(onIdentity, onPlace) {
   canvas.addEventListener("click", ({ offsetX, offsetY }) => {
     if (!map) return;
-    const distance = ({ at }) => Math.hypot(at[0] - offsetX, at[1] - offsetY);
+    const distance = (marker) => apart(marker, [offsetX, offsetY]);
     const [nearest] = [...markers].sort((a, b) => distance(a) - distance(b));
     if (nearest && distance(nearest) < REACH_PX) onIdentity(nearest.identity.id);
     else onPlace(map.toMetres(offsetX, offsetY));

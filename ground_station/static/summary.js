@@ -30,6 +30,7 @@ export function showSummary(view) {
   showHeadline(find("#target-headline"), view.headlines.target);
   showHeadline(find("#trust-headline"), view.headlines.trust);
   const alarms = view.state.alarms.map(({ severity, text }) => [severity, text]);
+  setText(find("#alarm-count"), alarms.length ? `${alarms.length} active` : "");
   setList(find("#alarms"), alarms, ([severity, text]) => element("li", severity, element("b", "", severity), text));
   setList(find("#events"), [...view.events].reverse(), ({ time_s, text, cleared }) =>
     element("li", "", element("time", "", clock(time_s)), cleared ? `Cleared: ${text}` : text),

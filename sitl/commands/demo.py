@@ -51,11 +51,8 @@ def run(args: argparse.Namespace) -> int:
         return attended or not demo.finished
 
     with closing(_service(args.port)) as service:
-        print(f"Page: {service.access.page_url}")
-        print("Two fleets meet the same attack, with the defence on and off.", flush=True)
-        if attended and not args.no_browser:
-            _open_browser(service.access.page_url)
-        service.run(demo, keep_going)
+        browse = attended and not args.no_browser
+        service.run(demo, lambda: _announce(service.access.page_url, browse=browse), keep_going)
     return 0
 
 
@@ -68,9 +65,11 @@ def _service(port: int | None) -> Service:
         return Service("127.0.0.1", 0)
 
 
-def _open_browser(url: str) -> None:
+def _announce(url: str, *, browse: bool) -> None:
+    print(f"Page: {url}")
+    print("Two fleets meet the same attack, with the defence on and off.", flush=True)
     # With no screen, `webbrowser` would start a text browser on top of this terminal.
     has_screen = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")))
-    if has_screen or sys.platform != "linux":
+    if browse and (has_screen or sys.platform != "linux"):
         # Some browsers do not return until they are closed.
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()

@@ -1,0 +1,103 @@
+import csv
+import json
+
+import pytest
+
+from onboard.cli import main
+from sitl.scenario import load_scenario
+from sitl.simulation import simulate
+from tests.ground_station.air import UNIX_S, camp, foreign_log, stamped
+
+SMALL = ["drones=7", "attack.spawners=1", "attack.ghosts_each=9", "attack.start_s=0.5"]
+
+
+@pytest.fixture
+def report(capsys):
+    def run(log, *options):
+        assert main(["report", str(log), "--json", *options]) == 0
+        out, err = capsys.readouterr()
+        return json.loads(out) | {"stderr": err}
+
+    return run
+
+
+def roles_at_end(folder):
+    with (folder / "truth.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    return {int(row["id"]): row["role"] for row in rows if row["time_s"] == rows[-1]["time_s"]}
+
+
+def test_the_clique_s_spawners_and_ghosts_are_exactly_the_rejected(report, clique):
+    found = report(clique.log)
+    assert (found["rejected"], found["trusted"]) == (clique.rejected, clique.trusted)
+    assert (found["launched_from"], found["skipped_bytes"], found["stderr"]) == ("log", 0, "")
+    assert all(5 <= time_s <= 6 for time_s in found["first_rejected_s"].values())
+    assert not clique.log.with_suffix(".html").exists()
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        "attack.lies=invert attack.hidden=1 radio.loss=0.3",
+        "attack.lies=some attack.strategy=wall target.source=system",
+        "attack.lies=few attack.start_s=-10",
+        "attack.lies=clique attack.strategy=churn attack.hidden=1",
+    ],
+)
+def test_every_lie_gets_the_true_verdict(report, tmp_path, overrides):
+    simulate(load_scenario("sybil", [*SMALL, "duration_s=4.5", *overrides.split()]), out=tmp_path)
+    roles, found = roles_at_end(tmp_path), report(tmp_path / "swarm.tlog")
+    assert found["trusted"] == [k for k, role in roles.items() if role in ("honest", "hidden")]
+    guilty = {k for k, role in roles.items() if role in ("spawner", "ghost")}
+    # A ghost that has only just fallen silent is still listed.
+    lingering = set(range(8, 254)) if "churn" in overrides else set()
+    assert guilty <= set(found["rejected"]) <= guilty | lingering
+
+
+def test_the_station_s_tracking_error_matches_the_truth(report, tmp_path):
+    scenario = load_scenario("sybil", [*SMALL, "duration_s=8"])
+    truth = simulate(scenario, defence="none", out=tmp_path)
+    found = report(tmp_path / "swarm.tlog")
+    assert truth["max_error_m"] > 7.5
+    assert found["max_tracking_error_m"] == pytest.approx(truth["max_error_m"], abs=1)
+    assert found["off_target_s"] > 0
+
+
+def test_a_torn_log_without_its_header_opens_and_says_what_was_assumed(report, clique, tmp_path):
+    (tmp_path / "torn.tlog").write_bytes(clique.log.read_bytes()[20:-11])
+    found = report(tmp_path / "torn.tlog")
+    assert (found["rejected"], found["launched_from"]) == (clique.rejected, "assumed")
+    assert "Assuming 1–13" in found["stderr"]
+    assert f"Skipped {found['skipped_bytes']} torn" in found["stderr"]
+
+
+def test_a_foreign_log_that_begins_in_mid_attack_needs_the_fleet(report, tmp_path):
+    ghosts = list(range(10, 20))
+    voices = camp([1, 2, 3], ghosts) + camp(ghosts, [1, 2, 3])
+    (tmp_path / "qgc.tlog").write_bytes(foreign_log((voices, 4)))
+    found = report(tmp_path / "qgc.tlog")
+    assert (found["trusted"], found["rejected"]) == ([], [])
+    assert "Give --fleet" in found["stderr"]
+    assert report(tmp_path / "qgc.tlog", "--fleet", "1-3")["rejected"] == ghosts
+
+
+def test_a_clock_that_is_set_takes_no_time_and_a_long_silence_is_kept(report, tmp_path):
+    frame = camp([1])[0].frames(0)[0]
+    times = [5, 6, UNIX_S, UNIX_S + 1, UNIX_S - 50, UNIX_S + 3550]
+    (tmp_path / "a.tlog").write_bytes(b"".join(stamped(unix_s, frame) for unix_s in times))
+    assert report(tmp_path / "a.tlog")["duration_s"] == 3602
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--out", "{}"], "ends in .html"),
+        (["--fleet", "x"], "--fleet"),
+        (["--extension-type", "5"], "32768"),
+    ],
+)
+def test_bad_options_are_named_and_the_log_is_untouched(clique, capsys, options, cause):
+    before = clique.log.read_bytes()
+    assert main(["report", str(clique.log), *(item.format(clique.log) for item in options)]) == 2
+    assert cause in capsys.readouterr().err
+    assert clique.log.read_bytes() == before
