@@ -32,3 +32,43 @@ class Decoder(ABC):
     def drop(self, problem: str) -> None:
         self.dropped += 1
         self.first_problem = self.first_problem or problem
+
+
+class RecordDecoder(Decoder):
+    """A binary stream in which each record's first `header_bytes` give its size."""
+
+    header_bytes: int
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._pending = bytearray()
+        self._offset = 0
+
+    @abstractmethod
+    def record_bytes(self, header: bytes) -> int:
+        """The whole record's size. Raises `StreamError` if that is absurd."""
+
+    @abstractmethod
+    def decode(self, record: bytes) -> Iterator[Measurement]:
+        """May raise `RecordError` or `StreamError`."""
+
+    def feed(self, data: bytes) -> Iterator[Measurement]:
+        self._pending += data
+        while len(self._pending) >= self.header_bytes:
+            try:
+                size = self.record_bytes(bytes(self._pending[: self.header_bytes]))
+                if len(self._pending) < size:
+                    return
+                yield from self.decode(bytes(self._pending[:size]))
+            except RecordError as error:
+                self.drop(f"byte {self._offset}: {error}")
+            except StreamError as error:
+                raise StreamError(f"byte {self._offset}: {error}") from None
+            del self._pending[:size]
+            self._offset += size
+
+    def finish(self) -> Iterator[Measurement]:
+        if self._pending:
+            self.drop(f"byte {self._offset}: the last record is cut short")
+            self._pending.clear()
+        return iter(())

@@ -1,49 +1,94 @@
 """Live measurement sources. Polling never blocks, never raises and does bounded work."""
 
-import socket
-from urllib.parse import urlsplit
+import logging
+import time
+from collections.abc import Callable, Sequence
 
 from onboard.errors import InputError, RunError
+from onboard.sensing.decoder import StreamError
+from onboard.sensing.feeds import Feed, open_feed
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.settings import SensingSettings
-from onboard.sensing.text import TextDecoder
+
+_RETRY_S = 1.0
+_log = logging.getLogger(__name__)
 
 
-class Sources:
-    def __init__(self, sockets: list[socket.socket]) -> None:
-        self._feeds = [(sock, TextDecoder(live=True)) for sock in sockets]
+class _Source:
+    """A feed that is opened again after it fails."""
+
+    def __init__(self, name: str, clock: Callable[[], float]) -> None:
+        self.name = name
+        self._clock = clock
+        self._feed: Feed | None = open_feed(name)
+        self._dropped_earlier = 0
+        self._retry_at_s = 0.0
+        self.problem: str | None = None
 
     @property
     def dropped(self) -> int:
-        return sum(decoder.dropped for _, decoder in self._feeds)
+        return self._dropped_earlier + (self._feed.dropped if self._feed else 0)
 
     def poll(self) -> list[Measurement]:
-        measurements: list[Measurement] = []
-        for sock, decoder in self._feeds:
-            for _ in range(512):
-                try:
-                    measurements += decoder.feed(sock.recv(65536))
-                except OSError:
-                    break
-                measurements += decoder.finish()
+        now_s = self._clock()
+        if self._feed is None and now_s < self._retry_at_s:
+            return []
+        try:
+            self._feed = self._feed or open_feed(self.name)
+            measurements = self._feed.poll(now_s)
+        except (OSError, StreamError, InputError) as error:
+            if self.problem is None:
+                _log.warning("%s: %s; trying again every %g s", self.name, error, _RETRY_S)
+            self.problem = str(error)
+            self.close(retry_at_s=now_s + _RETRY_S)
+            return []
+        if measurements:
+            self.problem = None
         return measurements
 
+    def close(self, retry_at_s: float = float("inf")) -> None:
+        self._dropped_earlier, self._retry_at_s = self.dropped, retry_at_s
+        if self._feed:
+            self._feed.close()
+            self._feed = None
+
+
+class Sources:
+    """All of a vehicle's measurement sources, read together."""
+
+    def __init__(self, names: Sequence[str], clock: Callable[[], float] = time.monotonic) -> None:
+        self._sources: list[_Source] = []
+        for name in names:
+            try:
+                self._sources.append(_Source(name, clock))
+            except InputError:
+                self.close()
+                raise
+            except OSError as error:
+                self.close()
+                needs_rights = isinstance(error, PermissionError) and name.startswith("monitor:")
+                hint = "; reading a monitor interface needs CAP_NET_RAW" if needs_rights else ""
+                raise RunError(f"{name}: {error.strerror or error}{hint}") from None
+
+    @property
+    def dropped(self) -> int:
+        """Records that could not be used."""
+        return sum(source.dropped for source in self._sources)
+
+    @property
+    def problems(self) -> dict[str, str]:
+        """Why each source that has failed, and given nothing since, did so."""
+        return {source.name: source.problem for source in self._sources if source.problem}
+
+    def poll(self) -> list[Measurement]:
+        """What has arrived since the last call."""
+        return [measurement for source in self._sources for measurement in source.poll()]
+
     def close(self) -> None:
-        for sock, _ in self._feeds:
-            sock.close()
+        for source in self._sources:
+            source.close()
 
 
 def open_sources(settings: SensingSettings) -> Sources:
-    sockets = []
-    for source in settings.sources:
-        url = urlsplit(source)
-        if url.scheme != "udp":
-            raise InputError(f"{source}: expected udp://127.0.0.1:PORT")
-        sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        sock.setblocking(False)
-        try:
-            sock.bind((url.hostname, url.port))
-        except OSError as error:
-            raise RunError(f"{source}: {error.strerror}") from None
-        sockets.append(sock)
-    return Sources(sockets)
+    """Raises `InputError` or `RunError`, naming the source that cannot be opened."""
+    return Sources(settings.sources)

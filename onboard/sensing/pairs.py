@@ -1,0 +1,84 @@
+"""From the evidence that two identities share a radio, to X for each identity."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+"""Single precision in use, which halves the work on a large fleet's pairs."""
+Rows = NDArray[np.intp]
+
+NEVER = -(1 << 30)
+"""The round of something that has not happened."""
+
+MOST_EVIDENCE = 10.0
+"""Evidence is in log-odds: positive for one radio, negative for two. It saturates here, either
+way, so that it can turn in bounded time."""
+
+_CLEAR = -1.5
+_KNOWN_TO_DIFFER = -3.0
+# Two radios can look alike for seconds, so a match must be strong to count against them. It takes
+# less when one has only just turned up looking like the other, and least if it came with twins.
+_DAMNING = 8.0
+_DAMNING_ON_ARRIVAL = 1.0
+_TWIN = 1.5
+_ARRIVAL_S = 4.0
+_SENIORITY_S = 1.0
+_LONGEST_HOLD_S = 20.0
+# X falls from its top to 0 across this span of blame.
+_BLAMELESS, _GUILTY = 0.3, 0.5
+_BENEFIT_OF_DOUBT = 0.5
+
+
+class Evidence(NamedTuple):
+    alike: Floats
+    """`alike[i, j]` is the log-odds that `i`'s signal comes from `j`'s radio."""
+    unproven: NDArray[np.bool_] | None = None
+    """Identities that differ from others in no way that a sender could not have arranged."""
+
+
+def realign(values: NDArray[Any], previous: Rows, fill: float, axes: int = 1) -> NDArray[Any]:
+    """Along the first `axes` axes, entry `k` becomes entry `previous[k]`, or `fill` for -1."""
+    if not len(values):
+        return np.full((len(previous),) * axes + values.shape[axes:], fill, values.dtype)
+    for axis in range(axes):
+        values = values.take(previous, axis)
+        values.swapaxes(0, axis)[previous < 0] = fill
+    return values
+
+
+def uniqueness(evidence: Evidence, age_s: NDArray[np.float64]) -> Floats:
+    """X near 1 for an identity shown to differ from the others, and near 0 for one that matches.
+
+    Until the evidence settles either way, X is 0.5.
+    """
+    odds = np.exp(evidence.alike)
+    np.fill_diagonal(odds, 0)
+    is_new = age_s < _ARRIVAL_S
+    arrived_after = is_new & ~is_new[:, None] & (age_s < age_s[:, None] - _SENIORITY_S)
+
+    # The burden of proof is the newcomer's: a stream of new identities must not hold back the old.
+    doubt = (odds * ~arrived_after).max(axis=1) / math.exp(_CLEAR)
+    clearance = 1 / (1 + doubt**2)
+    if evidence.unproven is not None:
+        clearance[evidence.unproven & (age_s < min(_LONGEST_HOLD_S, age_s.max() - _ARRIVAL_S))] = 0
+
+    twins = (odds / (odds + math.exp(_TWIN))) @ is_new.astype(np.float32)
+    on_arrival = math.exp(-_DAMNING_ON_ARRIVAL) * (1 + twins / 2) ** 2
+    blame = _blame(odds * (math.exp(-_DAMNING) + arrived_after * on_arrival), evidence.alike)
+    spared = ((_GUILTY - blame) / (_GUILTY - _BLAMELESS)).clip(0, 1)
+    scores: Floats = (0.5 + 0.5 * clearance) * spared
+    return scores
+
+
+def _blame(odds: Floats, alike: Floats) -> Floats:
+    """How surely each identity's radio is the source of another identity, from 0 to 1."""
+    # A ghost has one radio. If it resembles identities that are known to differ, they share the
+    # blame, and the better match takes more. So a ghost cannot smear a crowd.
+    rivals = (alike < _KNOWN_TO_DIFFER).astype(np.float32) @ odds
+    chance = odds / (1 + odds + rivals)
+    # The ghosts of one radio are not independent witnesses, so they are averaged and not added.
+    blame: Floats = (chance * chance).sum(axis=1) / (chance.sum(axis=1) + _BENEFIT_OF_DOUBT)
+    return blame
