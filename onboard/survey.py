@@ -14,6 +14,10 @@ from onboard.sensing.observer import Observer
 from onboard.settings import VehicleSettings
 from onboard.trust.vetting import make_vetter
 
+# Trusted for this long, an identity is taken for a real aircraft even after it is rejected. A
+# ghost that slips through for a moment must not earn that.
+_PROVEN_S = 2.0
+
 
 class Survey(NamedTuple):
     heard: frozenset[int]
@@ -30,9 +34,9 @@ class Surveyor:
         self._own_id = settings.system_id
         self._neighbours = neighbours
         self._vetter = make_vetter(settings.trust)
-        self._roster = frozenset(settings.link.roster)
-        self._bodies = np.zeros(256, np.bool_)
-        self._bodies[list(self._roster)] = True
+        self._on_roster = np.isin(np.arange(256), settings.link.roster)
+        self._trusted_rounds = np.zeros(256, np.int64)
+        self._proven_rounds = _PROVEN_S * settings.rate_hz
 
     def survey(
         self, time_s: float, own: Motion | None, measurements: Sequence[Measurement]
@@ -40,7 +44,7 @@ class Surveyor:
         neighbours = self._neighbours
         for identity in neighbours.expire(time_s):
             self._vetter.forget(identity)
-            self._bodies[identity] = identity in self._roster
+            self._trusted_rounds[identity] = 0
         heard, rivals = sorted(neighbours.tracks), neighbours.rivals
         tracks = [*map(neighbours.tracks.__getitem__, heard), *rivals.values()]
         positions, velocities = motion_at(time_s, tracks)
@@ -56,8 +60,10 @@ class Surveyor:
         ids = np.array(heard, np.intp)
         is_trusted, levels = self._vetter.vet(time_s, ids, scores, neighbours.ballots)
         trusted = ids[is_trusted].tolist()
-        self._bodies[trusted] = True
-        is_body = self._bodies[ids]
+        streaks = self._trusted_rounds[ids]
+        proven = streaks >= self._proven_rounds
+        self._trusted_rounds[ids] = (streaks + 1) * (is_trusted | proven)
+        is_body = is_trusted | proven | self._on_roster[ids]
 
         opinions = [
             self._own_id in report.trusted

@@ -5,8 +5,10 @@ import math
 from onboard.flight.settings import FenceSettings, LimitSettings
 from onboard.geo import ZERO, Vector, capped, moved
 
-# Speed towards the fence is at most this times the distance left. PX4 follows it without overshoot.
+# Speed towards the fence is at most this times the distance left.
 _APPROACH_PER_S = 0.5
+# PX4's velocity integrator carries a drone about 1.5 m past where it is told to stop.
+_OVERSHOOT_M = 2.0
 # GNSS wanders, so a drone that rests on the fence has not breached it.
 _BREACH_M = 2.0
 
@@ -33,7 +35,8 @@ def within_fence(fence: FenceSettings, position_ned_m: Vector, velocity_ned_mps:
     distance_m = math.hypot(north_m, east_m)
     if distance_m > 0:
         outward = (north * north_m + east * east_m) / distance_m
-        excess = max(outward - _APPROACH_PER_S * (fence.radius_m - distance_m), 0)
+        left_m = fence.radius_m - _OVERSHOOT_M - distance_m
+        excess = max(outward - _APPROACH_PER_S * left_m, 0)
         north, east = north - excess * north_m / distance_m, east - excess * east_m / distance_m
     down = min(down, _APPROACH_PER_S * (-down_m - fence.floor_m))
     return north, east, max(down, -_APPROACH_PER_S * (fence.ceiling_m + down_m))

@@ -33,7 +33,10 @@ _VERTICAL_WORTH = 0.6
 _SCALE = np.array([1.0, 1.0, _VERTICAL_WORTH])
 # Of a sidestep, this share is added vertically.
 _CLIMB_SHARE = 0.4
-_MOST_BODIES = 4
+# A rejected drone cannot be counted on for its half of a dodge.
+_REJECTED_BERTH = 1.3
+_MOST_TRUSTED = 4
+_MOST_REJECTED = 2
 _UNVETTED_KEY = 0
 
 
@@ -45,7 +48,17 @@ class Claims(NamedTuple):
     velocities_ned_mps: NDArray[np.float64]
     trusted: NDArray[np.bool_]
     bodies: NDArray[np.bool_]
-    """Known to be real: trusted now, trusted earlier, or on the roster."""
+    """Known to be real: trusted now, long trusted earlier, or on the roster."""
+
+
+class _Threat(NamedTuple):
+    identity: int
+    offset_m: Vector
+    velocity_mps: Vector
+    miss_m: Vector
+    """Where it will be, seen from here, when it is closest."""
+    closest_s: float
+    radius_m: float
 
 
 @dataclass(slots=True)
@@ -70,7 +83,8 @@ class Separation:
         along = (offsets * approach).sum(axis=1) / ((approach**2).sum(axis=1) + 1e-6)
         closest_s = along.clip(0, _HORIZON_S)
         misses = offsets - approach * closest_s[:, None]
-        threats = np.flatnonzero((misses**2).sum(axis=1) < self._radius_m**2)
+        radii_m = np.where(claims.bodies & ~claims.trusted, _REJECTED_BERTH, 1) * self._radius_m
+        threats = ((misses**2).sum(axis=1) < radii_m**2).nonzero()[0]
         if not threats.size:
             return wanted
 
@@ -78,44 +92,25 @@ class Separation:
         trusted, bodies = claims.trusted[threats], claims.bodies[threats]
         # The last correction prevails, so the surest and nearest threat goes last.
         chosen = [
-            *threats[trusted][:_MOST_BODIES],
-            *threats[bodies & ~trusted][:_MOST_BODIES],
+            *threats[trusted][:_MOST_TRUSTED],
+            *threats[bodies & ~trusted][:_MOST_REJECTED],
             *threats[~bodies][:1],
         ]
         for index in reversed(chosen):
             identity = int(claims.ids[index])
-            offset = _vector(offsets[index])
-            dodge = self._sidestep(identity, offset, _vector(misses[index]), closest_s.item(index))
-            theirs = _vector(claims.velocities_ned_mps[index])
-            dodge = moved(dodge, self._brake(offset, moved(wanted, dodge, 1), actual, theirs), 1)
+            threat = _Threat(
+                identity,
+                _vector(offsets[index]),
+                _vector(claims.velocities_ned_mps[index]),
+                _vector(misses[index]),
+                closest_s.item(index),
+                radii_m.item(index),
+            )
+            dodge = _sidestep(self._own_id, threat)
+            dodge = moved(dodge, _brake(threat, moved(wanted, dodge, 1), actual), 1)
             payer = identity if claims.bodies[index] else _UNVETTED_KEY
             wanted = moved(wanted, self._afford(time_s, payer, dodge), 1)
         return wanted
-
-    def _sidestep(self, identity: int, offset: Vector, miss: Vector, closest_s: float) -> Vector:
-        """Widen the predicted miss to the separation distance, by the time it happens."""
-        speed = (self._radius_m - math.hypot(*miss)) / max(closest_s / 2, _RESPONSE_S)
-        north, east = -miss[0], -miss[1]
-        if math.hypot(north, east) < 0.1 * self._radius_m:
-            # Dead ahead: both turn right, as aircraft do.
-            north, east = -offset[1], offset[0]
-        if math.hypot(north, east) < 1e-3:
-            north, east = math.cos(self._own_id), math.sin(self._own_id)
-        level = abs(offset[2]) < 0.1 * self._radius_m
-        climbs = self._own_id < identity if level else offset[2] > 0
-        across = speed / math.hypot(north, east)
-        return north * across, east * across, speed * _CLIMB_SHARE * (-1 if climbs else 1)
-
-    def _brake(self, offset: Vector, wanted: Vector, actual: Vector, theirs: Vector) -> Vector:
-        """Cancel the closing speed that the remaining gap cannot absorb."""
-        distance_m = math.hypot(*offset)
-        if distance_m < 1e-3:
-            return ZERO
-        towards = moved(ZERO, offset, 1 / distance_m)
-        closing_mps = max(_dot(towards, moved(actual, theirs, -1)), 0)
-        gap_m = max(distance_m - self._radius_m - _RESPONSE_S * closing_mps, 0)
-        excess_mps = _dot(towards, moved(wanted, theirs, -1)) - _BRAKING_PER_S * gap_m
-        return moved(ZERO, towards, -max(excess_mps, 0))
 
     def _afford(self, time_s: float, payer: int, dodge: Vector) -> Vector:
         allowance = UNVETTED if payer == _UNVETTED_KEY else BODY
@@ -125,6 +120,34 @@ class Separation:
         dodge = capped(dodge, budget.left_m / self._round_s)
         budget.left_m = max(budget.left_m - math.hypot(*dodge) * self._round_s, 0)
         return dodge
+
+
+def _sidestep(own_id: int, threat: _Threat) -> Vector:
+    """Widen the predicted miss to the threat's radius, by the time it happens."""
+    identity, offset, _, miss, closest_s, radius_m = threat
+    speed = (radius_m - math.hypot(*miss)) / max(closest_s / 2, _RESPONSE_S)
+    north, east = -miss[0], -miss[1]
+    if math.hypot(north, east) < 0.1 * radius_m:
+        # Dead ahead: both turn right, as aircraft do.
+        north, east = -offset[1], offset[0]
+    if math.hypot(north, east) < 1e-3:
+        north, east = math.cos(own_id), math.sin(own_id)
+    level = abs(offset[2]) < 0.1 * radius_m
+    climbs = own_id < identity if level else offset[2] > 0
+    across = speed / math.hypot(north, east)
+    return north * across, east * across, speed * _CLIMB_SHARE * (-1 if climbs else 1)
+
+
+def _brake(threat: _Threat, wanted: Vector, actual: Vector) -> Vector:
+    """Cancel the closing speed that the remaining gap cannot absorb."""
+    distance_m = math.hypot(*threat.offset_m)
+    if distance_m < 1e-3:
+        return ZERO
+    towards = moved(ZERO, threat.offset_m, 1 / distance_m)
+    closing_mps = max(_dot(towards, moved(actual, threat.velocity_mps, -1)), 0)
+    gap_m = max(distance_m - threat.radius_m - _RESPONSE_S * closing_mps, 0)
+    excess_mps = _dot(towards, moved(wanted, threat.velocity_mps, -1)) - _BRAKING_PER_S * gap_m
+    return moved(ZERO, towards, -max(excess_mps, 0))
 
 
 def _vector(row: NDArray[np.float64]) -> Vector:

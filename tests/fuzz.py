@@ -1,0 +1,63 @@
+"""Coverage-guided fuzzing of every decoder. See docs/contributing.md; pytest does not run it."""
+
+import contextlib
+import math
+import sys
+import tempfile
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["onboard", "ground_station"]):
+    from onboard.errors import InputError
+    from onboard.flight_log import LogReader
+    from onboard.link import extension, frames
+    from onboard.runtime import load_vehicle
+    from tests.fleet import Fleet, Voice
+
+SCRATCH = Path(tempfile.mkdtemp(prefix="crowdvet-fuzz-")) / "input"
+MESSAGES = (frames.POSITION, frames.FOLLOW_TARGET, frames.EXTENSION, frames.HEARTBEAT)
+FLEET = Fleet(target={"system_id": 200}, trust={"defence": "none"}).engage()
+TARGET, NEIGHBOUR = Voice(FLEET, 200), Voice(FLEET, 2)
+
+
+def sound_frame(data):
+    """The fuzzer cannot guess checksums, so its bytes get a correct frame around them."""
+    writer = frames.FrameWriter((1, 2, 3, 200)[data[0] % 4])
+    if data[0] & 16:
+        item = extension.record(extension.Kind(data[0] >> 5 or 1), data[1:240])
+        return writer.pack(frames.EXTENSION, extension.pack_records([item])[0], 0)
+    return writer.pack(MESSAGES[data[0] >> 2 & 3], data[1:255], 0)
+
+
+def agent(data):
+    TARGET.say((0, 0, 0))
+    NEIGHBOUR.say((3, 0, -15))
+    FLEET.first.datagrams += [data, *frames.StreamSplitter(lambda: None).feed(data)]
+    FLEET.first.datagrams += map(sound_frame, filter(None, data.split(b"\xaa\x55")))
+    setpoint = FLEET.run(0.05).first.out.setpoint_ned_mps
+    assert math.hypot(*setpoint[:2]) <= 4.5 + 1e-9
+    FLEET.first.agent.graph()
+    FLEET.first.acks.clear()
+
+
+def reading(read):
+    def target(data):
+        SCRATCH.write_bytes(data)
+        with contextlib.suppress(InputError):
+            read(SCRATCH)
+
+    return target
+
+
+TARGETS = [agent, reading(load_vehicle), reading(lambda path: list(LogReader(path)))]
+
+
+def fuzz_one(data):
+    if data:
+        TARGETS[data[0] % len(TARGETS)](data[1:])
+
+
+if __name__ == "__main__":
+    atheris.Setup(sys.argv, fuzz_one)
+    atheris.Fuzz()

@@ -1,0 +1,76 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from onboard.flight.limits import limited
+from onboard.flight.paths import on_path
+from onboard.flight.reynolds import closest_pair_m, reynolds
+from onboard.flight.settings import FenceSettings, FlockSettings, LimitSettings, PathSettings
+from onboard.geo import ZERO, LocalFrame, Origin
+
+PAPER = FlockSettings(k_ref=3, k_avoid=1, k_match=0.2, feed_forward=False, max_push_mps=20)
+NOBODY = np.zeros((0, 3))
+
+
+def test_the_law_is_the_sum_of_the_papers_three_terms():
+    velocity = reynolds(PAPER, (1, 0, 0), (9, 9, 9), np.array([[0, 2.0, 0]]), np.array([[4, 0, 0]]))
+    assert velocity == pytest.approx((3 * 1 + 0.2 * 4 / 2, -1 * 2 / 2**2, 0))
+
+
+def test_feed_forward_adds_the_targets_velocity():
+    assert reynolds(FlockSettings(), ZERO, (2, 1, 0), NOBODY, NOBODY) == (2, 1, 0)
+
+
+@pytest.mark.parametrize("distance_m", [0, 1e-9, 0.05, 1])
+def test_one_neighbour_adds_no_more_than_its_cap(distance_m):
+    offsets, velocities = np.array([[distance_m, 0, 0]]), np.array([[60.0, 0, 0]])
+    assert math.hypot(*reynolds(FlockSettings(), ZERO, ZERO, offsets, velocities)) <= 1.5 + 1e-9
+
+
+def test_the_papers_gains_settle_too_close_for_real_drones_and_ours_do_not():
+    assert closest_pair_m(PAPER) < 1 < 3 < closest_pair_m(FlockSettings())
+
+
+vectors = st.tuples(st.floats(), st.floats(), st.floats())
+
+
+@given(vectors, st.one_of(st.none(), vectors))
+def test_any_wish_from_anywhere_becomes_a_finite_setpoint_within_the_limits(wanted, position):
+    previous = (4.0, 0.0, 1.5)
+    setpoint = limited(LimitSettings(), FenceSettings(), position, wanted, previous, 0.05)
+    assert math.hypot(*setpoint[:2]) <= 4.5 + 1e-9
+    assert abs(setpoint[2]) <= 1.5 + 1e-9
+    assert math.dist(setpoint, previous) <= 6 * 0.05 + 1e-9
+
+
+@pytest.mark.parametrize(
+    ("position", "wanted", "allowed"),
+    [
+        ((197, 0, -15), (4, 1, 0), (0.5, 1, 0)),
+        ((202, 0, -15), (4, 0, 0), (-2, 0, 0)),
+        ((0, 0, -5), (0, 0, 1), ZERO),
+        ((0, 0, -62), (0, 0, -1), (0, 0, 1)),
+    ],
+)
+def test_the_fence_slows_a_drone_and_turns_it_back(position, wanted, allowed):
+    setpoint = limited(LimitSettings(), FenceSettings(), position, wanted, ZERO, 10)
+    assert setpoint == pytest.approx(allowed)
+
+
+@pytest.mark.parametrize("path", ["line", "circle", "zigzag"])
+def test_a_path_leaves_the_origin_at_its_speed_and_its_velocity_is_its_slope(path):
+    settings = PathSettings(path=path, heading_deg=30)
+    assert math.hypot(*on_path(settings, 1e-6).position_ned_m) < 1e-5
+    for time_s in np.arange(0.3, 70, 1.0):
+        (here, velocity), (there, _) = on_path(settings, time_s), on_path(settings, time_s + 1e-4)
+        assert np.subtract(there, here) / 1e-4 == pytest.approx(velocity, abs=1e-3)
+        assert math.hypot(*velocity) == pytest.approx(2)
+
+
+def test_the_local_frame_works_across_the_date_line():
+    frame = LocalFrame(Origin(latitude_deg=60, longitude_deg=179.9999, altitude_m=10))
+    assert frame.to_ned(60.001, -179.9999, 25) == pytest.approx((111.19, 11.12, -15), abs=0.01)
+    assert frame.to_global((111.195, 11.1195, -15)) == pytest.approx((60.001, -179.9999, 25))

@@ -1,0 +1,163 @@
+import math
+import random
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from onboard.link import extension, frames
+from onboard.link.status import State, Trouble
+from onboard.sensing.measurement import Measurement
+from tests.fleet import FLEET_KEY, UNIX_S, Drone, Fleet, Voice
+
+anything = st.one_of(st.none(), st.floats())
+measurements = st.builds(
+    Measurement,
+    st.floats(),
+    st.sampled_from(["1", "2", "3", "", "x"]),
+    anything,
+    anything,
+    anything,
+    anything,
+    st.one_of(st.none(), st.lists(st.floats(), max_size=40).map(tuple)),
+)
+records = st.builds(extension.record, st.sampled_from(extension.Kind), st.binary(max_size=60))
+payloads = st.one_of(
+    st.tuples(st.just(frames.EXTENSION), records.map(lambda r: extension.pack_records([r])[0])),
+    st.tuples(
+        st.sampled_from([frames.POSITION, frames.FOLLOW_TARGET, frames.EXTENSION]),
+        st.binary(max_size=100),
+    ),
+)
+sound_frames = st.builds(
+    lambda sender, payload: frames.FrameWriter(sender).pack(*payload, 0),
+    st.sampled_from([1, 2, 3, 200]),
+    payloads,
+)
+claims = st.tuples(*[st.floats(-9, 9)] * 2, st.floats(-20, -10))
+speeds = st.tuples(*[st.floats(-40, 40)] * 3)
+rounds = st.tuples(
+    st.lists(st.one_of(st.binary(max_size=80), sound_frames), max_size=5),
+    st.lists(measurements, max_size=4),
+    claims,
+    speeds,
+)
+
+
+@given(st.lists(rounds, min_size=1, max_size=8))
+def test_any_bytes_and_measurements_give_a_finite_setpoint_within_the_limits(script):
+    fleet = Fleet(target={"system_id": 200}, trust={"defence": "none"}).engage()
+    drone, target = fleet.first, Voice(fleet, 200)
+    for number, (datagrams, measured, position, velocity) in enumerate(script):
+        previous = drone.out.setpoint_ned_mps
+        target.say((30, 0, 0))
+        Voice(fleet, 2 + number % 3).say(position, velocity)
+        drone.datagrams += datagrams
+        drone.measurements += measured
+        north, east, down = fleet.run(0.05).first.out.setpoint_ned_mps
+        assert math.hypot(north, east) <= 4.5 + 1e-9
+        assert abs(down) <= 1.5 + 1e-9
+        assert math.dist((north, east, down), previous) <= 0.3 + 1e-9
+
+
+@pytest.mark.parametrize("key", [None, FLEET_KEY], ids=["unsigned", "signed"])
+def test_duplicated_and_reordered_frames_change_no_verdict(key):
+    fleet, rng, past = Fleet(3, key=key).engage(), random.Random(0), []
+
+    def echo():
+        past.extend(fleet.first.datagrams)
+        fleet.first.datagrams += rng.choices(past[-12:], k=4)
+        rng.shuffle(fleet.first.datagrams)
+
+    out = fleet.run(5, echo).first.out
+    assert (out.trusted, out.troubles, fleet.first.agent.duplicates) == ({2, 3}, 0, set())
+    assert fleet.first.agent.dropped.total() >= 400
+
+
+def test_a_replayed_flight_does_not_bring_back_a_drone_that_has_left():
+    fleet, tape = Fleet(2, key=FLEET_KEY), []
+    fleet.run(3, lambda: tape.extend(fleet.first.datagrams))
+    fleet.drones.pop()
+    fleet.run(2).run(2, lambda: fleet.first.datagrams.append(tape.pop(0)))
+    assert not fleet.first.out.heard
+
+
+def test_a_backlog_is_drained_and_the_newest_position_is_used():
+    fleet = Fleet(trust={"defence": "none"}).engage()
+    other, backlog = Voice(fleet, 2), []
+    fleet.run(1, lambda: other.say((-3, 0, -15)))
+
+    def queue_up():
+        other.say((3, 0, -15))
+        backlog.append(fleet.first.datagrams.pop())
+
+    assert not fleet.run(1.5, queue_up).first.out.heard
+    fleet.first.datagrams += backlog
+    assert fleet.run(0.5).first.out.setpoint_ned_mps[0] < -1
+
+
+def test_all_255_identities_and_a_flood_do_not_starve_vetted_neighbours():
+    fleet, rng = Fleet(3, key=FLEET_KEY).engage(), random.Random(0)
+    ghosts = [Voice(fleet, identity, score=0.0) for identity in range(4, 256)]
+    junk = [b"\xfd\x1c\1\0\0" + bytes([4 + n % 250]) + rng.randbytes(50) for n in range(4000)]
+
+    def flood():
+        fleet.first.datagrams += junk
+        for ghost in ghosts:
+            ghost.say((ghost.id, 20, -15))
+
+    out = fleet.run(1.5, flood).first.out
+    assert (out.state, out.trusted, len(out.heard)) == (State.FLOCKING, {2, 3}, 254)
+    assert fleet.first.agent.dropped["flood"] > 0
+
+
+def test_a_second_transmitter_on_a_live_id_is_reported_and_neither_believed_nor_averaged():
+    fleet = Fleet(3).engage().run(8)
+    impostor, before = Voice(fleet, 3, score=0.0), fleet.first.position
+    fleet.run(5, lambda: impostor.say((40, 0, -15), records=[impostor.report((), {1, 2})]))
+    assert (fleet.first.agent.duplicates, fleet.first.out.trusted) == ({3}, {2, 3})
+    assert math.dist(fleet.first.position, before) < 0.5
+    assert fleet.drones[2].out.troubles == Trouble.DUPLICATE_ID
+    assert {drone.out.state for drone in fleet.drones} == {State.FLOCKING}
+    assert not fleet.run(3).first.agent.duplicates
+
+
+def test_two_real_drones_with_one_id_both_raise_the_alarm():
+    fleet = Fleet()
+    fleet.drones.append(Drone(1, (0, 6, -15)))
+    assert [drone.out.troubles for drone in fleet.run(1).drones] == [Trouble.DUPLICATE_ID] * 2
+
+
+def test_our_own_broadcast_coming_back_is_no_duplicate():
+    fleet = Fleet().run(0.05)
+    fleet.run(2, lambda: fleet.first.datagrams.append(fleet.first.out.datagram))
+    assert (fleet.first.out.troubles, fleet.first.agent.dropped) == (0, {})
+
+
+def test_a_roster_shuts_out_every_other_id():
+    fleet = Fleet(3, link={"roster": [1, 2]}).run(2)
+    assert fleet.first.out.heard == {2}
+    assert fleet.first.agent.dropped["not on the roster"] > 0
+
+
+def test_a_plain_px4_vehicle_that_sends_only_its_position_is_a_neighbour():
+    fleet = Fleet(2)
+    plain = Voice(fleet, 9)
+    assert fleet.run(2, lambda: plain.say((0, 30, -15))).first.out.trusted == {2, 9}
+
+
+def test_transmitting_fast_does_not_shorten_probation():
+    fleet = Fleet()
+    eager = Voice(fleet, 9)
+    fleet.run(0.3, lambda: [eager.say((0, 30, -15)) for _ in range(50)])
+    assert (fleet.first.out.heard, fleet.first.out.trusted) == ({9}, set())
+
+
+def test_a_flood_of_forged_commands_costs_a_bounded_number_of_signature_checks():
+    fleet = Fleet()
+    (payload,) = extension.pack_records([extension.record(extension.Kind.COMMAND, b"\1" * 90)])
+    fleet.first.datagrams += [
+        frames.FrameWriter(sender).pack(frames.EXTENSION, payload, UNIX_S)
+        for sender in range(2, 250)
+    ]
+    assert fleet.run(0.05).first.agent.dropped == {"forged command": 16, "flood": 232}

@@ -1,0 +1,64 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from onboard.cli import main
+from tests.vehicles import px4_case
+from tests.waiting import eventually
+
+SMALL = ["--set=drones=3", "--set=flock.height_m=6", "--set=attack.start_s=3"]
+
+
+@pytest.mark.parametrize("autopilot", ["standin", px4_case("px4")])
+def test_real_flight_processes_reject_the_attack(autopilot, tmp_path, capsys):
+    options = [*SMALL, "--set=duration_s=10", "--json", "--out", str(tmp_path)]
+    assert main(["sim", "px4", "--autopilot", autopilot, *options]) == 0
+    summary = json.loads(capsys.readouterr().out)
+    assert summary["detection_s"] is not None
+    assert (summary["ghosts_trusted"], summary["wrongly_rejected"]) == (0, 0)
+    assert summary["max_error_m"] < 4
+    assert summary["honest_gap_m"] > 2
+    assert "ended (stop)" in (tmp_path / "logs" / "drone-1.log").read_text()
+
+
+def test_without_px4_it_says_how_to_get_one(monkeypatch, tmp_path, capsys):
+    monkeypatch.delenv("CROWDVET_PX4", raising=False)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert main(["sim", "px4", "--autopilot", "px4"]) == 1
+    assert main(["sim", "px4", "--autopilot", "px4", "--px4", str(tmp_path)]) == 2
+    assert capsys.readouterr().err.count("px4_sitl_prebuilt_packages") == 2
+
+
+def children_of(pid):
+    return [int(word) for word in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
+
+
+def is_running(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except (FileNotFoundError, ProcessLookupError):
+        return False
+
+
+@pytest.mark.parametrize("ending", ["interrupt", "terminate", "kill", "a child fails"])
+def test_nothing_is_left_running_however_a_run_ends(ending):
+    command = [sys.executable, "-m", "onboard", "sim", "px4", "--autopilot=standin", *SMALL]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+        try:
+            eventually(lambda: len(children_of(run.pid)) == 3, "three flight processes")
+            children = children_of(run.pid)
+            if ending == "a child fails":
+                os.kill(children[1], signal.SIGKILL)
+            else:
+                run.send_signal(signal.SIGINT) if ending == "interrupt" else getattr(run, ending)()
+            message = run.communicate(timeout=60)[1]
+        finally:
+            run.kill()
+    assert ("drone-2 ended with status -9" in message) == (ending == "a child fails")
+    assert "Traceback" not in message
+    eventually(lambda: not any(map(is_running, children)), "the children's end", timeout_s=10)
