@@ -8,6 +8,9 @@ from ground_station.identity import Identity
 from ground_station.ids import SYSTEM_IDS, mask_of
 from onboard.graph.connectivity import Mask
 
+# One unlucky observation during probation makes a level of −1.
+_ACCUSING_LEVEL = -2
+
 
 class Ballots:
     """Row `i`, column `j` is what `i` says about `j`."""
@@ -33,5 +36,5 @@ class Ballots:
         np.fill_diagonal(self.heard, False)
         self.trusts &= self.heard
         self.withholds: Mask = self.heard & ~self.trusts
-        self.accuses: Mask = self.withholds & (self.levels < 0)
+        self.accuses: Mask = self.withholds & (self.levels <= _ACCUSING_LEVEL)
         """Withheld on bad evidence. The rest of `withholds` is probation."""

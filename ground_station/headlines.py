@@ -10,7 +10,7 @@ from ground_station.verdict import Verdict
 
 
 class Headline(NamedTuple):
-    tone: Literal["good", "caution", "bad", "unknown"]
+    tone: Literal["good", "caution", "bad", "idle", "unknown"]
     title: str
     detail: str
 
@@ -27,7 +27,7 @@ def target_headline(picture: Picture) -> Headline:
     if not states:
         return Headline("unknown", "Target unknown", "No launched drone is reporting")
     names = (f"{n} {state.name.lower().replace('_', ' ')}" for state, n in states.most_common())
-    return Headline("unknown", "Not flocking", ", ".join(names))
+    return Headline("idle", "Not flocking", ", ".join(names))
 
 
 def trust_headline(picture: Picture) -> Headline:

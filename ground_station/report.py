@@ -5,6 +5,7 @@ import json
 from typing import NamedTuple
 
 from ground_station.assets import assets
+from ground_station.fleet import ASSESS_S
 from ground_station.history import Sample, sample_of
 from ground_station.playback import Playback, measure
 from ground_station.state import Json, events_state, fleet_state, rounded
@@ -34,7 +35,7 @@ def review(log: TlogReader, launched: IdSet, extension_type: int | None) -> Repo
         picture = fleet.picture
         if picture.tracking.error_m is not None:
             max_error_m = max(max_error_m or 0.0, picture.tracking.error_m)
-        off_target_s += (picture.time_s - before_s) * picture.is_off_target
+        off_target_s += min(picture.time_s - before_s, ASSESS_S) * picture.is_off_target
         for system_id in picture.judged(Verdict.REJECTED):
             first_rejected_s.setdefault(system_id, picture.time_s)
         # Each slot of the chart keeps its worst moment, so a long flight hides no excursion.

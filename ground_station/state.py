@@ -66,6 +66,8 @@ def _place(place: Place) -> Json:
 
 def _identity(picture: Picture, reasons: Reasons, system_id: int) -> Json:
     never_heard = Identity(-math.inf, -math.inf)
+    claims = _claims(picture.time_s, picture.identities.get(system_id, never_heard))
+    claims["ready"] &= picture.verdict(system_id) in (Verdict.TRUSTED, Verdict.UNVETTED)
     return {
         "id": system_id,
         "launched": system_id in picture.launched,
@@ -76,7 +78,7 @@ def _identity(picture: Picture, reasons: Reasons, system_id: int) -> Json:
         "evidence": rounded(picture.evidence[system_id], 1),
         "dissents": bool(picture.judgement.dissenters[system_id]),
         "duplicate": system_id in picture.duplicates,
-        **_claims(picture.time_s, picture.identities.get(system_id, never_heard)),
+        **claims,
     }
 
 

@@ -1,7 +1,7 @@
 """A live station without its I/O: datagrams in; frames to send, log and forward out."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ground_station.alarms import Alarm
@@ -18,6 +18,7 @@ from onboard.link.extension import DEFAULT_TYPE
 from onboard.link.idset import IdSet
 from onboard.link.signing import Verifier
 
+_ROUND_S = 0.04
 _REMEMBERED_FRAMES = 16
 _FORWARDED = (frames.HEARTBEAT, frames.POSITION)
 
@@ -53,8 +54,8 @@ class Station:
     def step(
         self, time_s: float, unix_s: float, datagrams: Sequence[bytes], *own_alarms: Alarm
     ) -> Traffic:
+        received = self._read(datagrams, unix_s, time_s - self.time_s)
         self.time_s, self.unix_s = time_s, unix_s
-        received = self._reader.read(datagrams, unix_s, self.fleet.picture.launched)
         # Broadcast and multicast bring our own frames back.
         heard = [frame for frame in received if frame[3] not in self._sent]
         acks = self.fleet.listener.hear(time_s, heard)
@@ -66,6 +67,15 @@ class Station:
         to_send = self.commander.frames_due(time_s, unix_s)
         self._sent.extend(to_send)
         return Traffic(heard, to_send)
+
+    def _read(
+        self, datagrams: Sequence[bytes], unix_s: float, elapsed_s: float
+    ) -> Iterator[frames.Frame]:
+        """The reader's budget is for one round, so a backlog is read as several and is no flood."""
+        size = 1 + len(datagrams) // (1 + int(elapsed_s / _ROUND_S))
+        for start in range(0, len(datagrams), size):
+            batch = datagrams[start : start + size]
+            yield from self._reader.read(batch, unix_s, self.fleet.picture.launched)
 
     def command(
         self, verb: Verb, drones: IdSet | None = None, target: Place | None = None

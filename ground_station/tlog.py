@@ -76,6 +76,9 @@ class TlogWriter:
         overwrite: bool = True,
     ) -> None:
         """The first record names `fleet`, the drones that the operator launched."""
+        if overwrite and path.is_file() and not path.is_symlink():
+            # A replay may have the old file mapped, and would crash if it were cut short.
+            path.unlink()
         self._file = path.open("wb" if overwrite else "xb", buffering=0)
         self._header = _header_record(unix_s, Header(frozenset(fleet), extension_type))
         self._size = 0

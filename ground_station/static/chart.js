@@ -41,7 +41,7 @@ export function drawChart(panel, times, lines, { axis, mark, note } = {}) {
   }
   if (mark?.timeS >= startS && mark.timeS <= startS + spanS) {
     polyline(pen, [[x(mark.timeS), y(low)], [x(mark.timeS), y(high)]], COLOURS.muted, 1, [2, 3]);
-    label(pen, mark.name, x(mark.timeS) - 4, y(high) + 8, { align: "right" });
+    label(pen, mark.name, x(mark.timeS) - 4, y(high) + 14, { align: "right" });
   }
   for (const line of [...lines].reverse()) {
     const points = line.values.map((value, i) => (value === null ? null : [x((line.times ?? times)[i]), y(value)]));

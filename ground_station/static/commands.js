@@ -8,9 +8,11 @@ const QUESTIONS = {
   start: ["Start", "They will follow the target. Any on the ground will arm and take off first."],
   return: ["Return", "PX4 will fly each one home and land it. They cannot be started again in this flight."],
   land: ["Land", "Each one will land where it is now. They cannot be started again in this flight."],
-  target: ["Redirect", "This place replaces the target for the rest of the flight. A tap on the plan also sets it."],
+  target: ["Redirect", "This place replaces the target for the rest of the flight. To pick another, cancel and tap the plan."],
 };
 const ACCEPTED_SHOWN_S = 10;
+// The dialog may open under the finger, and a double tap must not confirm it.
+const DOUBLE_TAP_MS = 500;
 
 const buttons = [...document.querySelectorAll("[data-verb]")];
 const dialog = find("#confirm");
@@ -51,6 +53,8 @@ function ask(verb, place = view.plan?.target) {
     input.value = place ? (view.plan.origin[axis] + place[axis] / view.plan.metres_per_deg[axis]).toFixed(7) : "";
   });
   showDistance();
+  find("#send").disabled = true;
+  setTimeout(() => (find("#send").disabled = false), DOUBLE_TAP_MS);
   dialog.showModal();
 }
 

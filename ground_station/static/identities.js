@@ -63,7 +63,7 @@ function drawSpark(row) {
 const percent = (value) => (value === null ? "–" : `${value}%`);
 
 function readiness({ ready, troubles, armed, stale }) {
-  if (troubles.length) return troubles.map(words).join(", ");
+  if (troubles.length) return troubles.map((name) => (name === "rejected" ? "outvoted" : words(name))).join(", ");
   if (armed === null || stale) return "";
   return `${armed ? "armed" : "disarmed"}${ready ? ", ready" : ""}`;
 }

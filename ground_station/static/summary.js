@@ -2,7 +2,7 @@
 
 import { clock, element, find, setList, setText, utc } from "./dom.js";
 
-const SIGNS = { good: "✓", caution: "!", bad: "✕", unknown: "?" };
+const SIGNS = { good: "✓", caution: "!", bad: "✕", idle: "–", unknown: "?" };
 
 function showHeadline(section, { tone, title, detail }) {
   section.className = `headline ${tone}`;

@@ -17,7 +17,7 @@ function errorLines({ series, state, controls }) {
     lines[1] = { ...off, name: "defence off", colour: "#f08c1a" };
   }
   const range = series.time_s.map(() => state.convergence_range_m);
-  return [...lines, { name: "convergence range", colour: COLOURS.ink, dashed: true, values: range }];
+  return [...lines, { name: controls?.other ? "range" : "convergence range", colour: COLOURS.ink, dashed: true, values: range }];
 }
 
 function graphLines(values, graph, key) {

@@ -216,6 +216,15 @@ def test_a_wrong_key_is_explained():
     assert "another fleet key" in alarms(state)["dropped_frames"]["text"]
 
 
+def test_a_backlog_is_read_whole_but_a_flood_is_cut_back():
+    bench, voices = Bench(HONEST), camp(range(1, 251))
+    backlog = [b"".join(voice.frames(step * 0.25)) for step in range(4) for voice in voices]
+    assert len(bench.station.step(1.0, 0, backlog).heard) >= 3 * len(backlog)
+    assert not bench.station.fleet.listener.dropped
+    bench.station.step(1.02, 0, backlog)
+    assert bench.station.fleet.listener.dropped["flood"] > 0
+
+
 _RECORDS = st.builds(record, st.sampled_from(Kind), st.binary(max_size=70))
 _PAYLOADS = st.one_of(
     st.tuples(st.just(frames.EXTENSION), _RECORDS.map(lambda item: pack_records([item])[0])),

@@ -54,5 +54,5 @@ def test_the_terminal_view_fits_80_columns(open_replay):
         "offboard",
         "80%",
         "100%",
-        "ready",
+        "-",
     ]

@@ -44,6 +44,13 @@ def test_the_first_release_s_header_still_opens(read):
     assert read(written)[0] == ({1, 2, 3}, 49238)
 
 
+def test_a_reader_outlives_the_overwriting_of_its_log(tmp_path):
+    (tmp_path / "a.tlog").write_bytes(b"".join(RECORDS))
+    log = TlogReader(tmp_path / "a.tlog")
+    TlogWriter(tmp_path / "a.tlog", UNIX_S, [1]).close()
+    assert [entry.frame for entry in log.records()] == FRAMES
+
+
 def test_a_header_that_another_station_heard_on_the_air_does_not_count(tmp_path, read):
     TlogWriter(tmp_path / "a.tlog", UNIX_S, [66]).close()
     genuine = (tmp_path / "a.tlog").read_bytes()
