@@ -46,9 +46,9 @@ def robustness(adjacency: Mask, s: int = 1) -> Robustness:
     edges = edges_of(adjacency)
     if len(edges) < 2:
         return Robustness(0, exact=True)
-    r = robustness_bound(edges, s)
     if len(edges) > _EXACT_ROBOTS:
-        return Robustness(r, exact=False)
+        return Robustness(robustness_bound(edges, s), exact=False)
+    r = 0
     while _is_robust(edges, r + 1, s):
         r += 1
     return Robustness(r, exact=True)
@@ -69,6 +69,7 @@ def tolerated_adversaries(adjacency: Mask, robot: int | None = None) -> Toleranc
 
 
 def robustness_bound(edges: Mask, s: int) -> int:
+    """A lower bound on r, for a graph as `edges_of` gives it."""
     # Rounding must not lift an even λ₂ to the next integer.
     spectral = math.ceil(algebraic_connectivity(edges) / 2 - 1e-9) - (s - 1)
     dense = int(edges.sum(axis=1).min()) - len(edges) // 2 + 1

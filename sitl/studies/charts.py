@@ -1,5 +1,6 @@
 """Draws a study's result."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
 
 from sitl.studies.result import Chart, Result, Row
 
@@ -21,8 +22,8 @@ _MOST_COLUMNS = 4
 def draw(result: Result, path: Path) -> None:
     chart = result.chart
     panels = _grouped(result.rows, chart.panels)
-    columns = min(len(panels), _MOST_COLUMNS)
-    lines = -(-len(panels) // columns)
+    lines = math.ceil(len(panels) / _MOST_COLUMNS)
+    columns = math.ceil(len(panels) / lines)
     figure = Figure(figsize=(max(8, 4.2 * columns), 0.8 + 4 * lines), layout="constrained")
     figure.suptitle(result.title)
     names = list(_grouped(result.rows, chart.series))
@@ -60,10 +61,15 @@ def _draw_panel(axes: Axes, chart: Chart, rows: list[Row], names: list[Any]) -> 
             axes.plot(x, y, _DASHES[index % len(_DASHES)], marker=marker, markersize=4, **style)
             axes.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
     if bars:
-        axes.set_xticks(range(len(places)), list(map(str, places)))
+        axes.set_xticks(range(len(places)), [str(place).replace(", ", "\n") for place in places])
     elif all(isinstance(place, int) for place in places):
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set(xlabel=chart.x, ylabel=chart.y, yscale="log" if chart.log_y else "linear")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=(1, 2, 5, 10)))
+    axes.set(xlabel=chart.x, ylabel=chart.y)
+    if chart.log_y:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter(ScalarFormatter())
+        axes.yaxis.set_minor_formatter(NullFormatter())
     axes.set_axisbelow(True)
     axes.grid(axis="y", alpha=0.3)
 

@@ -16,7 +16,7 @@ def rate(name: str, hits: int, trials: int) -> Columns:
 
 
 def mean(name: str, samples: Sequence[float]) -> Columns:
-    """Student's interval. One sample has none."""
+    """Student's interval, cut at 0 unless a sample is negative. One sample has none."""
     if len(samples) < 2:
         return _columns(name, samples[0] if samples else None, None, None)
     # Imported here, because it takes longer to load than a small study takes to run.
@@ -24,7 +24,8 @@ def mean(name: str, samples: Sequence[float]) -> Columns:
 
     centre = fmean(samples)
     half = float(stdtrit(len(samples) - 1, 0.975)) * stdev(samples) / math.sqrt(len(samples))
-    return _columns(name, centre, centre - half, centre + half)
+    low = centre - half if min(samples) < 0 else max(centre - half, 0)
+    return _columns(name, centre, low, centre + half)
 
 
 def _columns(name: str, *values: float | None) -> Columns:

@@ -61,7 +61,7 @@ def _formula_m(scenario: Scenario, start_m: float, rounds: int) -> list[float]:
 
 def flocking(options: Seeded, pool: Pool) -> Result:
     """the paper's attack on 13 robots, with and without the defence"""
-    scenario = load_scenario("paper")
+    scenario = load_scenario("paper", ["duration_s=20"])
     defences: tuple[Defence, ...] = ("crowd", "paper", "none")
     tasks = [partial(_errors_m, scenario, options.seed, defence) for defence in defences]
     speed_mps, k_ref = scenario.limits.speed_mps, scenario.flock.k_ref

@@ -22,7 +22,6 @@ from sitl.studies.network import Network
 from sitl.studies.options import Sampled, Seeded
 from sitl.studies.pool import Pool
 from sitl.studies.result import Chart, Result
-from sitl.studies.vetting import bound_for
 
 # The paper's figure is not in its source. This graph has the paths and the properties that its
 # text states. Robots are numbered as there, from 1, and 13 and 14 are the ghosts.
@@ -42,6 +41,8 @@ _EXAMPLE = {
 }
 _EXAMPLE_ROLES = Network(legit=12, hidden=0, spoofed=2)
 _EXAMPLE_EPSILON = 1 / 3
+# These studies are about what follows a correct vetting, so it gets ample rounds.
+_EXAMPLE_ROUNDS = 101
 
 _BOX_LEGIT = 20
 _BOX_SIDE_M = 4.0
@@ -109,7 +110,7 @@ def _consensus(adjacency: Mask, start_m: NDArray[np.float64], honest: Mask) -> N
 def _vetted_example(seed: int) -> ResilientGraph:
     """What robot 1 learns from Algorithms 1 and 2, while the ghosts invert their vectors."""
     roles, rng = _EXAMPLE_ROLES, np.random.default_rng([seed, 0])
-    shape = (bound_for(roles, _EXAMPLE_EPSILON, 0.01), roles.robots, roles.robots)
+    shape = (_EXAMPLE_ROUNDS, roles.robots, roles.robots)
     observations = (rng.random(shape) < 0.5 + _EXAMPLE_EPSILON) != roles.detectable
     lie = false_vector("invert", roles.honest, roles.detectable, np.arange(roles.robots))
     lies = dict.fromkeys(np.flatnonzero(roles.detectable).tolist(), lie)

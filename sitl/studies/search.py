@@ -27,7 +27,8 @@ def tally(
     pool: Pool, setting: Setting, rounds: int, trials: int, seed: int, goal: float | None = None
 ) -> Tally:
     """Run `trials`, or with a `goal` rate, only until the rest could not change who wins."""
-    sizes = setting.batches(trials)
+    # Trials without a vote cost the same however large the fleet.
+    sizes = [trials] if setting.defence == "solo" else setting.batches(trials)
     tasks = [partial(successes, setting, rounds, size, seed, i) for i, size in enumerate(sizes)]
     label = f"{setting.network.legit} legitimate, {setting.defence}, {setting.lies}, r = {rounds}"
     hits = done = 0

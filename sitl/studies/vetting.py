@@ -23,14 +23,14 @@ _VOTING_RULES: tuple[Rule, ...] = ("crowd", "paper")
 
 class Searched(Seeded):
     trials: Count | None = Field(
-        None, description="trials for each count of rounds (default: 1000, fewer for large fleets)"
+        None, description="trials for each count of rounds (default: 20 to 100000, by their cost)"
     )
 
     def trials_for(self, setting: Setting) -> int:
         network = setting.network
         # A large fleet goes from always failing to always succeeding within a round or two.
         affordable = min(max(12_000_000 // (network.legit * network.robots), 20), 1000)
-        return self.trials or (1000 if setting.defence == "solo" else affordable)
+        return self.trials or (100_000 if setting.defence == "solo" else affordable)
 
 
 class RoundsOptions(Searched):

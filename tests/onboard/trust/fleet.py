@@ -19,12 +19,8 @@ class Outcome:
     """The share of pair-rounds since the attack in which an honest drone distrusted another."""
 
 
-def ballots_from(vectors, current=None):
-    def ballots(wanted):
-        senders = wanted if current is None else wanted[current[wanted]]
-        return senders, vectors[senders]
-
-    return ballots
+def ballots_from(vectors):
+    return lambda wanted: (wanted, vectors[wanted])
 
 
 def fly(
@@ -39,7 +35,7 @@ def fly(
     loss=0.0,
     churn=False,
     start_s=10,
-    end_s=15,
+    end_s=12,
     defence="crowd",
 ):
     rng = np.random.default_rng(seed)
@@ -63,8 +59,9 @@ def fly(
         present = np.union1d(system[:drones], fakes)
         detectable = attack & np.isin(system, present) & (system >= honest + hidden)
         if attack:
-            vouched = lie(is_honest, detectable) if callable(lie) else None
-            if vouched is None:
+            if callable(lie):
+                vouched = lie(is_honest, detectable)
+            else:
                 vouched = false_vector(lie, is_honest, detectable, order)
             sent[honest:] = np.where(vouched, MAX_LEVEL, -MAX_LEVEL) * np.isin(system, present)
         outgoing = sent.copy()
