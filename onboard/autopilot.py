@@ -170,7 +170,8 @@ class Autopilot:
         self.state = self.state._replace(heartbeat=heartbeat, heartbeat_s=time.monotonic())
 
     def _on_mode(self, fields: _Fields) -> None:
-        if heartbeat := self.state.heartbeat:
+        # PX4 changes mode as it disarms. Only the heartbeat tells that from a takeover.
+        if self.state.airborne and (heartbeat := self.state.heartbeat):
             heartbeat = heartbeat._replace(custom_mode=fields["custom_mode"])
             self.state = self.state._replace(heartbeat=heartbeat)
 

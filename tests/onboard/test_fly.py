@@ -107,6 +107,7 @@ def test_it_takes_off_flocks_lands_and_leaves_a_log_that_replays(flight):
     assert flight.vehicle.position_ned_m[2] == pytest.approx(-4, abs=1.5)
     assert flight.process.wait(90) == 0
     assert "ended (disarmed)" in flight.log
+    assert "released" not in flight.log
     assert main(["replay", str(*flight.folder.glob("logs/flight-*"))]) == 0
 
 
