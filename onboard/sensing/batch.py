@@ -19,7 +19,7 @@ _MIN_SUBCARRIERS, _MAX_SUBCARRIERS = 16, 1024
 _MAX_AMPLITUDE = 1e12
 # A receiver gives one CSI length. Another takes over only once that has been absent this long.
 _LENGTH_KEPT_S = 1.0
-_, _RSSI, _RANGE, _BEARING, _ = LIMITS.values()
+_RSSI, _RANGE, _BEARING = LIMITS["rssi_dbm"], LIMITS["range_m"], LIMITS["bearing_deg"]
 
 
 class Readings(NamedTuple):

@@ -22,13 +22,19 @@ _MAX_STEP = 1.5
 # Samples further apart than this are not compared.
 _MAX_SKEW_ROUNDS = 10
 # A mean difference of more standard errors than this shows two radios, however small it is.
-_STANDARD_ERRORS = 2.5
+_STANDARD_ERRORS = 2.6
+_LOG_ODDS_PER_SQUARED_ERROR = 4.0
 # Neighbours are shadowed alike, so honest signals often run parallel for some seconds.
 _PARALLEL_BY_CHANCE = 11.0
 _PARALLEL_WHILE_STEADY = 8.0
+_EQUAL_WHILE_STEADY = 2.5
 _NOT_PARALLEL = -3.0
-# Evidence from a limit that has been passed rises this much faster than the log-odds.
+# Past what chance explains, running parallel counts this many times over.
 _STEEPNESS = 2.0
+# A signal this many times rougher than the calmer ones may be two senders under one name. Its
+# noise would match anything, so a match with it is reason for doubt and never for blame.
+_ERRATIC = 2.5
+_ONLY_DOUBT = 2.0
 
 
 class Scale(NamedTuple):
@@ -72,6 +78,7 @@ class LevelMatcher:
         self._scale = scale
         self._round = 0
         self._level: Floats = np.zeros(1, np.float32)
+        self._scatter: Floats = np.zeros(1, np.float32)
         self._heard: NDArray[np.int32] = np.zeros(1, np.int32)
         self._compared: NDArray[np.int32] = np.zeros((1, 1), np.int32)
         self._pairs = _Pairs(*np.zeros((len(_Pairs._fields), 1, 1), np.float32))
@@ -79,6 +86,7 @@ class LevelMatcher:
     def realign(self, previous: Rows) -> None:
         previous = np.concatenate([[0], np.where(previous < 0, -1, previous + 1)])
         self._level = realign(self._level, previous, 0)
+        self._scatter = realign(self._scatter, previous, 0)
         self._heard = realign(self._heard, previous, NEVER)
         self._compared = realign(self._compared, previous, NEVER, axes=2)
         self._pairs = _Pairs(*(realign(each, previous, 0, axes=2) for each in self._pairs))
@@ -94,16 +102,23 @@ class LevelMatcher:
 
         pairs = self._pairs
         errors_squared = pairs.mean**2 / (pairs.mean_variance + 1e-9)
-        alike = np.minimum(pairs.equal, _STEEPNESS * (_STANDARD_ERRORS**2 - errors_squared))
+        alike = np.minimum(
+            pairs.equal, _LOG_ODDS_PER_SQUARED_ERROR * (_STANDARD_ERRORS**2 - errors_squared)
+        )
         alike = np.maximum(alike, -MOST_EVIDENCE)[1:, 1:]
-        return self._allow_for_offsets(alike) if self._scale.forgeable else Evidence(alike)
+        evidence = self._allow_for_offsets(alike) if self._scale.forgeable else Evidence(alike)
+        self._excuse_erratic(evidence.alike)
+        return evidence
 
     def _store(self, rows: Rows, values: Floats) -> None:
         counts = np.bincount(rows, minlength=len(self._level))
         self._level[rows] = values
         # Averaging the departures from one packet keeps bearings either side of north together.
         departures = self._wrapped(values - self._level[rows])
-        self._level += np.bincount(rows, departures, len(counts)) / np.maximum(counts, 1)
+        shift = np.bincount(rows, departures, len(counts)) / np.maximum(counts, 1)
+        self._level += shift
+        scatter = np.bincount(rows, (departures - shift[rows]) ** 2)[rows] / counts[rows]
+        self._scatter[rows] += _NOISE_GAIN * (scatter - self._scatter[rows])
         self._heard[rows] = self._heard[0] = self._round
 
     def _wrapped(self, difference: Floats) -> Floats:
@@ -158,9 +173,22 @@ class LevelMatcher:
             parallel, both_steady & (parallel > _PARALLEL_WHILE_STEADY), _PARALLEL_WHILE_STEADY
         )
         np.minimum(least, parallel, out=least)
+        # Two steady signals can agree for ever by chance. Only how exactly they do so counts.
+        exactness = self._scale.spread**2 / (self._pairs.mean_variance[1:, 1:] + 1e-9)
+        np.minimum(
+            alike, _EQUAL_WHILE_STEADY + 0.5 * np.log(exactness), out=alike, where=both_steady
+        )
         # The count includes the identity itself, and one more is let pass as chance.
         unproven = ((least > _NOT_PARALLEL).sum(axis=1) > 2) & wanders.any()
         return Evidence(np.maximum(alike, _STEEPNESS * (parallel - _PARALLEL_BY_CHANCE)), unproven)
+
+    def _excuse_erratic(self, alike: Floats) -> None:
+        roughness = (self._scatter + self._pairs.noise_variance[0])[1:]
+        calm = np.sort(roughness)[len(roughness) // 4]
+        erratic = (roughness > _ERRATIC * calm + self._scale.noise**2).nonzero()[0]
+        if len(erratic):
+            alike[erratic] = np.minimum(alike[erratic], _ONLY_DOUBT)
+            alike[:, erratic] = np.minimum(alike[:, erratic], _ONLY_DOUBT)
 
 
 def _surprise(squared_deviations: Floats) -> Floats:

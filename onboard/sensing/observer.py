@@ -74,7 +74,7 @@ class Observer:
         self._time_s = time_s
         heard = self._identify(measurements, list(ids))
         scores = _given_scores(heard)
-        physical = [pair for pair in heard if pair[1][2:5] != (None,) * 3 or pair[1].csi]
+        physical = [pair for pair in heard if _is_physical(pair[1])]
         if physical:
             _lower(scores, self._built_in_scores(physical, offsets_ned_m))
         if self._scorers and heard:
@@ -127,6 +127,10 @@ class Observer:
                 continue
             self.dropped += len(answers) - len(usable)
             _lower(scores, usable)
+
+
+def _is_physical(m: Measurement) -> bool:
+    return not (m.rssi_dbm is m.range_m is m.bearing_deg is m.csi is None)
 
 
 def _given_scores(heard: _Heard) -> dict[int, float]:

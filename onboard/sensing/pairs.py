@@ -21,7 +21,7 @@ _CLEAR = -1.5
 _KNOWN_TO_DIFFER = -3.0
 # Two radios can look alike for seconds, so a match must be strong to count against them. It takes
 # less when one has only just turned up looking like the other, and least if it came with twins.
-_DAMNING = 8.0
+_DAMNING = 7.0
 _DAMNING_ON_ARRIVAL = 1.0
 _TWIN = 1.5
 _ARRIVAL_S = 4.0

@@ -11,6 +11,7 @@ from onboard.sensing.pairs import Evidence, Floats, Rows, uniqueness
 from onboard.sensing.shapes import ShapeMatcher
 
 _FORGET_S = 2.5
+_WORKSPACE_BYTES = 4 << 20
 
 
 class _Matcher(Protocol):
@@ -52,6 +53,9 @@ class _Comparison:
 
 class Uniqueness:
     def __init__(self) -> None:
+        # glibc hands freed memory back until it has once seen a block this large freed. At 250
+        # identities, faulting the same pages in again would take half of every round.
+        np.empty(_WORKSPACE_BYTES, np.uint8)
         self._shape = _Comparison(ShapeMatcher())
         self._range = _Comparison(levels.LevelMatcher(levels.RANGE))
         self._bearing = _Comparison(levels.LevelMatcher(levels.BEARING))
