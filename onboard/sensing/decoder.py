@@ -21,6 +21,11 @@ class Decoder(ABC):
         self.dropped = 0
         self.first_problem: str | None = None
 
+    @property
+    def is_recognised(self) -> bool:
+        """Whether the stream has shown itself to be of this format."""
+        return True
+
     @abstractmethod
     def feed(self, data: bytes) -> Iterator[Measurement]:
         """The measurements that `data` completes. May raise `StreamError`."""

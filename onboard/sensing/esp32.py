@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from onboard.sensing.decoder import RecordError
 from onboard.sensing.measurement import LIMITS, Measurement, as_mac
+from onboard.sensing.plain import parse_number, split_cells
 
-MARKER = "CSI_DATA"
+_START = re.compile(r'CSI_DATA"? {0,8}[,;\t|]')
+_CSI = re.compile(r"\[([-0-9,; ]{32,})\]")
 
-_SENDER, _RSSI = 2, 3
 _CLOCK_WRAP_US = 1 << 32
 # Packets can be printed a little out of order. A longer step back is a reboot.
 _MAX_REORDER_US = 1_000_000
@@ -23,55 +24,76 @@ _GUARD = range(29, 36)
 
 
 class _Layout(NamedTuple):
-    clock: int
-    length: int
+    """The places of a line's fields."""
+
+    mac: int
+    rssi: int
+    local_timestamp: int
+    len: int
     legacy_field_first: bool
 
 
 # By the number of fields before the CSI, since a port opened late has missed the header.
 _LAYOUTS = {
-    25: _Layout(18, 24, True),  # ESP32-CSI-Tool
-    24: _Layout(18, 22, True),  # esp-csi on the ESP32, S2, S3 and C3
-    14: _Layout(9, 12, False),  # esp-csi on the C5 and C6
+    25: _Layout(2, 3, 18, 24, True),  # ESP32-CSI-Tool
+    24: _Layout(2, 3, 18, 22, True),  # esp-csi on the ESP32, S2, S3 and C3
+    14: _Layout(2, 3, 9, 12, False),  # esp-csi on the C5 and C6
 }
+_COLUMNS = _Layout._fields[:4]
 
 
 class Esp32Lines:
     def __init__(self) -> None:
+        self._header: tuple[int, _Layout] | None = None
         self._clock_us: int | None = None
         self._time_us = 0
 
-    def parse(self, line: str) -> Measurement:
-        """`line` starts at `MARKER`."""
-        head, _, rest = line.partition("[")
-        body, closed, _ = rest.partition("]")
-        if not closed:
-            raise RecordError("the CSI line is cut short")
-        delimiter = max(",;\t|", key=head.count)
-        fields = [field.strip("\"' ") for field in head.split(delimiter)[:-1]]
-        layout = _LAYOUTS.get(len(fields))
-        if layout is None:
+    @property
+    def has_header(self) -> bool:
+        return self._header is not None
+
+    def read_header(self, line: str) -> bool:
+        """Whether `line` is a header. One allows columns that were moved or added."""
+        if "local_timestamp" not in line.lower():
+            return False
+        names = [name.lower() for name in _fields(line)]
+        if missing := [name for name in _COLUMNS if name not in names]:
+            raise RecordError(f"the ESP32 header has no column {missing[0]}")
+        mac, rssi, clock, length = map(names.index, _COLUMNS)
+        self._header = len(names), _Layout(mac, rssi, clock, length, "sig_mode" in names)
+        return True
+
+    def parse(self, line: str) -> Measurement | None:
+        """None for a line that holds no CSI, such as a boot message."""
+        start, csi = _START.search(line), _CSI.search(line)
+        if csi and self._header:
+            fields = _fields(line[: csi.start()] + line[csi.end() :])
+            if len(fields) == self._header[0]:
+                return self._measurement(fields, self._header[1], csi[1])
+        if not start:
+            return None
+        # A terminal may have put a time or colour codes before the marker.
+        csi = _CSI.search(line, start.start())
+        if not csi:
+            raise RecordError("the CSI line is cut short or damaged")
+        fields = _fields(line[start.start() : csi.start()].rstrip('"'))[:-1]
+        if len(fields) not in _LAYOUTS:
             raise RecordError(f"{len(fields)} fields before the CSI; expected 14, 24 or 25")
-        address = as_mac(fields[_SENDER])
+        return self._measurement(fields, _LAYOUTS[len(fields)], csi[1])
+
+    def _measurement(self, fields: list[str], layout: _Layout, csi: str) -> Measurement:
+        address = as_mac(fields[layout.mac])
         if address is None:
-            raise RecordError(f"the sender is {fields[_SENDER]!r:.40}; expected a MAC address")
-        try:
-            rssi_dbm, clock_us, length = (
-                int(fields[place]) for place in (_RSSI, layout.clock, layout.length)
-            )
-            values = [int(value) for value in re.split("[,; ]+", body.strip())]
-        except ValueError:
-            raise RecordError("the CSI line holds something other than whole numbers") from None
-        low, high = LIMITS["rssi_dbm"]
-        if not low <= rssi_dbm <= high or max(map(abs, values)) > 1 << 15:
-            raise RecordError("the CSI line holds an impossible value")
+            raise RecordError(f"the sender is {fields[layout.mac]!r:.40}; expected a MAC address")
+        rssi_dbm = _number(fields[layout.rssi], "rssi", *LIMITS["rssi_dbm"])
+        clock_us = _number(fields[layout.local_timestamp], "local_timestamp", -(2**31), 2**32)
+        length = _number(fields[layout.len], "len", 0, 2**16)
+        values = [int(value) for value in re.findall(r"-?\d{1,5}", csi)]
         # ESP32-CSI-Tool can print only the first 128 values of a longer record.
         if len(values) not in (length, 128) or len(values) % 2:
-            raise RecordError(f"{len(values)} CSI values where the line announces {length}")
-        csi = _amplitudes(values, layout)
-        return Measurement(
-            self._time_s(clock_us), address, float(rssi_dbm), csi=csi, address=address
-        )
+            raise RecordError(f"{len(values)} CSI values where the line announces {length:g}")
+        time_s, amplitudes = self._time_s(int(clock_us)), _amplitudes(values, layout)
+        return Measurement(time_s, address, rssi_dbm, csi=amplitudes, address=address)
 
     def _time_s(self, clock_us: int) -> float:
         """The chip's 32-bit receive clock, carried across its wrap and across reboots."""
@@ -83,6 +105,19 @@ class Esp32Lines:
                 self._time_us += step_us - _MAX_REORDER_US
         self._clock_us = clock_us
         return self._time_us / 1e6
+
+
+def _fields(text: str) -> list[str]:
+    # A semicolon or a tab is a surer sign than a comma, which may be a decimal mark.
+    delimiter = next((mark for mark in ";\t|" if text.count(mark) > len(_COLUMNS)), ",")
+    return split_cells(text, delimiter)
+
+
+def _number(text: str, name: str, low: float, high: float) -> float:
+    number = parse_number(text)
+    if number is None or not low <= number <= high or number % 1:
+        raise RecordError(f"{name} is {text!r:.40}; expected a whole number, {low:g} to {high:g}")
+    return number
 
 
 def _amplitudes(values: list[int], layout: _Layout) -> tuple[float, ...]:

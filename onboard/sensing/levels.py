@@ -5,6 +5,7 @@ that wanders as they move. So each pair's difference is predicted both ways, and
 the log-ratio of the two likelihoods. Means alone would not do: in a flock, they often coincide.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ _LOG_ODDS_PER_SQUARED_ERROR = 4.0
 _PARALLEL_BY_CHANCE = 11.0
 _PARALLEL_WHILE_STEADY = 8.0
 _EQUAL_WHILE_STEADY = 2.5
+_NO_LIMIT = np.float32(100)
 _NOT_PARALLEL = -3.0
 # Past what chance explains, running parallel counts this many times over.
 _STEEPNESS = 2.0
@@ -105,10 +107,11 @@ class LevelMatcher:
         alike = np.minimum(
             pairs.equal, _LOG_ODDS_PER_SQUARED_ERROR * (_STANDARD_ERRORS**2 - errors_squared)
         )
-        alike = np.maximum(alike, -MOST_EVIDENCE)[1:, 1:]
-        evidence = self._allow_for_offsets(alike) if self._scale.forgeable else Evidence(alike)
-        self._excuse_erratic(evidence.alike)
-        return evidence
+        alike, unproven = np.maximum(alike, -MOST_EVIDENCE), None
+        if self._scale.forgeable:
+            alike, unproven = self._allow_for_offsets(alike)
+        self._excuse_erratic(alike[1:, 1:])
+        return Evidence(alike[1:, 1:], unproven)
 
     def _store(self, rows: Rows, values: Floats) -> None:
         counts = np.bincount(rows, minlength=len(self._level))
@@ -163,24 +166,25 @@ class LevelMatcher:
         variance += due * np.maximum(share * (2 - share), _NOISE_GAIN) * (scatter - variance)
         return variance
 
-    def _allow_for_offsets(self, alike: Floats) -> Evidence:
+    def _allow_for_offsets(self, alike: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """Against a sender that gives each identity its own power: do two signals move as one?"""
-        parallel, least = self._pairs.parallel[1:, 1:], self._pairs.least_parallel[1:, 1:]
+        pairs = self._pairs
+        parallel = pairs.parallel
         # That says nothing if the signals are steady, or if the receiver's gain moves them all.
-        wanders = np.maximum(self._pairs.parallel[0, 1:], parallel.min(axis=0)) < _NOT_PARALLEL
-        both_steady = ~np.logical_or.outer(wanders, wanders)
-        np.putmask(
-            parallel, both_steady & (parallel > _PARALLEL_WHILE_STEADY), _PARALLEL_WHILE_STEADY
-        )
-        np.minimum(least, parallel, out=least)
+        wanders = np.maximum(parallel[0], parallel[1:].min(axis=0)) < _NOT_PARALLEL
+        lifted = wanders * _NO_LIMIT
+        lift = np.maximum.outer(lifted, lifted)
+        np.minimum(parallel, lift + _PARALLEL_WHILE_STEADY, out=parallel)
         # Two steady signals can agree for ever by chance. Only how exactly they do so counts.
-        exactness = self._scale.spread**2 / (self._pairs.mean_variance[1:, 1:] + 1e-9)
-        np.minimum(
-            alike, _EQUAL_WHILE_STEADY + 0.5 * np.log(exactness), out=alike, where=both_steady
-        )
+        inexactness = 0.5 * np.log(pairs.mean_variance + 1e-9)
+        most_equal = lift + (_EQUAL_WHILE_STEADY + math.log(self._scale.spread)) - inexactness
+        alike = np.minimum(alike, most_equal)
+        alike = np.maximum(alike, _STEEPNESS * (parallel - _PARALLEL_BY_CHANCE))
+
+        np.minimum(pairs.least_parallel, parallel, out=pairs.least_parallel)
+        never_parted = (pairs.least_parallel[1:] > _NOT_PARALLEL).sum(axis=0, dtype=np.uint16)
         # The count includes the identity itself, and one more is let pass as chance.
-        unproven = ((least > _NOT_PARALLEL).sum(axis=1) > 2) & wanders.any()
-        return Evidence(np.maximum(alike, _STEEPNESS * (parallel - _PARALLEL_BY_CHANCE)), unproven)
+        return alike, (never_parted[1:] > 2) & wanders.any()
 
     def _excuse_erratic(self, alike: Floats) -> None:
         roughness = (self._scatter + self._pairs.noise_variance[0])[1:]
@@ -198,5 +202,5 @@ def _surprise(squared_deviations: Floats) -> Floats:
 
 
 def _add(log_odds: Floats, steps: Floats, most: float) -> None:
-    log_odds += steps.clip(-_MAX_STEP, _MAX_STEP)
+    log_odds += steps.clip(-_MAX_STEP, _MAX_STEP, out=steps)
     log_odds.clip(-MOST_EVIDENCE, most, out=log_odds)

@@ -130,7 +130,7 @@ class Observer:
 
 
 def _is_physical(m: Measurement) -> bool:
-    return not (m.rssi_dbm is m.range_m is m.bearing_deg is m.csi is None)
+    return not (m.rssi_dbm is None and m.range_m is None and m.bearing_deg is None and not m.csi)
 
 
 def _given_scores(heard: _Heard) -> dict[int, float]:

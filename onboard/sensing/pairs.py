@@ -56,21 +56,26 @@ def uniqueness(evidence: Evidence, age_s: NDArray[np.float64]) -> Floats:
     """
     odds = np.exp(evidence.alike)
     np.fill_diagonal(odds, 0)
-    is_new = age_s < _ARRIVAL_S
-    arrived_after = is_new & ~is_new[:, None] & (age_s < age_s[:, None] - _SENIORITY_S)
-
-    # The burden of proof is the newcomer's: a stream of new identities must not hold back the old.
-    doubt = (odds * ~arrived_after).max(axis=1) / math.exp(_CLEAR)
-    clearance = 1 / (1 + doubt**2)
+    doubts, prior = _allow_for_arrivals(odds, age_s)
+    clearance = 1 / (1 + (doubts.max(axis=1) / math.exp(_CLEAR)) ** 2)
     if evidence.unproven is not None:
         clearance[evidence.unproven & (age_s < min(_LONGEST_HOLD_S, age_s.max() - _ARRIVAL_S))] = 0
-
-    twins = (odds / (odds + math.exp(_TWIN))) @ is_new.astype(np.float32)
-    on_arrival = math.exp(-_DAMNING_ON_ARRIVAL) * (1 + twins / 2) ** 2
-    blame = _blame(odds * (math.exp(-_DAMNING) + arrived_after * on_arrival), evidence.alike)
+    blame = _blame(odds * prior, evidence.alike)
     spared = ((_GUILTY - blame) / (_GUILTY - _BLAMELESS)).clip(0, 1)
     scores: Floats = (0.5 + 0.5 * clearance) * spared
     return scores
+
+
+def _allow_for_arrivals(odds: Floats, age_s: NDArray[np.float64]) -> tuple[Floats, Floats | float]:
+    """The odds that keep an identity in doubt, and the prior odds that it is to blame."""
+    is_new = age_s < _ARRIVAL_S
+    if not is_new.any():
+        return odds, math.exp(-_DAMNING)
+    arrived_after = is_new & ~is_new[:, None] & (age_s < age_s[:, None] - _SENIORITY_S)
+    twins = (odds / (odds + math.exp(_TWIN))) @ is_new.astype(np.float32)
+    on_arrival = math.exp(-_DAMNING_ON_ARRIVAL) * (1 + twins / 2) ** 2
+    # The burden of proof is the newcomer's: a stream of new identities must not hold back the old.
+    return odds * ~arrived_after, math.exp(-_DAMNING) + arrived_after * on_arrival
 
 
 def _blame(odds: Floats, alike: Floats) -> Floats:

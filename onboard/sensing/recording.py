@@ -55,5 +55,7 @@ class Recording:
         last = list(stream.decoder.finish()) if stream.decoder else []
         if not found and not last:
             reason = (self.first_problem or _FORMATS) if read_bytes else "the file is empty"
+            if reason == _FORMATS and stream.decoder and stream.decoder.is_recognised:
+                reason = "there is a header, but no record that names a sender"
             raise StreamError(f"no usable measurement: {reason}")
         yield from last

@@ -13,7 +13,6 @@ MAX_LINE_CHARS = 16_384
 
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _PADDING = " \0\x1a\x1e\ufeff"
-_ESP32_START = re.compile(rf"{esp32.MARKER}\"?\s*[,;\t|][^\[]*:")
 
 
 def _encoding(start: bytes) -> str:
@@ -65,6 +64,10 @@ class TextDecoder(Decoder):
         elif measurement := self._read(line):
             yield measurement
 
+    @property
+    def is_recognised(self) -> bool:
+        return self._table.has_header or self._esp32.has_header
+
     def _read(self, line: str) -> Measurement | None:
         if self._overlong:
             self._overlong = False
@@ -87,9 +90,10 @@ class TextDecoder(Decoder):
             return None
         if line.lstrip().startswith("{"):
             return plain.parse_json(line)
-        # A terminal may put a time or colour codes before the marker.
-        if start := _ESP32_START.search(line):
-            return self._esp32.parse(line[start.start() :])
+        if not self._table.has_header and self._esp32.read_header(line):
+            return None
+        if measurement := self._esp32.parse(line):
+            return measurement
         measurement = self._table.parse(line)
         if self._live and not self._table.has_header:
             raise RecordError("neither JSON, an ESP32 line, nor a row below a CSV header")

@@ -46,6 +46,7 @@ def test_plain_files_read_the_same_however_they_were_saved(tmp_path, how):
     ("content", "reason"),
     [
         ("", "the file is empty"),
+        ("time_s,identity,score\n", "a header, but no record"),
         ("Dear diary\n", "expected pcap or pcapng"),
         ("time_s,rssi_dbm\n0,-40\n", "the columns are time_s, rssi_dbm; expected time_s, identity"),
         ("time_s,identity\n0,a\n", "any of rssi_dbm"),
@@ -79,6 +80,12 @@ def test_esp32_lines_are_found_among_boot_messages(tmp_path, firmware, length):
     boot = b"\xff\0\xe0ets Jun  8 2016\r\nrst:0x1 (POWERON_RESET),boot:0x13\r\n\x1b[0;32mI (31)"
     log = b"\r\n".join([line[200:], boot, b"[12:00:01] " + line, b"W (90) wifi: hi", line[:150]])
     assert read(tmp_path, log) == [Measurement(1.5, MAC_A, -47, csi=(5,) * length, address=MAC_A)]
+
+
+def test_an_esp32_header_allows_columns_to_be_moved_and_dropped(tmp_path):
+    csi = esp32_line().partition('"')[2]
+    content = f'data;Len;RSSI;sig_mode;local_timestamp;mac\n"{csi};128;-47,0;1;1.500.000;{MAC_A}\n'
+    assert read(tmp_path, content) == read(tmp_path, esp32_line())
 
 
 def test_the_esp32_clock_runs_on_through_its_wrap_and_a_reboot(tmp_path):
