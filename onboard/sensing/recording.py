@@ -11,7 +11,7 @@ from onboard.sensing.measurement import Measurement
 
 _CHUNK_BYTES = 1 << 16
 # No real recording has this much before its first usable record.
-_MAX_PREAMBLE_BYTES = 16 << 20
+_MAX_PREAMBLE_BYTES = 1 << 20
 _FORMATS = (
     "expected pcap or pcapng with radiotap, Intel 5300 CSI in the WSR layout, ESP32 CSI lines, "
     "or CSV or JSON Lines with time_s and identity"
@@ -54,8 +54,12 @@ class Recording:
                     yield measurement
         last = list(stream.decoder.finish()) if stream.decoder else []
         if not found and not last:
-            reason = (self.first_problem or _FORMATS) if read_bytes else "the file is empty"
-            if reason == _FORMATS and stream.decoder and stream.decoder.is_recognised:
-                reason = "there is a header, but no record that names a sender"
-            raise StreamError(f"no usable measurement: {reason}")
+            reason = self._why_unusable() if read_bytes else "the file is empty"
+            scope = " in the first MiB" if read_bytes >= _MAX_PREAMBLE_BYTES else ""
+            raise StreamError(f"no usable measurement{scope}: {reason}")
         yield from last
+
+    def _why_unusable(self) -> str:
+        if self._stream.decoder and self._stream.decoder.is_recognised:
+            return self.first_problem or "there is a header, but no record that names a sender"
+        return f"{self.first_problem} ({_FORMATS})" if self.first_problem else _FORMATS

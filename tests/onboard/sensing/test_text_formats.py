@@ -59,6 +59,7 @@ def test_plain_files_read_the_same_however_they_were_saved(tmp_path, how):
         ('{"time_s": 0, "score": 1}', "no identity"),
         pytest.param('{"a":' * 3000, "one whole JSON object", id="deep"),
         pytest.param("x" * 100_000, "longer than 16384 characters", id="long"),
+        pytest.param("hello world\n" * 99_999, "in the first MiB", id="preamble"),
         (b"PK\3\4....", "save it as CSV"),
     ],
 )
