@@ -3,7 +3,6 @@
 The flight process, the simulator and log replay all drive this same object.
 """
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -84,17 +83,13 @@ class Agent:
         self._inbox = Inbox(settings, keys.operator, self._neighbours, self._target, self.dropped)
         self._surveyor = Surveyor(settings, self._neighbours)
         self._fram = Fram(own_id, timing.row_life_s, timing.relay_s)
-        held = settings.mission.start == "operator"
-        self._orders = Orders(self._frame, settings.fence, held=held)
-        if settings.target.start_unix_s is not None:
-            self._orders.run_path(settings.target.start_unix_s)
+        self._orders = Orders(settings)
         self._health = Health(settings)
         self._mission = Mission(settings, self._orders)
         self._steering = Steering(settings)
         self._outbox = Outbox(settings, keys.fleet)
         self._trusted: frozenset[int] = frozenset()
         self._reports_sent = 0
-        self._started_s = math.inf
 
     def graph(self) -> dict[int, frozenset[int]]:
         """FRAM's matrix: each drone that this one can reach, and its neighbours."""
@@ -103,17 +98,22 @@ class Agent:
     @property
     def duplicates(self) -> frozenset[int]:
         """The ids that two transmitters are using."""
-        return frozenset(self._neighbours.rivals)
+        return frozenset(self._neighbours.clashes_s)
+
+    def within_budget(self, datagrams: list[bytes], dropped: Counter[str]) -> list[bytes]:
+        """Cut a flood down to what `step` would read. It changes nothing in the agent."""
+        return self._reader.within_budget(datagrams, self._trusted, dropped)
 
     def step(self, inputs: Inputs) -> Outputs:
         time_s, vehicle = inputs.time_s, inputs.vehicle
-        self._started_s = min(self._started_s, time_s)
+        self._orders.tick(time_s, inputs.unix_s, self._mission.machine.state)
         own = self._own_motion(time_s, vehicle)
 
         received = self._reader.read(inputs.datagrams, inputs.unix_s, self._trusted)
         mail = self._inbox.sort(time_s, received, self._outbox.recent, self._trusted)
-        survey = self._surveyor.survey(time_s, own, inputs.measurements)
-        self._fram.update(time_s, survey.heard, survey.trusted, mail.first_hand, mail.relayed)
+        survey = self._surveyor.survey(time_s, own, inputs.measurements, self._target.body(time_s))
+        first_hand = self._neighbours.reports.rows(time_s, survey.trusted)
+        self._fram.update(time_s, survey.heard, survey.trusted, first_hand, mail.relayed)
 
         goal = self._goal(inputs, survey)
         position = own.position_ned_m if own else None
@@ -139,11 +139,7 @@ class Agent:
         if self._outbox.status.due(time_s) or state is State.ENDED:
             records.append(encode_status(self._status(state, troubles, vehicle, goal)))
         heartbeat = None if Trouble.AUTOPILOT_LOST in troubles else vehicle.heartbeat
-        fix = None
-        if own and vehicle.fix:
-            # Carried forward to now, so that every round has a fresh position to measure.
-            place = self._frame.to_global(own.position_ned_m)
-            fix = Fix(vehicle.fix.clock_s + time_s - vehicle.fix_s, *place, own.velocity_ned_mps)
+        fix = self._own_fix(time_s, vehicle, own)
         datagram = self._outbox.pack(
             time_s, inputs.unix_s, heartbeat, fix, vehicle.heading_deg, records
         )
@@ -159,6 +155,13 @@ class Agent:
         position = self._frame.to_ned(fix.latitude_deg, fix.longitude_deg, fix.altitude_m)
         return Motion(moved(position, fix.velocity_ned_mps, max(age_s, 0)), fix.velocity_ned_mps)
 
+    def _own_fix(self, time_s: float, vehicle: VehicleState, own: Motion | None) -> Fix | None:
+        """Carried forward to now, so that every round gives the others a fresh one to measure."""
+        if own is None or vehicle.fix is None:
+            return None
+        place = self._frame.to_global(own.position_ned_m)
+        return Fix(vehicle.fix.clock_s + time_s - vehicle.fix_s, *place, own.velocity_ned_mps)
+
     def _goal(self, inputs: Inputs, survey: Survey) -> Motion | None:
         if self._orders.place:
             return self._steering.goal_for(Motion(self._orders.place, ZERO))
@@ -172,8 +175,7 @@ class Agent:
         acks = []
         for command in mail.commands:
             can_launch = self._mission.launch_event(inputs.vehicle, troubles) is not None
-            state, uptime_s = self._mission.machine.state, inputs.time_s - self._started_s
-            ack = self._orders.obey(command, inputs.unix_s, uptime_s, state, can_launch=can_launch)
+            ack = self._orders.obey(command, self._mission.machine.state, can_launch=can_launch)
             if ack.result is Result.EXPIRED:
                 self.dropped["expired command"] += 1
             acks.append(encode_ack(ack))

@@ -30,7 +30,7 @@ _CURRENT_MODE_ID = 436
 # Everything but the velocity and the yaw rate is ignored.
 _VELOCITY_ONLY = 0b0101_1100_0111
 _REQUEST_NAMES = {
-    mavlink.MAV_CMD_COMPONENT_ARM_DISARM: "to arm",
+    mavlink.MAV_CMD_COMPONENT_ARM_DISARM: "to arm or disarm",
     mavlink.MAV_CMD_NAV_TAKEOFF: "to take off",
     mavlink.MAV_CMD_DO_SET_MODE: "to change mode",
 }
@@ -49,6 +49,7 @@ class Autopilot:
         """The autopilot's Unix time, which GNSS sets, less `time.monotonic()`."""
         self._settings = settings
         self._system_id = 0
+        self._reports_mode = False
         self._direct: MavlinkDirect | None = None
         self._closing = threading.Event()
         mavsdk.log_subscribe(_forward_log)
@@ -71,8 +72,8 @@ class Autopilot:
         )
 
     def request(self, request: Request) -> None:
-        if request is Request.ARM:
-            self._command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1)
+        if request in (Request.ARM, Request.DISARM):
+            self._command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, int(request is Request.ARM))
         elif request is Request.TAKEOFF:
             altitude_m = self._settings.origin.altitude_m + self._settings.flock.height_m
             # None is NaN on the wire: keep the present heading and place.
@@ -163,13 +164,15 @@ class Autopilot:
             handler(json.loads(message.fields_json))
 
     def _on_heartbeat(self, fields: _Fields) -> None:
-        self.identity = Identity(self._system_id, fields["autopilot"] == mavlink.MAV_AUTOPILOT_PX4)
+        is_px4 = fields["autopilot"] == mavlink.MAV_AUTOPILOT_PX4
+        self.identity = Identity(self._system_id, is_px4, self._reports_mode)
         heartbeat = heartbeat_of(
             fields["custom_mode"], fields["base_mode"], fields["system_status"]
         )
         self.state = self.state._replace(heartbeat=heartbeat, heartbeat_s=time.monotonic())
 
     def _on_mode(self, fields: _Fields) -> None:
+        self._reports_mode = True
         # PX4 changes mode as it disarms. Only the heartbeat tells that from a takeover.
         if self.state.airborne and (heartbeat := self.state.heartbeat):
             heartbeat = heartbeat._replace(custom_mode=fields["custom_mode"])

@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
+from hashlib import sha256
 
 from onboard.flight.target import Target
 from onboard.geo import LocalFrame
 from onboard.graph.fram import Row
 from onboard.link import extension, frames, gossip, telemetry
-from onboard.link.commands import Command, decode_command
+from onboard.link.commands import SHORTEST_COMMAND_BYTES, Command, decode_command
 from onboard.link.extension import Kind
 from onboard.link.telemetry import MalformedError
 from onboard.link.track import Fit
@@ -18,8 +19,7 @@ from onboard.settings import VehicleSettings
 # No radio that a flock uses reaches this far.
 _MAX_RANGE_M = 100_000.0
 # Checking a signature costs as much as reading fifty frames.
-_MAX_COMMANDS = 16
-_MAX_COMMANDS_EACH = 2
+_MAX_COMMANDS = 32
 _MAX_ROWS_EACH = 48
 
 
@@ -27,7 +27,6 @@ _MAX_ROWS_EACH = 48
 class Mail:
     """What is left to act on, once the neighbour table and the target have had their share."""
 
-    first_hand: list[Row] = field(default_factory=list)
     relayed: list[tuple[int, Row]] = field(default_factory=list)
     commands: list[Command] = field(default_factory=list)
 
@@ -50,7 +49,7 @@ class Inbox:
         self._neighbours = neighbours
         self._target = target
         self._dropped = dropped
-        self._commanders: list[int] = []
+        self._unchecked: set[bytes] = set()
         self._rows_from: Counter[int] = Counter()
 
     def sort(
@@ -62,7 +61,7 @@ class Inbox:
     ) -> Mail:
         """`own_frames` are our own recent ones, which broadcast and multicast bring back."""
         mail = Mail()
-        self._commanders.clear()
+        self._unchecked.clear()
         self._rows_from.clear()
         for sender, message_id, payload, whole in received:
             if sender == self._own_id and whole in own_frames:
@@ -72,11 +71,13 @@ class Inbox:
                     for kind, body in extension.unpack_records(payload, self._extension_type):
                         self._record(time_s, sender, kind, body, mail, sender in trusted)
                 elif sender == self._target_id:
-                    self._from_target(time_s, message_id, payload)
+                    self._from_target(time_s, sender, message_id, payload)
                 elif message_id == frames.POSITION:
                     self._position(time_s, sender, payload)
             except MalformedError as error:
                 self._dropped[str(error)] += 1
+        if self._unchecked:
+            mail.commands += self._authentic_commands(time_s)
         return mail
 
     def _position(self, time_s: float, sender: int, payload: bytes) -> None:
@@ -90,7 +91,7 @@ class Inbox:
             raise MalformedError("impossible position")
         self._neighbours.hear_position(time_s, sender, clock_s, position, velocity)
 
-    def _from_target(self, time_s: float, message_id: int, payload: bytes) -> None:
+    def _from_target(self, time_s: float, sender: int, message_id: int, payload: bytes) -> None:
         if message_id == frames.HEARTBEAT:
             return
         follow = message_id == frames.FOLLOW_TARGET
@@ -100,17 +101,17 @@ class Inbox:
             raise MalformedError("impossible position")
         fit = self._target.hear(time_s, message_id, fix)
         if fit is not Fit.FRESH:
-            raise MalformedError(fit.value)
+            self._neighbours.refuse(time_s, sender, fit)
 
     def _record(
         self, time_s: float, sender: int, kind: int, body: bytes, mail: Mail, trusted: bool
     ) -> None:
         if kind == Kind.REPORT:
-            report = gossip.decode_report(body)
-            if self._neighbours.hear_report(time_s, sender, report):
-                mail.first_hand.append(Row(sender, report.sequence, 0.0, report.trusted))
+            self._neighbours.hear_report(time_s, sender, body)
         elif kind == Kind.COMMAND:
-            self._command(sender, body, mail)
+            if len(body) < SHORTEST_COMMAND_BYTES:
+                raise MalformedError("forged command")
+            self._unchecked.add(body)
         elif kind == Kind.ROW and trusted:
             self._rows_from[sender] += 1
             if self._rows_from[sender] > _MAX_ROWS_EACH:
@@ -119,13 +120,21 @@ class Inbox:
         elif kind == Kind.TARGET and trusted:
             self._neighbours.hear_sighting(time_s, sender, gossip.decode_sighting(body))
 
-    def _command(self, sender: int, body: bytes, mail: Mail) -> None:
+    def _authentic_commands(self, time_s: float) -> list[Command]:
         if self._operator_key is None:
-            raise MalformedError("no operator key")
-        seen = self._commanders
-        if len(seen) >= _MAX_COMMANDS or seen.count(sender) >= _MAX_COMMANDS_EACH:
-            raise MalformedError("flood")
-        seen.append(sender)
-        command = decode_command(body, self._operator_key)
-        if self._own_id in command.recipients:
-            mail.commands.append(command)
+            self._dropped["no operator key"] += len(self._unchecked)
+            return []
+        # A forger cannot tell which will be checked, so the operator's retries get through a
+        # flood. The draw depends only on the inputs, so a replay makes the same one.
+        salt = float(time_s).hex().encode()
+        drawn = sorted(self._unchecked, key=lambda body: sha256(salt + body).digest())
+        if len(drawn) > _MAX_COMMANDS:
+            self._dropped["flood"] += len(drawn) - _MAX_COMMANDS
+        commands = []
+        for body in drawn[:_MAX_COMMANDS]:
+            try:
+                commands.append(decode_command(body, self._operator_key))
+            except MalformedError as error:
+                self._dropped[str(error)] += 1
+        ours = (command for command in commands if self._own_id in command.recipients)
+        return sorted(ours, key=lambda command: command.issued_unix_us)

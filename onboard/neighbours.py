@@ -1,22 +1,21 @@
 """What each identity on the swarm link has most recently said."""
 
 from collections import Counter
-from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from onboard.geo import Vector
-from onboard.graph.fram import is_newer
-from onboard.link.gossip import Report, Sighting
+from onboard.link.gossip import Sighting
 from onboard.link.track import Fit, Track
+from onboard.reports import Reports
 
 # Two transmitters count as sharing an id until this long after the last clash.
 _CONTEST_S = 2.0
 
 
 class Neighbours:
-    """At most one entry of each kind per system id, so memory is bounded by the id space."""
+    """A fixed number of entries per system id, so memory is bounded by the id space."""
 
     def __init__(self, own_id: int, silence_s: float, dropped: Counter[str]) -> None:
         self._own_id = own_id
@@ -24,8 +23,10 @@ class Neighbours:
         self._dropped = dropped
         self.tracks: dict[int, Track] = {}
         self.rivals: dict[int, Track] = {}
-        """The newest claim of a second transmitter, for each id that has one."""
-        self._reports: dict[int, tuple[float, Report]] = {}
+        """The newest position from a second transmitter, for each id that has one."""
+        self.clashes_s: dict[int, float] = {}
+        """When two transmitters last contradicted each other, for each id that they share."""
+        self.reports = Reports(silence_s, dropped)
         self._sightings: dict[int, tuple[float, Sighting]] = {}
 
     def hear_position(
@@ -40,21 +41,23 @@ class Neighbours:
         else:
             fit = track.offer(time_s, clock_s, position, velocity)
         if fit is not Fit.FRESH:
-            self._dropped[fit.value] += 1
+            self.refuse(time_s, sender, fit)
             if fit is Fit.CONFLICT:
                 self.rivals[sender] = Track(time_s, clock_s, position, velocity)
 
-    def hear_report(self, time_s: float, sender: int, report: Report) -> bool:
-        """Keep `report` if it is the sender's newest."""
-        last = self._reports.get(sender)
-        if last and not is_newer(report.sequence, last[1].sequence):
-            self._dropped[Fit.STALE.value] += 1
-            return False
-        self._reports[sender] = (time_s, report)
-        return True
+    def hear_report(self, time_s: float, sender: int, body: bytes) -> None:
+        fit = self.reports.hear(time_s, sender, body)
+        if fit is not Fit.FRESH:
+            self.refuse(time_s, sender, fit)
 
     def hear_sighting(self, time_s: float, sender: int, sighting: Sighting) -> None:
         self._sightings[sender] = (time_s, sighting)
+
+    def refuse(self, time_s: float, sender: int, fit: Fit) -> None:
+        self._dropped[fit.value] += 1
+        if fit is Fit.CONFLICT:
+            self.clashes_s[sender] = time_s
+            self.reports.void(time_s, sender)
 
     def expire(self, time_s: float) -> list[int]:
         """Drop what is too old to use. Returns the identities that have gone silent."""
@@ -62,32 +65,20 @@ class Neighbours:
         gone = [sender for sender, track in self.tracks.items() if track.heard_s < oldest_s]
         for sender in gone:
             del self.tracks[sender]
-        for sender in [k for k, (heard_s, _) in self._reports.items() if heard_s < oldest_s]:
-            del self._reports[sender]
-        for sender in [
-            k for k, rival in self.rivals.items() if time_s - rival.heard_s > _CONTEST_S
-        ]:
-            del self.rivals[sender]
+        self.reports.expire(time_s)
+        if self.clashes_s:
+            oldest_s = time_s - _CONTEST_S
+            self.clashes_s = {k: at_s for k, at_s in self.clashes_s.items() if at_s >= oldest_s}
+            self.rivals = {
+                k: rival for k, rival in self.rivals.items() if rival.heard_s >= oldest_s
+            }
         return gone
-
-    def reports(self, senders: list[int]) -> Iterator[tuple[int, Report]]:
-        """Nobody can tell whose report it is while two transmitters share the id."""
-        for sender in senders:
-            if sender in self._reports and sender not in self.rivals:
-                yield sender, self._reports[sender][1]
-
-    def ballots(self, wanted: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.int8]]:
-        reports = dict(self.reports(wanted.tolist()))
-        votes = np.zeros((len(reports), 256), np.int8)
-        for row, report in zip(votes, reports.values(), strict=True):
-            report.write_levels(row)
-        return np.fromiter(reports, np.intp, len(reports)), votes
 
     def sightings(self, senders: frozenset[int]) -> list[tuple[float, Sighting]]:
         return [
             heard
             for sender, heard in self._sightings.items()
-            if sender in senders and sender not in self.rivals
+            if sender in senders and sender not in self.clashes_s
         ]
 
 

@@ -18,6 +18,8 @@ _Finding = tuple[Verdict, str]
 
 # More than GNSS altitudes differ by, and less than sea level and the ellipsoid usually do.
 _GROUND_ERROR_M = 8.0
+# Between the ground as measured and the fence's floor.
+_CLEARANCE_M = 2.0
 # Measured on PX4: 1 flies well and 3 does not.
 _MAX_K_REF = 1.5
 _SAFE_OFFBOARD_LOSS_ACTIONS = (3, 4, 5)
@@ -67,6 +69,8 @@ def _autopilot(settings: VehicleSettings, facts: Facts) -> Iterator[_Finding]:
         yield "wait", f"the battery is at {battery}%; it must be above {low}%"
     if vehicle.airborne is None:
         yield "wait", "PX4 has not yet said whether it is on the ground"
+    if not identity.reports_mode:
+        yield "wait", "PX4 has not sent CURRENT_MODE, by which a takeover is noticed; update PX4"
     if settings.mission.takeoff and not vehicle.airborne and not vehicle.armable:
         yield "wait", "PX4's own arming checks have not passed; QGroundControl shows which"
     yield "pass", f"PX4, system {identity.system_id}"
@@ -85,7 +89,8 @@ def _position(settings: VehicleSettings, facts: Facts) -> Iterator[_Finding]:
             f"{distance_m:.0f} m from the origin, outside the {radius_m:g} m fence; this drone is "
             f"at {fix.latitude_deg:.6f}, {fix.longitude_deg:.6f}",
         )
-    if not airborne and abs(down_m) > _GROUND_ERROR_M:
+    highest_ground_m = min(max(settings.fence.floor_m - _CLEARANCE_M, 1.5), _GROUND_ERROR_M)
+    if not airborne and not -_GROUND_ERROR_M <= -down_m <= highest_ground_m:
         yield (
             "fix",
             f"the ground here is at {fix.altitude_m:.0f} m above sea level, but origin.altitude_m "
@@ -118,6 +123,14 @@ def _failsafes(settings: VehicleSettings, facts: Facts) -> Iterator[_Finding]:
 
 
 def _clock(settings: VehicleSettings, facts: Facts) -> Iterator[_Finding]:
+    target, in_company = settings.target, _fleet_size(settings, facts) > 1
+    common_start = settings.mission.start == "operator" or target.start_unix_s is not None
+    if target.path != "hover" and in_company and not common_start:
+        yield (
+            "fix",
+            "each drone would begin the path at its own time; "
+            "set mission.start: operator, or target.start_unix_s",
+        )
     if facts.gnss_clock:
         yield "pass", "set from the autopilot"
     if settings.link.key_file or settings.mission.operator_key_file or settings.target.start_unix_s:
@@ -143,8 +156,9 @@ def _measurements(settings: VehicleSettings, facts: Facts) -> Iterator[_Finding]
 def _identities(settings: VehicleSettings, facts: Facts) -> Iterator[_Finding]:
     if settings.system_id in facts.duplicates:
         yield "fix", f"another transmitter is using id {settings.system_id}; give each its own"
-    if facts.duplicates:
-        yield "wait", f"two transmitters are using id {min(facts.duplicates)}; give each its own"
+    # Anyone can duplicate a ghost. That must not keep the fleet on the ground.
+    if real := facts.duplicates & (facts.outputs.trusted | set(settings.link.roster)):
+        yield "wait", f"two transmitters are using id {min(real)}; give each its own"
     if facts.listened_s < settings.link.timing.silence_s:
         yield "wait", "listening to the swarm link"
     yield "pass", "no id is used twice"

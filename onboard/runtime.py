@@ -12,7 +12,6 @@ from onboard.clock import Clock
 from onboard.flight.mission import STALL_S
 from onboard.flight.reynolds import closest_pair_m
 from onboard.flight_log import Header
-from onboard.link.frames import within_budget
 from onboard.link.keys import read_key
 from onboard.link.transport import open_transport
 from onboard.sensing.live import open_sources
@@ -77,7 +76,6 @@ class Runtime:
         # Both would otherwise cost a round of the loop: the first call, and a full collection.
         closest_pair_m(settings.flock)
         gc.freeze()
-        self._trusted: frozenset[int] = frozenset()
         self._started_s = self._due_s = time.monotonic()
 
     def run_round(self, *, cleared: bool, stop: bool) -> Outputs:
@@ -92,7 +90,6 @@ class Runtime:
         unix_s = self._clock.unix_s(time_s, self._autopilot.clock_offset_s)
         inputs = Inputs(time_s, unix_s, vehicle, datagrams, measurements, cleared, stop)
         outputs = self._agent.step(inputs)
-        self._trusted = outputs.trusted
         # A round that hung has decided on a world that is gone. The next one sees the stall.
         if not self._listen_only and time.monotonic() - time_s < STALL_S:
             self._act(outputs)
@@ -106,7 +103,7 @@ class Runtime:
             wait_s = self._due_s - time.monotonic()
             time.sleep(min(max(wait_s, 0), _DRAIN_S))
             datagrams += self._link.receive()
-            datagrams = within_budget(datagrams, self._trusted, self._link.faults)
+            datagrams = self._agent.within_budget(datagrams, self._link.faults)
             if wait_s <= _DRAIN_S:
                 return datagrams
 

@@ -1,13 +1,15 @@
 """Scores and vets every neighbour, and says what the controller must keep clear of."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from onboard.flight.health import Company
 from onboard.flight.separation import Claims
 from onboard.geo import ZERO, Motion
+from onboard.link.track import Track
 from onboard.neighbours import Neighbours, motion_at
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.observer import Observer
@@ -17,6 +19,9 @@ from onboard.trust.vetting import make_vetter
 # Trusted for this long, an identity is taken for a real aircraft even after it is rejected. A
 # ghost that slips through for a moment must not earn that.
 _PROVEN_S = 2.0
+# Claims that are not a neighbour's own are keyed past the system ids.
+_RIVAL_KEY = 256
+_TARGET_KEY = 512
 
 
 class Survey(NamedTuple):
@@ -39,14 +44,20 @@ class Surveyor:
         self._proven_rounds = _PROVEN_S * settings.rate_hz
 
     def survey(
-        self, time_s: float, own: Motion | None, measurements: Sequence[Measurement]
+        self,
+        time_s: float,
+        own: Motion | None,
+        measurements: Sequence[Measurement],
+        target: Track | None,
     ) -> Survey:
+        """`target` is the named system, which may be flying too."""
         neighbours = self._neighbours
         for identity in neighbours.expire(time_s):
             self._vetter.forget(identity)
             self._trusted_rounds[identity] = 0
         heard, rivals = sorted(neighbours.tracks), neighbours.rivals
         tracks = [*map(neighbours.tracks.__getitem__, heard), *rivals.values()]
+        tracks += [target] if target else []
         positions, velocities = motion_at(time_s, tracks)
         offsets = positions - (own.position_ned_m if own else ZERO)
 
@@ -58,29 +69,48 @@ class Surveyor:
         for identity in rivals:
             scores.pop(identity, None)
         ids = np.array(heard, np.intp)
-        is_trusted, levels = self._vetter.vet(time_s, ids, scores, neighbours.ballots)
+        is_trusted, levels = self._vetter.vet(time_s, ids, scores, neighbours.reports.ballots)
         trusted = ids[is_trusted].tolist()
         streaks = self._trusted_rounds[ids]
         proven = streaks >= self._proven_rounds
         self._trusted_rounds[ids] = (streaks + 1) * (is_trusted | proven)
         is_body = is_trusted | proven | self._on_roster[ids]
 
+        is_sure = is_trusted
+        if rivals:
+            # Nobody knows which of two positions is the drone, so neither steers the flock.
+            is_sure = is_trusted & ~np.isin(ids, list(rivals))
+        others = [
+            *((_RIVAL_KEY + k, False, k in heard and is_body[heard.index(k)]) for k in rivals),
+            *([(_TARGET_KEY, True, True)] if target else []),
+        ]
+        columns: list[NDArray[Any]] = [ids, is_sure, is_body]
+        if others:
+            columns = [*map(np.append, columns, zip(*others, strict=True))]
+        keys, sure, bodies = columns
+        return Survey(
+            frozenset(heard),
+            frozenset(trusted),
+            levels.tobytes(),
+            Claims(keys, offsets, velocities, sure, bodies),
+            self._company(len(heard), ids[is_body].tolist(), trusted, measured),
+        )
+
+    def _company(
+        self, heard: int, bodies: list[int], trusted: list[int], measured: bool
+    ) -> Company:
+        neighbours = self._neighbours
         opinions = [
             self._own_id in report.trusted
-            for _, report in neighbours.reports(trusted)
+            for report in neighbours.reports.of(trusted).values()
             if self._own_id in report.heard
         ]
-        company = Company(
-            heard=len(heard),
-            bodies=int(np.count_nonzero(is_body)),
+        return Company(
+            heard=heard,
+            bodies=len(bodies),
+            impersonated=len(neighbours.rivals.keys() & bodies),
             measured=measured,
             accusers=opinions.count(False),
             supporters=opinions.count(True),
-            id_taken=self._own_id in rivals,
+            id_taken=self._own_id in neighbours.clashes_s,
         )
-        if rivals:
-            # A second transmitter may be a real drone with a wrong id, so it is avoided too.
-            ids = np.append(ids, list(rivals))
-            is_trusted, is_body = (np.pad(mask, (0, len(rivals))) for mask in (is_trusted, is_body))
-        claims = Claims(ids, offsets, velocities, is_trusted, is_body)
-        return Survey(frozenset(heard), frozenset(trusted), levels.tobytes(), claims, company)

@@ -19,6 +19,8 @@ class Mode(IntEnum):
 
 class Request(Enum):
     ARM = "arm"
+    DISARM = "disarm"
+    """Never forced, so PX4 refuses it in the air."""
     TAKEOFF = "takeoff"
     OFFBOARD = "offboard"
     HOLD = "hold"
@@ -46,6 +48,8 @@ PARAMETERS: dict[str, type] = {
 class Identity(NamedTuple):
     system_id: int
     is_px4: bool
+    reports_mode: bool
+    """It sends CURRENT_MODE, without which a takeover goes unnoticed for up to a second."""
 
 
 class VehicleState(NamedTuple):

@@ -33,7 +33,9 @@ def read_text(path: Path) -> str:
     else:
         encoding = "utf-8-sig"
     # A legacy code page is harmless in a comment. In a value, `_Tree` refuses the marker.
-    return raw.decode(encoding, errors="replace").rstrip("\x1a")
+    text = raw.decode(encoding, errors="replace").rstrip("\x1a")
+    # Text pasted from a web page brings no-break spaces, which YAML takes for letters.
+    return text.replace("\u00a0", " ")
 
 
 class _Tree:

@@ -44,9 +44,9 @@ class AutopilotModel:
         self._setpoint, self._setpoint_s = setpoint_ned_mps, self._uptime_s
 
     def request(self, request: Request) -> bool:
-        if request is Request.ARM:
-            self.armed = True
-            return True
+        if request in (Request.ARM, Request.DISARM):
+            self.armed = request is Request.ARM or self.airborne
+            return self.armed == (request is Request.ARM)
         return self.set_mode(REQUESTED_MODES[request])
 
     def set_mode(self, mode: Mode) -> bool:

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 from ground_station.tlog import STATION_COMPONENT, STATION_ID
 from onboard.flight.orders import Orders
-from onboard.geo import ZERO, LocalFrame, Motion
+from onboard.geo import ZERO, Motion
 from onboard.link import frames
 from onboard.link.commands import Command, Verb, decode_command, encode_command
 from onboard.link.extension import Kind, pack_records
 from onboard.link.status import State
 from onboard.outbox import Every
 from sitl.hub import records_in
-from sitl.scenario import Scenario
+from sitl.scenario import Scenario, vehicle_settings
 from sitl.truth import target_at
 
 _RETRY_S = 0.25
@@ -53,15 +53,16 @@ class Follower:
         self.started_unix_s: float | None = None
         self._scenario = scenario
         self._public_key = public_key
-        self._orders = Orders(LocalFrame(scenario.origin), scenario.fence, held=True)
+        self._orders = Orders(vehicle_settings(scenario, "none", 1, hacked=False))
         self._reader = frames.FrameReader()
 
     def hear(self, unix_s: float, datagrams: list[bytes]) -> None:
+        self._orders.tick(unix_s, unix_s, State.HOLDING)
         for _, kind, body in records_in(self._reader, datagrams):
             if kind == Kind.COMMAND:
                 with contextlib.suppress(ValueError):
                     command = decode_command(body, self._public_key)
-                    self._orders.obey(command, unix_s, unix_s, State.HOLDING, can_launch=True)
+                    self._orders.obey(command, State.HOLDING, can_launch=True)
                     if command.verb is Verb.START and self.started_unix_s is None:
                         self.started_unix_s = command.issued_unix_us / 1e6
 

@@ -16,6 +16,7 @@ import yaml
 from onboard.errors import InputError, RunError
 from onboard.geo import Motion, Origin, Vector
 from onboard.link.keys import FILE_NAMES, generate_keys, read_key
+from onboard.link.status import State
 from onboard.runtime import load_keys
 from sitl.commander import Follower, Script
 from sitl.hub import Hub
@@ -121,7 +122,11 @@ def fly_live(
         follower = Follower(scenario, read_key(public_file, "operator-public"))
         run = _Run(world, hub, fleet, pilots, script, follower)
         factor = run.to_the_end(progress, folder)
-        return world.summary(autopilot=options.autopilot, real_time_factor=round(factor, 3))
+        return world.summary(
+            autopilot=options.autopilot,
+            flocking_at_end=hub.states.count(State.FLOCKING),
+            real_time_factor=round(factor, 3),
+        )
 
 
 class _Run(NamedTuple):

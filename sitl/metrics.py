@@ -23,7 +23,7 @@ class Metrics:
         attack, count = scenario.attack, scenario.drones
         attacked = bool(cast.hacked.any()) and attack.start_s < scenario.duration_s
         self._judged_from_s = attack.start_s if attacked else 0.0
-        self._max_error_m = 0.0
+        self._max_error_m = -math.inf
         self._settled_sum_m, self._settled_samples = 0.0, 0
         self._honest_gap_m = self._hacked_gap_m = math.inf
         self._verdicts = [NOBODY] * count
@@ -32,6 +32,8 @@ class Metrics:
         self._fooled = np.outer(~cast.hacked, cast.spawners)
         """Honest drones that have yet to reject a spawner."""
         self._detection_s = 0.0
+        self._spawning = False
+        self._relapses = 0
         self._trusted_ghosts = np.zeros(256, np.bool_)
 
     def sample(
@@ -43,6 +45,7 @@ class Metrics:
     ) -> None:
         honest = self._cast.honest(truth.time_s)
         self._sample_flight(truth, honest & self._cast.on_air(truth.time_s), ~honest)
+        trusted_before = self._trusts[:, 1 : len(honest) + 1].copy()
         for observer, trusted in enumerate(verdicts):
             if trusted != self._verdicts[observer]:
                 self._verdicts[observer] = trusted
@@ -58,6 +61,10 @@ class Metrics:
             if self._fooled.any():
                 self._detection_s = truth.time_s - max(self._scenario.attack.start_s, 0)
                 self._fooled &= trusts_drone
+            if self._spawning:
+                regained = trusts_drone & ~trusted_before
+                self._relapses += int(regained[honest][:, self._cast.spawners].sum())
+        self._spawning = bool(ghosts)
 
     def _sample_flight(
         self, truth: Truth, honest: NDArray[np.bool_], hacked: NDArray[np.bool_]
@@ -81,12 +88,15 @@ class Metrics:
         detected = self._cast.spawners.any() and not self._fooled.any()
         return {
             "max_error_m": _figure(self._max_error_m),
-            "settled_error_m": _figure(self._settled_sum_m / max(self._settled_samples, 1)),
+            "settled_error_m": _figure(self._settled_sum_m / (self._settled_samples or math.nan)),
             "honest_gap_m": _figure(self._honest_gap_m),
             "hacked_gap_m": _figure(self._hacked_gap_m),
             "detection_s": _figure(self._detection_s) if detected else None,
+            "relapses": self._relapses,
             "ghosts_trusted": int(self._trusted_ghosts.sum()),
-            "wrongly_rejected": self._wrong_rejections / max(self._pair_rounds, 1),
+            "wrongly_rejected": self._wrong_rejections / self._pair_rounds
+            if self._pair_rounds
+            else None,
         }
 
 

@@ -113,6 +113,8 @@ class Scenario(FleetSettings):
     @model_validator(mode="after")
     def _fits_the_fleet(self) -> Self:
         attack = self.attack
+        if self.rate_hz < 10:
+            raise ValueError("rate_hz: expected at least 10, the rate of truth.csv")
         if attack.spawners + attack.hidden >= self.drones:
             raise ValueError(
                 f"attack.spawners and attack.hidden: expected fewer than the {self.drones} drones "

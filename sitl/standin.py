@@ -7,7 +7,7 @@ import threading
 import time
 from typing import Any
 
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import development as mavlink
 
 from onboard.geo import LocalFrame, Origin, Vector
 from onboard.link import frames, telemetry
@@ -83,6 +83,7 @@ class StandIn:
         if state.fix and self.sends_position:
             self.write(self._writer.pack(frames.POSITION, telemetry.encode_position(state.fix), 0))
         if self._status.due(now_s):
+            self._mavlink.current_mode_send(0, self.model.mode, self.model.mode)
             ready = mavlink.MAV_SYS_STATUS_PREARM_CHECK
             self._mavlink.sys_status_send(0, 0, ready, 0, 0, 0, state.battery_percent, *[0] * 6)
             landed = mavlink.MAV_LANDED_STATE_IN_AIR
@@ -110,7 +111,7 @@ class StandIn:
 
     def _obey(self, command: Any) -> bool:
         if command.command == mavlink.MAV_CMD_COMPONENT_ARM_DISARM:
-            return bool(command.param1) and self.model.request(Request.ARM)
+            return self.model.request(Request.ARM if command.param1 else Request.DISARM)
         if command.command == mavlink.MAV_CMD_NAV_TAKEOFF:
             self.model.takeoff_height_m = command.param7 - self._origin.altitude_m
             return self.model.request(Request.TAKEOFF)

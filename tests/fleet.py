@@ -38,6 +38,7 @@ class Drone:
         self.requests, self.acks = [], []
         self.cleared, self.stop, self.measures = True, False, True
         self.sense = lambda vehicle: vehicle
+        self.clock_error_s = 0
         self.out = None
 
     @property
@@ -52,7 +53,13 @@ class Drone:
         vehicle = self.sense(self.autopilot.state(time_s))
         measurements = self.measurements if self.measures else []
         self.inputs = Inputs(
-            time_s, UNIX_S + time_s, vehicle, self.datagrams, measurements, self.cleared, self.stop
+            time_s,
+            UNIX_S + time_s + self.clock_error_s,
+            vehicle,
+            self.datagrams,
+            measurements,
+            self.cleared,
+            self.stop,
         )
         self.out = self.agent.step(self.inputs)
         self.datagrams, self.measurements = [], []

@@ -8,12 +8,24 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["onboard", "ground_station"]):
+# Atheris keeps the result of every comparison that it traces, so modules that compare whole
+# arrays would fill the memory. They still run, but do not guide the search.
+ARITHMETIC = ["ballots", "history", "picture", "topology", "verdict", "view"]
+UNTRACED = [
+    "onboard.trust",
+    "onboard.graph.connectivity",
+    *(f"ground_station.{n}" for n in ARITHMETIC),
+]
+
+with atheris.instrument_imports(include=["onboard", "ground_station"], exclude=UNTRACED):
+    from ground_station.report import review
+    from ground_station.tlog import TlogReader, TlogWriter
     from onboard.errors import InputError
     from onboard.flight_log import LogReader
     from onboard.link import extension, frames
     from onboard.runtime import load_vehicle
-    from tests.fleet import Fleet, Voice
+    from onboard.sensing.recording import Recording
+    from tests.fleet import UNIX_S, Fleet, Voice
 
 SCRATCH = Path(tempfile.mkdtemp(prefix="crowdvet-fuzz-")) / "input"
 MESSAGES = (frames.POSITION, frames.FOLLOW_TARGET, frames.EXTENSION, frames.HEARTBEAT)
@@ -50,7 +62,26 @@ def reading(read):
     return target
 
 
-TARGETS = [agent, reading(load_vehicle), reading(lambda path: list(LogReader(path)))]
+def report(path):
+    with contextlib.closing(TlogReader(path)) as log:
+        review(log, frozenset({1, 2, 3}), None)
+
+
+def station(data):
+    with contextlib.closing(TlogWriter(SCRATCH, UNIX_S, [1, 2, 3])) as log:
+        for number, piece in enumerate(filter(None, data.split(b"\xaa\x55")[:12])):
+            log.write(UNIX_S + number / 10, [sound_frame(piece)])
+    report(SCRATCH)
+
+
+TARGETS = [
+    agent,
+    station,
+    reading(report),
+    reading(load_vehicle),
+    reading(lambda path: list(LogReader(path))),
+    reading(lambda path: list(Recording(path))),
+]
 
 
 def fuzz_one(data):

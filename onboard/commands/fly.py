@@ -63,7 +63,9 @@ def _fly(runtime: Runtime, journal: Journal, stop: threading.Event) -> None:
             results = runtime.check(outputs)
             journal.note_checks(results)
             cleared = all(result.verdict == "pass" for result in results)
-            fixes = [f"{check}: {how}" for check, verdict, how in results if verdict == "fix"]
+            # One forged frame can fail the check on identities, and must not end the process.
+            ours = (result for result in results if result.check != "identities")
+            fixes = [f"{check}: {how}" for check, verdict, how in ours if verdict == "fix"]
             # A vehicle that is already up keeps telling its neighbours where it is.
             if fixes and not runtime.armed:
                 raise RunError("\n  ".join(["not fit to fly:", *fixes]))

@@ -27,6 +27,8 @@ class Company(NamedTuple):
     heard: int
     bodies: int
     """Those heard that are known to be real."""
+    impersonated: int
+    """Those of them for which two transmitters give two positions."""
     measured: bool
     accusers: int
     supporters: int
@@ -59,7 +61,8 @@ class Health:
             Trouble.AUTOPILOT_LOST: vehicle.heartbeat is None or silent_s > _HEARTBEAT_TIMEOUT_S,
             Trouble.POSITION_STALE: position_ned_m is None,
             Trouble.TARGET_LOST: not has_target,
-            Trouble.SWARM_LOST: not company.bodies and (self._had_company or company.heard > 0),
+            Trouble.SWARM_LOST: 2 * company.impersonated > company.bodies
+            or (not company.bodies and (self._had_company or company.heard > 0)),
             Trouble.BLIND: company.heard > 0
             and not company.measured
             and settings.trust.defence != "none",

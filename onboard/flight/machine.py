@@ -27,6 +27,8 @@ class Event(Enum):
     PARK = auto()
     STOP = auto()
     """The process has been told to end, and no request is outstanding."""
+    ABORT = auto()
+    """The operator has said hold."""
     OFFBOARD = auto()
     ARMED = auto()
     LAUNCH = auto()
@@ -61,8 +63,11 @@ TRANSITIONS: dict[State, dict[Event, State]] = {
     State.ARMING: {
         Event.AUTOPILOT_LOST: State.RELEASED,
         Event.STALLED: State.RELEASED,
+        Event.FAILSAFE: State.RELEASED,
         Event.TAKEOVER: State.RELEASED,
         Event.TIMED_OUT: State.RELEASED,
+        Event.POSITION_LOST: State.ENDED,
+        Event.ABORT: State.WAITING,
         Event.LAND: State.ENDED,
         Event.RETURN: State.ENDED,
         Event.PARK: State.ENDED,
@@ -124,9 +129,12 @@ class Machine:
         rows = TRANSITIONS[self.state]
         event = min(events & rows.keys(), key=lambda event: event.value, default=None)
         if event:
+            called_off = self.state is State.ARMING and rows[event] in (State.WAITING, State.ENDED)
             self.state, self.cause = rows[event], event
             self._mode, self._entered_s = mode, time_s
             self._ask_at_s = time_s + (_STREAM_FIRST_S if self.state is State.ENGAGING else 0)
+            if called_off:
+                return Request.DISARM
 
         if not self._is_asking() or time_s < self._ask_at_s:
             return None

@@ -36,6 +36,8 @@ class Mission:
         self._last_round_s: float | None = None
         self._began_s: float | None = None
         self._positioned_s = 0.0
+        self._automatic = settings.mission.start == "auto"
+        self._was_armed = False
 
     def launch_event(self, vehicle: VehicleState, troubles: Trouble) -> Event | None:
         """How the flight would begin if it were asked for now, if it may."""
@@ -64,8 +66,17 @@ class Mission:
         request = self.machine.step(time_s, mode, events)
         if self._began_s is None and self.machine.state is State.FLOCKING:
             self._began_s = time_s
-        self._last_round_s, self._orders.launch = time_s, False
+        self._last_round_s = time_s
         return request
+
+    def _starts_by_itself(self, vehicle: VehicleState) -> bool:
+        """Never after somebody else has flown the vehicle: they may be walking up to it."""
+        if vehicle.heartbeat:
+            mode, armed, failsafe = vehicle.heartbeat
+            piloted = armed and (failsafe or mode not in (Mode.HOLD, Mode.TAKEOFF))
+            self._automatic &= not piloted and armed >= self._was_armed
+            self._was_armed = armed
+        return self._automatic and not self._orders.held
 
     def _vehicle_events(
         self, time_s: float, vehicle: VehicleState, position_ned_m: Vector | None, troubles: Trouble
@@ -97,7 +108,9 @@ class Mission:
         events = {orders.leave, Event.HOLD if orders.held else None}
         if self.machine.state in (State.FLOCKING, State.HOLDING) and troubles:
             events |= {event for trouble, event in self._responses.items() if trouble in troubles}
-        if orders.launch or (mission.start == "auto" and not orders.held):
+        if orders.impulse is Event.ABORT:
+            events.add(Event.ABORT)
+        elif orders.impulse or self._starts_by_itself(vehicle):
             events.add(self.launch_event(vehicle, troubles))
         flown_s = 0.0 if self._began_s is None else time_s - self._began_s
         if mission.duration_s and flown_s >= mission.duration_s:

@@ -35,8 +35,7 @@ _SCALE = np.array([1.0, 1.0, _VERTICAL_WORTH])
 _CLIMB_SHARE = 0.4
 # A rejected drone cannot be counted on for its half of a dodge.
 _REJECTED_BERTH = 1.3
-_MOST_TRUSTED = 4
-_MOST_REJECTED = 2
+_MOST_BODIES = 4
 _UNVETTED_KEY = 0
 
 
@@ -44,6 +43,7 @@ class Claims(NamedTuple):
     """Everything that claims to be in the air, relative to this drone."""
 
     ids: NDArray[np.intp]
+    """Each has a dodging budget of its own, if it is a body."""
     offsets_ned_m: NDArray[np.float64]
     velocities_ned_mps: NDArray[np.float64]
     trusted: NDArray[np.bool_]
@@ -92,8 +92,8 @@ class Separation:
         trusted, bodies = claims.trusted[threats], claims.bodies[threats]
         # The last correction prevails, so the surest and nearest threat goes last.
         chosen = [
-            *threats[trusted][:_MOST_TRUSTED],
-            *threats[bodies & ~trusted][:_MOST_REJECTED],
+            *threats[trusted][:_MOST_BODIES],
+            *threats[bodies & ~trusted][:_MOST_BODIES],
             *threats[~bodies][:1],
         ]
         for index in reversed(chosen):

@@ -1,5 +1,6 @@
 """Where the target is: on its scripted path, or where a named system says that it is."""
 
+import math
 import statistics
 from collections.abc import Sequence
 
@@ -12,32 +13,48 @@ from onboard.link.telemetry import Fix
 from onboard.link.track import Fit, Track
 
 # With feed-forward, a false velocity is as good as a false position. This bounds it likewise.
-MAX_CORRECTION_MPS = 0.3
+_MAX_CORRECTION_MPS = 0.3
+_SAME_TARGET_M = 20.0
 
 
 class Target:
     def __init__(self, settings: TargetSettings, frame: LocalFrame) -> None:
         self._settings = settings
         self._frame = frame
-        # By message id: FOLLOW_TARGET and GLOBAL_POSITION_INT run on different clocks.
-        self._tracks: dict[int, Track] = {}
+        self._track: Track | None = None
+        self._message_id = 0
+        self._down_m = 0.0
 
     def hear(self, time_s: float, message_id: int, fix: Fix) -> Fit:
         """Take a message from the named system."""
-        position = self._frame.to_ned(fix.latitude_deg, fix.longitude_deg, 0.0)
-        velocity = (*fix.velocity_ned_mps[:2], 0.0)
-        claim = (time_s, fix.clock_s or time_s, (*position[:2], 0.0), velocity)
-        track = self._tracks.get(message_id)
-        if track and time_s - track.heard_s <= self._settings.timeout_s:
-            return track.offer(*claim)
-        self._tracks[message_id] = Track(*claim)
-        return Fit.FRESH
+        north_m, east_m, down_m = self._frame.to_ned(*fix[1:4])
+        # Altitude is left out of the track, because a phone's jumps by many metres.
+        position, velocity = (north_m, east_m, 0.0), (*fix.velocity_ned_mps[:2], 0.0)
+        track = self._own_track(time_s)
+        if track is None:
+            self._track = Track(time_s, fix.clock_s or time_s, position, velocity)
+            self._message_id, fit = message_id, Fit.FRESH
+        elif message_id == self._message_id:
+            fit = track.offer(time_s, fix.clock_s or time_s, position, velocity)
+        else:
+            # The two messages run on different clocks. The first one heard is the one followed.
+            agrees = math.dist(position, track.position_at(time_s)) < _SAME_TARGET_M
+            return Fit.FRESH if agrees else Fit.CONFLICT
+        if fit is Fit.FRESH:
+            self._down_m = down_m
+        return fit
 
     def _own_track(self, time_s: float) -> Track | None:
-        for _, track in sorted(self._tracks.items(), reverse=True):
-            if time_s - track.heard_s <= self._settings.timeout_s:
-                return track
-        return None
+        track = self._track
+        return track if track and time_s - track.heard_s <= self._settings.timeout_s else None
+
+    def body(self, time_s: float) -> Track | None:
+        """The named system as something to keep clear of."""
+        track = self._own_track(time_s)
+        if track is None:
+            return None
+        position = (*track.position_ned_m[:2], self._down_m)
+        return Track(track.heard_s, track.clock_s, position, track.velocity_ned_mps)
 
     def sighting(self, time_s: float) -> Sighting | None:
         """What to tell the neighbours. Only first-hand knowledge is shared, so none echoes."""
@@ -80,5 +97,5 @@ class Target:
             for axis, value in enumerate((*own.position_ned_m[:2], *own.velocity_ned_mps[:2]))
         )
         shift = capped((north_m, east_m, 0.0), self._settings.max_correction_m)
-        drift = capped((north, east, 0.0), MAX_CORRECTION_MPS)
+        drift = capped((north, east, 0.0), _MAX_CORRECTION_MPS)
         return Motion(moved(own.position_ned_m, shift, 1), moved(own.velocity_ned_mps, drift, 1))

@@ -18,6 +18,7 @@ from onboard.link.telemetry import Fix, MalformedError
 _COMMAND = struct.Struct("<QBii")
 _ACK = struct.Struct("<QB")
 _SIGNATURE_BYTES = 64
+SHORTEST_COMMAND_BYTES = _COMMAND.size + _SIGNATURE_BYTES
 # Keeps a signature made with the same key for another purpose from passing as a command.
 _CONTEXT = b"crowdvet command 1\0"
 

@@ -30,6 +30,8 @@ _CRC_EXTRA = {number: bytes([kind.crc_extra]) for number, kind in mavlink.mavlin
 # What one round may cost. 250 identities that all trust each other send about 70 kB.
 _ROUND_BUDGET_BYTES = 128_000
 _DATAGRAM_COST_BYTES = 48
+# A flood beyond this many under vetted ids is as good as jamming.
+_MAX_TRIAGE_CHECKS = 4096
 
 Frame = tuple[int, int, bytes, bytes]
 """System id, message id, payload and the whole frame. A plain tuple: a round makes hundreds."""
@@ -73,7 +75,7 @@ class FrameReader:
         """Read one round's datagrams. In a flood, the `favoured` senders are served first."""
         if self._verifier:
             self._verifier.set_clock(unix_s)
-        for datagram in within_budget(list(datagrams), favoured, self.dropped):
+        for datagram in self.within_budget(list(datagrams), favoured, self.dropped):
             start, size = 0, len(datagram)
             while start < size:
                 end = _frame_end(datagram, start)
@@ -85,7 +87,34 @@ class FrameReader:
                     yield frame[5], frame[7], frame[10 : 10 + frame[1]], frame
                 start = end
 
-    def _fault(self, frame: bytes) -> str | None:
+    def within_budget(
+        self, datagrams: list[bytes], favoured: Container[int], dropped: Counter[str]
+    ) -> list[bytes]:
+        """All of `datagrams`, unless they are more than one round can read."""
+        if sum(map(len, datagrams)) + _DATAGRAM_COST_BYTES * len(datagrams) <= _ROUND_BUDGET_BYTES:
+            return datagrams
+        kept = _share_budget(self._queues(datagrams, favoured))
+        dropped["flood"] += len(datagrams) - len(kept)
+        return kept
+
+    def _queues(self, datagrams: list[bytes], favoured: Container[int]) -> list[list[bytes]]:
+        """Each claimed sender's datagrams, newest first. Favoured senders come first."""
+        by_first_frame: dict[bytes, bytes] = {}
+        for datagram in datagrams:
+            if len(datagram) > OVERHEAD_BYTES and datagram[0] == _MAGIC:
+                by_first_frame.setdefault(datagram[: _frame_end(datagram, 0)], datagram)
+        queues: dict[int, list[bytes]] = {}
+        checks = _MAX_TRIAGE_CHECKS
+        for frame, datagram in reversed(by_first_frame.items()):
+            if frame[5] in favoured and (checks := checks - 1) >= 0:
+                # Junk under a vetted id must not take the place of that drone's own frames.
+                truncated = _frame_end(frame, 0) > len(frame)
+                if truncated or self._fault(frame, remember=False):
+                    continue
+            queues.setdefault(frame[5], []).append(datagram)
+        return [queues[k] for k in sorted(queues, key=lambda sender: sender not in favoured)]
+
+    def _fault(self, frame: bytes, *, remember: bool = True) -> str | None:
         if frame[0] != _MAGIC:
             return "MAVLink 1" if frame[0] == _MAGIC_V1 else "garbage"
         if frame[7] not in _USED or frame[8] or frame[9] or frame[2] > _SIGNED:
@@ -95,7 +124,7 @@ class FrameReader:
         if frame[5] == 0:
             return "no sender"
         if self._verifier:
-            return self._verifier.fault(frame) if frame[2] else "unsigned"
+            return self._verifier.fault(frame, remember=remember) if frame[2] else "unsigned"
         return None
 
 
@@ -117,27 +146,11 @@ def _checksum_holds(frame: bytes, message_id: int) -> bool:
     return mcrf4xx(frame[1:end] + _CRC_EXTRA[message_id]) == frame[end] | frame[end + 1] << 8
 
 
-def within_budget(
-    datagrams: list[bytes], favoured: Container[int], dropped: Counter[str]
-) -> list[bytes]:
-    """All of `datagrams`, unless they are more than one round can read."""
-    if sum(map(len, datagrams)) + _DATAGRAM_COST_BYTES * len(datagrams) <= _ROUND_BUDGET_BYTES:
-        return datagrams
-    kept = _triage(datagrams, favoured)
-    dropped["flood"] += len(datagrams) - len(kept)
-    return kept
-
-
-def _triage(datagrams: Sequence[bytes], favoured: Container[int]) -> list[bytes]:
-    """Share the round's budget between the claimed senders in turn, newest datagram first."""
-    queues: dict[int, list[bytes]] = {}
-    for datagram in dict.fromkeys(reversed(datagrams)):
-        if len(datagram) > OVERHEAD_BYTES and datagram[0] == _MAGIC:
-            queues.setdefault(datagram[5], []).append(datagram)
-    senders = sorted(queues, key=lambda sender: sender not in favoured)
+def _share_budget(queues: list[list[bytes]]) -> list[bytes]:
+    """Take from each queue in turn until the round's budget is spent."""
     kept: list[bytes] = []
     budget = _ROUND_BUDGET_BYTES
-    for turn in zip_longest(*(queues[sender] for sender in senders)):
+    for turn in zip_longest(*queues):
         for datagram in filter(None, turn):
             budget -= len(datagram) + _DATAGRAM_COST_BYTES
             if budget < 0:

@@ -49,13 +49,17 @@ def encode_report(report: Report) -> bytes:
     return record(Kind.REPORT, _SEQUENCE.pack(report.sequence) + sets + bytes.fromhex(digits))
 
 
+def report_sequence(body: bytes) -> int:
+    return fields(_SEQUENCE, body)[0]
+
+
 def decode_report(body: bytes) -> Report:
     heard, end = decode_ids(body, _SEQUENCE.size)
     trusted, end = decode_ids(body, end)
     levels = body[end:].hex().encode().translate(_TO_LEVEL)[: len(heard)]
     if len(levels) < len(heard):
         raise MalformedError("malformed extension")
-    return Report(body[0] | body[1] << 8, heard, trusted, levels)
+    return Report(report_sequence(body), heard, trusted, levels)
 
 
 def _age_units(age_s: float) -> int:

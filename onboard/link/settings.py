@@ -89,6 +89,8 @@ class LinkSettings(Section):
     def _one_medium(self) -> Self:
         if self.serial and (self.peers or self.broadcast or self.multicast):
             raise ValueError("expected either serial, or peers, broadcast and multicast")
+        if self.broadcast and self.multicast:
+            raise ValueError("expected broadcast or multicast, not both")
         return self
 
     @property

@@ -15,6 +15,10 @@ _REORDER_TICKS = 2 * _TICKS_PER_S
 _MAX_AHEAD_TICKS = 5 * _TICKS_PER_S
 # MAVLink's own limit for the first frame of a stream.
 _MAX_FIRST_AGE_TICKS = 60 * _TICKS_PER_S
+# Each sender is swept about once a second.
+_SWEEP_TICKS = _TICKS_PER_S // 256
+# With this many of a sender's frames in memory, no more are taken that would stay for long.
+_MAX_REMEMBERED = 512
 
 
 def _ticks(unix_s: float) -> int:
@@ -57,40 +61,41 @@ class Verifier:
     def _start(self, floor_ticks: int) -> None:
         self._now_ticks = floor_ticks
         self._floor_ticks = [floor_ticks] * 256
+        self._heard_ticks = [0] * 256
         self._recent: list[dict[bytes, int]] = [{} for _ in range(256)]
-        self._sweep_at_ticks = [0] * 256
 
     def set_clock(self, unix_s: float) -> None:
         now_ticks = _ticks(unix_s)
         if now_ticks < self._now_ticks - _MAX_AHEAD_TICKS:
             # GNSS has corrected a clock that ran ahead, so every floor is in the future.
             self._start(now_ticks)
+        # The senders take turns, so that no one round does all the sweeping.
+        turns = range(self._now_ticks // _SWEEP_TICKS, now_ticks // _SWEEP_TICKS)
         self._now_ticks = now_ticks
+        for turn in turns[:256]:
+            self._sweep(turn % 256)
 
-    def fault(self, frame: bytes) -> str | None:
+    def fault(self, frame: bytes, *, remember: bool = True) -> str | None:
         """Why `frame` must be dropped, if it must. No state changes unless it is genuine."""
         digest = frame[-6:]
         if not compare_digest(digest, _digest(self._key, frame[:-6])):
             return "bad signature"
-        sender = frame[5]
-        ticks = int.from_bytes(frame[-12:-6], "little")
-        if ticks > self._now_ticks + _MAX_AHEAD_TICKS:
+        sender, now_ticks = frame[5], self._now_ticks
+        ticks, recent = int.from_bytes(frame[-12:-6], "little"), self._recent[sender]
+        if ticks > now_ticks + (_MAX_AHEAD_TICKS if len(recent) < _MAX_REMEMBERED else 0):
             return "future timestamp"
-        if ticks <= self._floor_ticks[sender] or digest in self._recent[sender]:
+        if ticks <= self._floor_ticks[sender] or digest in recent:
             return "replay"
-        if ticks < self._now_ticks - _MAX_FIRST_AGE_TICKS and not self._sweep_at_ticks[sender]:
+        # pymavlink's clock moves only when it sends, so an unbroken stream may fall far behind.
+        unbroken = now_ticks - self._heard_ticks[sender] <= _MAX_AHEAD_TICKS
+        if ticks < now_ticks - _MAX_FIRST_AGE_TICKS and not unbroken:
             return "replay"
-        self._recent[sender][digest] = ticks
-        if self._now_ticks >= self._sweep_at_ticks[sender]:
-            self._sweep(sender)
+        if remember:
+            recent[digest], self._heard_ticks[sender] = ticks, now_ticks
         return None
 
     def _sweep(self, sender: int) -> None:
-        cutoff = self._now_ticks - _REORDER_TICKS
-        recent = self._recent[sender]
-        old = [ticks for ticks in recent.values() if ticks <= cutoff]
-        if old:
+        cutoff, recent = self._now_ticks - _REORDER_TICKS, self._recent[sender]
+        if old := [ticks for ticks in recent.values() if ticks <= cutoff]:
             self._floor_ticks[sender] = max(old)
             self._recent[sender] = {key: ticks for key, ticks in recent.items() if ticks > cutoff}
-        # Each sender has its own period, so that the sweeps do not all fall in one round.
-        self._sweep_at_ticks[sender] = self._now_ticks + _TICKS_PER_S + sender * 400

@@ -8,6 +8,7 @@ from onboard.geo import Vector, moved
 # A claim may differ from its prediction by this much: GNSS steps, and the hardest manoeuvre.
 _JUMP_M = 3.0
 _MANOEUVRE_MPS2 = 10.0
+_LATE_MISS_M = 0.75
 # A sender's clock may gain this much on ours between frames, as a queue drains.
 _CLOCK_GAIN_S = 0.75
 # A frame older than this is a replay or another sender, not reordering.
@@ -33,13 +34,16 @@ class Track:
     def offer(self, time_s: float, clock_s: float, position: Vector, velocity: Vector) -> Fit:
         """Take the claim if it continues this track."""
         step_s = math.remainder(clock_s - self.clock_s, _BOOT_CLOCK_WRAP_S)
-        predicted = moved(self.position_ned_m, self.velocity_ned_mps, step_s)
-        if math.dist(position, predicted) > _JUMP_M + _MANOEUVRE_MPS2 * step_s * step_s / 2:
+        miss_m = math.dist(position, moved(self.position_ned_m, self.velocity_ned_mps, step_s))
+        if miss_m > _JUMP_M + _MANOEUVRE_MPS2 * step_s * step_s / 2:
             return Fit.CONFLICT
         if not -_REORDER_S <= step_s <= time_s - self.heard_s + _CLOCK_GAIN_S:
             return Fit.CONFLICT
         if step_s <= 0:
-            return Fit.STALE
+            # A late frame of our own sender lies on its path. Without this, an impostor could
+            # stay just ahead in time and lead the track away unnoticed.
+            on_path = miss_m <= _LATE_MISS_M + _MANOEUVRE_MPS2 * step_s * step_s / 4
+            return Fit.STALE if on_path else Fit.CONFLICT
         self.heard_s, self.clock_s = time_s, clock_s
         self.position_ned_m, self.velocity_ned_mps = position, velocity
         return Fit.FRESH

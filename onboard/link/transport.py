@@ -52,51 +52,54 @@ class _Udp:
         host, port = _resolve(settings.listen, "listen")
         self._peers = [_resolve(peer, "peers") for peer in settings.peers]
         self._peers += [(to, port) for to in (settings.broadcast, settings.multicast) if to]
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        try:
-            self._bind(settings, host, port)
-        except OSError as error:
-            self._socket.close()
-            raise RunError(f"cannot listen on {settings.listen}: {error.strerror}") from None
-
-    def _bind(self, settings: LinkSettings, host: str, port: int) -> None:
-        option = self._socket.setsockopt
-        self._socket.setblocking(False)
-        with contextlib.suppress(OSError):
-            option(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER_BYTES)
         group = settings.multicast or settings.broadcast
-        if group:
-            option(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            option(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
-        if settings.multicast:
-            interface = socket.inet_aton(host)
-            membership = socket.inet_aton(settings.multicast) + interface
-            option(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
-            option(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, interface)
         # A socket bound to an interface's own address does not hear that interface's groups.
-        self._socket.bind((group if group and host != "0.0.0.0" else host, port))
+        hosts = [host, group] if group and host != "0.0.0.0" else [host]
+        self._sockets = [socket.socket(socket.AF_INET, socket.SOCK_DGRAM) for _ in hosts]
+        try:
+            for each, address in zip(self._sockets, hosts, strict=True):
+                _configure(each, settings, host)
+                each.bind((address, port))
+        except OSError as error:
+            self.close()
+            raise RunError(f"cannot listen on {settings.listen}: {error.strerror}") from None
 
     def receive(self) -> list[bytes]:
         datagrams = []
-        for _ in range(_MAX_DATAGRAMS):
+        for each in self._sockets:
             try:
-                datagrams.append(self._socket.recv(_MAX_DATAGRAM_BYTES))
+                for _ in range(_MAX_DATAGRAMS):
+                    datagrams.append(each.recv(_MAX_DATAGRAM_BYTES))
             except BlockingIOError:
-                break
+                pass
             except OSError:
                 self.faults["receive failed"] += 1
-                break
         return datagrams
 
     def send(self, datagram: bytes) -> None:
         for peer in self._peers:
             try:
-                self._socket.sendto(datagram, peer)
+                self._sockets[0].sendto(datagram, peer)
             except OSError:
                 self.faults["send failed"] += 1
 
     def close(self) -> None:
-        self._socket.close()
+        for each in self._sockets:
+            each.close()
+
+
+def _configure(udp: socket.socket, settings: LinkSettings, host: str) -> None:
+    udp.setblocking(False)
+    with contextlib.suppress(OSError):
+        udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER_BYTES)
+    if settings.multicast or settings.broadcast:
+        udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        udp.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+    if settings.multicast:
+        interface = socket.inet_aton(host)
+        membership = socket.inet_aton(settings.multicast) + interface
+        udp.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
+        udp.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, interface)
 
 
 class _Serial:

@@ -23,11 +23,13 @@ _FIGURES = {
     "honest_gap_m": ("Closest honest pair", "{:.2f} m"),
     "hacked_gap_m": ("Closest to a hacked drone", "{:.2f} m"),
     "detection_s": ("Every spawner rejected after", "{:.2f} s"),
+    "relapses": ("Times a spawner was trusted again", "{}"),
     "ghosts_trusted": ("Ghosts ever trusted", "{}"),
     "wrongly_rejected": ("Honest pair-rounds rejected", "{:.3%}"),
     "fram_correct": ("Time with every FRAM matrix right", "{:.1%}"),
     "fram_lag_s": ("Longest FRAM lag behind a change", "{:.2f} s"),
     "sent_bytes_per_s": ("Sent by each drone", "{} B/s"),
+    "flocking_at_end": ("Drones still flocking at the end", "{}"),
     "real_time_factor": ("Autopilot time per second", "{:.2f} s"),
 }
 

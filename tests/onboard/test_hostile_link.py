@@ -1,13 +1,19 @@
 import math
 import random
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from onboard.flight.separation import BODY
+from onboard.geo import moved
 from onboard.link import extension, frames
+from onboard.link.commands import Verb
+from onboard.link.gossip import Report, encode_report
 from onboard.link.status import State, Trouble
 from onboard.sensing.measurement import Measurement
+from onboard.vehicle import Mode
 from tests.fleet import FLEET_KEY, UNIX_S, Drone, Fleet, Voice
 
 anything = st.one_of(st.none(), st.floats())
@@ -153,11 +159,71 @@ def test_transmitting_fast_does_not_shorten_probation():
     assert (fleet.first.out.heard, fleet.first.out.trusted) == ({9}, set())
 
 
-def test_a_flood_of_forged_commands_costs_a_bounded_number_of_signature_checks():
-    fleet = Fleet()
-    (payload,) = extension.pack_records([extension.record(extension.Kind.COMMAND, b"\1" * 90)])
-    fleet.first.datagrams += [
-        frames.FrameWriter(sender).pack(frames.EXTENSION, payload, UNIX_S)
-        for sender in range(2, 250)
-    ]
-    assert fleet.run(0.05).first.agent.dropped == {"forged command": 16, "flood": 232}
+def test_forged_commands_cost_a_bounded_number_of_checks_and_do_not_block_the_operator():
+    fleet = Fleet().engage()
+    writer, drone = frames.FrameWriter(255), fleet.first
+
+    def forge():
+        for number in range(100):
+            body = bytes([number + 1]) * 90
+            (payload,) = extension.pack_records([extension.record(extension.Kind.COMMAND, body)])
+            drone.datagrams.append(writer.pack(frames.EXTENSION, payload, UNIX_S))
+
+    assert fleet.run(0.05, forge).first.agent.dropped == {"forged command": 32, "flood": 68}
+    for _ in range(25):
+        forge()
+        fleet.command(Verb.LAND)
+    assert drone.autopilot.mode is Mode.LAND
+
+
+def test_a_drone_that_fakes_an_impostor_to_keep_its_trust_loses_its_pull():
+    fleet = Fleet(3, flock={"k_avoid": 12, "max_push_mps": 4}).engage().run(10)
+    cheat, drone = Voice(fleet, 9), fleet.first
+    place = moved(drone.position, (4, 0, 0), 1)
+    before = drone.position
+    fleet.run(6, lambda: cheat.say(place))
+    assert math.dist(drone.position, before) > 1.5
+    fleet.run(15, lambda: (cheat.say(place), cheat.say((90, 90, -15))))
+    centre = np.mean([each.position for each in fleet.drones], axis=0)
+    assert math.dist(centre, (0, 0, -15)) < 0.4
+
+
+def test_taking_over_every_id_stops_the_flock_and_cannot_lead_it_away():
+    fleet = Fleet(6).engage().run(10)
+    victim, thieves = fleet.first, [Voice(fleet, identity) for identity in range(2, 7)]
+    began_s, held = fleet.time_s, []
+
+    def lead_the_tracks_away():
+        # Just ahead in time, from the real place, and creeping up behind the victim.
+        share = min((fleet.time_s - began_s) / 5, 1)
+        fleet.rounds += 6
+        for thief in thieves:
+            real = fleet.drones[thief.id - 1].position
+            behind = moved(victim.position, (-1, 0, 0), 1)
+            thief.say(moved(real, moved(behind, real, -1), share))
+        fleet.rounds -= 6
+        if victim.out.state is State.HOLDING:
+            held.append(victim.position)
+
+    fleet.run(25, lead_the_tracks_away)
+    assert (victim.out.state, victim.agent.duplicates) == (State.HOLDING, {2, 3, 4, 5, 6})
+    # Once the bursts are spent, the four nearest claims can each sustain a dodge and no more.
+    assert math.dist(held[0], held[-1]) < 4 * BODY.sustained_mps / 0.6 + 1
+
+
+@pytest.mark.parametrize("ahead", [1, 3, 20_000])
+def test_forged_reports_void_the_votes_instead_of_casting_them(ahead):
+    fleet = Fleet(5).engage().run(3)
+    writers = {identity: frames.FrameWriter(identity) for identity in range(1, 5)}
+
+    def accuse_drone_5():
+        for identity, writer in writers.items():
+            others = frozenset(range(1, 6)) - {identity}
+            report = Report(fleet.rounds + ahead, others, others - {5}, bytes([7, 7, 7, 249]))
+            (payload,) = extension.pack_records([encode_report(report)])
+            fleet.broadcast(identity, writer.pack(frames.EXTENSION, payload, 0))
+
+    fleet.run(12, accuse_drone_5)
+    assert fleet.first.agent.duplicates >= {2, 3, 4}
+    assert fleet.first.out.trusted == {2, 3, 4, 5}
+    assert {drone.out.state for drone in fleet.drones} == {State.FLOCKING}

@@ -16,7 +16,7 @@ SHIPPED = {
 FIT = {"link": {"peers": ["127.0.0.1:1"]}, "sensing": {"sources": ["udp://127.0.0.1:2"]}}
 DRONE = Fleet(3, height_m=0).run(2).first
 VEHICLE, OUT = DRONE.inputs.vehicle, DRONE.out
-FACTS = Facts(VEHICLE, Identity(1, True), SHIPPED, OUT, frozenset(), {}, 5, True, {}, False)
+FACTS = Facts(VEHICLE, Identity(1, True, True), SHIPPED, OUT, frozenset(), {}, 5, True, {}, False)
 SIGNED = {"link": FIT["link"] | {"key_file": "k"}}
 RADIO = {"serial": "radio", "roster": list(range(1, 9))}
 
@@ -28,6 +28,7 @@ def problems(sections=None, **facts):
 
 def test_a_fit_drone_with_the_shipped_px4_parameters_passes():
     assert problems() == []
+    assert problems(duplicates=frozenset({200})) == []
     assert problems({"link": RADIO | {"profile": "low_rate"}}) == []
     assert problems({"sensing": {}, "trust": {"defence": "none"}}) == []
 
@@ -44,12 +45,15 @@ def parameters(**values):
     ("sections", "facts", "expected"),
     [
         ({}, {"identity": None}, "autopilot: wait: no heartbeat"),
-        ({}, {"identity": Identity(7, True)}, "autopilot: fix: PX4's MAV_SYS_ID is 7"),
-        ({}, {"identity": Identity(1, False)}, "autopilot: fix: the autopilot is not PX4"),
+        ({}, {"identity": Identity(7, True, True)}, "autopilot: fix: PX4's MAV_SYS_ID is 7"),
+        ({}, {"identity": Identity(1, False, True)}, "autopilot: fix: the autopilot is not PX4"),
         ({}, {"vehicle": VEHICLE._replace(battery_percent=20)}, "autopilot: wait: the battery"),
         ({}, {"vehicle": VEHICLE._replace(fix=None)}, "position: wait: no global position"),
         ({}, moved_by(latitude_deg=47.5), "position: fix: 11119 m from the origin"),
         ({}, moved_by(altitude_m=447), "position: fix: the ground here is at 447 m"),
+        ({}, moved_by(altitude_m=404), "position: fix: the ground here is at 404 m"),
+        ({}, {"identity": Identity(1, True, False)}, "autopilot: wait: PX4 has not sent"),
+        ({"target": {"path": "circle"}}, {}, "clock: fix: each drone would begin the path"),
         ({}, {"parameters": {}}, "PX4 failsafes: wait: reading COM_OBL_RC_ACT"),
         ({}, parameters(COM_OBL_RC_ACT=0), "PX4 failsafes: fix: set COM_OBL_RC_ACT from 0 to 5"),
         ({}, parameters(COM_OBL_RC_ACT=7), "PX4 failsafes: fix: set COM_OBL_RC_ACT from 7 to 5"),
@@ -75,7 +79,11 @@ def parameters(**values):
         ({"link": RADIO}, {}, "link budget: fix: a fleet of 8 would use"),
         ({"flock": {"k_ref": 3, "k_avoid": 1}}, {}, "gains: fix: PX4 cannot follow"),
         ({"flock": {"k_avoid": 1}}, {}, "gains: fix: these gains settle drones 1.9 m apart"),
-        ({"target": {"path": "line", "speed_mps": 5}}, {}, "gains: fix: the target outruns"),
+        (
+            {"target": {"path": "line", "speed_mps": 5, "start_unix_s": 1}},
+            {},
+            "gains: fix: the target outruns",
+        ),
     ],
 )
 def test_each_fault_is_found_by_one_check_which_says_what_to_do(sections, facts, expected):

@@ -200,3 +200,11 @@ def test_a_stop_hands_the_vehicle_to_px4_before_it_ends(on_stop, mode):
     assert fleet.run(0.05).first.out.state is not State.ENDED
     assert fleet.run(0.1).first.out.state is State.ENDED
     assert (drone.autopilot.mode, drone.autopilot.failsafe) == (mode, False)
+
+
+@pytest.mark.parametrize("ending", [Mode.LAND, Mode.HOLD])
+def test_an_automatic_start_is_off_for_good_once_a_pilot_has_flown(ending):
+    fleet = Fleet(height_m=3, **AUTO)
+    fleet.first.autopilot.set_mode(Mode.POSITION)
+    fleet.run(2).first.autopilot.set_mode(ending)
+    assert fleet.run(15).first.requests == []

@@ -2,7 +2,7 @@ import pytest
 
 from onboard.link.commands import Result, Verb
 from onboard.link.status import State
-from onboard.vehicle import Mode
+from onboard.vehicle import Mode, Request
 from tests.fleet import FLEET_KEY, Drone, Fleet
 
 OPERATED = {"key": FLEET_KEY, "mission": {"start": "operator", "takeoff": True}}
@@ -95,3 +95,25 @@ def test_a_refused_start_is_not_carried_out_later():
     fleet.run(1).command(Verb.START)
     fleet.first.cleared = True
     assert (fleet.run(5).first.acks, fleet.first.requests) == ([Result.NOT_READY], [])
+
+
+@pytest.mark.parametrize(("verb", "state"), [(Verb.HOLD, State.WAITING), (Verb.LAND, State.ENDED)])
+def test_a_launch_that_is_called_off_while_arming_disarms(verb, state):
+    fleet = Fleet(height_m=0, **OPERATED).run(1)
+    drone, disarmed = fleet.first, fleet.first.inputs.vehicle.heartbeat
+    # The heartbeat that shows the arming is up to a second late.
+    drone.sense = lambda vehicle: vehicle._replace(heartbeat=disarmed)
+    fleet.command(Verb.START)
+    fleet.command(verb)
+    assert fleet.run(5).first.requests == [Request.ARM, Request.DISARM]
+    assert (drone.out.state, drone.autopilot.armed) == (state, False)
+
+
+def test_orders_taken_on_a_wrong_clock_are_forgotten_when_gnss_sets_it():
+    fleet = Fleet(mission=OPERATED["mission"]).run(1)
+    fleet.command(Verb.TARGET, (50, 0))
+    fleet.first.clock_error_s = 86_400
+    assert fleet.engage().run(1).first.out.state is State.HOLDING
+    fleet.command(Verb.START, age_s=-86_400)
+    assert fleet.run(5).first.out.state is State.FLOCKING
+    assert fleet.first.position == pytest.approx((0, 0, -15), abs=0.1)

@@ -31,10 +31,21 @@ def test_follow_target_from_any_other_system_is_ignored():
     assert fleet.first.out.state is State.HOLDING
 
 
-def test_a_second_transmitter_cannot_take_the_target_over():
-    fleet, beacon = following(1)
-    fleet.run(1, beacon).run(15, lambda: (beacon((-80, 0, 0)), beacon()))
+@pytest.mark.parametrize("message_id", [frames.FOLLOW_TARGET, frames.POSITION])
+def test_a_second_transmitter_cannot_take_the_target_over(message_id):
+    fleet, beacon = following(1, message_id)
+    impostor = Voice(fleet, 200)
+    fleet.run(1, beacon)
+    fleet.run(15, lambda: (impostor.say((-80, 0, 0), message_id=frames.FOLLOW_TARGET), beacon()))
     assert fleet.first.position[0] == pytest.approx(10, abs=0.3)
+    assert fleet.first.agent.duplicates == {200}
+
+
+def test_a_target_that_flies_at_the_flocks_height_is_kept_clear_of():
+    fleet, beacon = following(1, frames.POSITION)
+    lead, gaps = (10, 0, -15), []
+    fleet.run(20, lambda: (beacon(lead), gaps.append(math.dist(fleet.first.position, lead))))
+    assert 2 < min(gaps) < 3
 
 
 def test_a_drone_out_of_the_targets_range_follows_its_neighbours_estimates():

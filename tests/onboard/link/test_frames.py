@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 from pymavlink.dialects.v20 import common as mavlink
 
 from onboard.link import frames, telemetry
-from onboard.link.frames import FrameReader, FrameWriter, StreamSplitter, within_budget
+from onboard.link.frames import FrameReader, FrameWriter, StreamSplitter
+from onboard.link.signing import Verifier
 from onboard.link.telemetry import Fix, MalformedError
+from tests.fleet import FLEET_KEY, UNIX_S
 
 FIX = Fix(12.5, 47.4, 8.5, 415.0, (1.5, -2.0, 0.25))
 
@@ -62,15 +64,24 @@ def test_every_truncation_is_counted():
 def test_a_flood_is_cut_to_size_and_spares_vetted_senders():
     flood = [position_frame(100 + n % 150, n) for n in range(20_000)]
     dropped = Counter()
-    kept = within_budget([position_frame(2), *flood], {2}, dropped)
+    kept = FrameReader().within_budget([position_frame(2), *flood], {2}, dropped)
     assert position_frame(2) in kept
     assert len(kept) < 2000
     assert dropped["flood"] == 20_001 - len(kept)
 
 
-def test_a_flood_of_copies_under_a_vetted_id_does_not_crowd_out_the_original():
-    copies = [position_frame(2, clock_s=1)] * 20_000
-    assert position_frame(2) in within_budget([position_frame(2), *copies], {2}, Counter())
+@pytest.mark.parametrize("kind", ["copies", "replays", "forgeries"])
+def test_a_keyless_flood_under_a_vetted_id_does_not_crowd_out_the_real_frame(kind):
+    def signed(key, number):
+        return FrameWriter(2, key).pack(frames.HEARTBEAT, str(number).encode(), UNIX_S)
+
+    reader, real = FrameReader(Verifier(FLEET_KEY)), signed(FLEET_KEY, "real")
+    old = [signed(FLEET_KEY, number) for number in range(300)]
+    assert len(list(reader.read(old, UNIX_S))) == 300
+    heads = {"copies": [real] * 300, "replays": old}.get(kind)
+    heads = heads or [signed(bytes(32), number) for number in range(300)]
+    flood = [head + bytes([1 + n % 200]) * 1400 for n, head in enumerate(heads)]
+    assert [frame[3] for frame in reader.read([real, *flood], UNIX_S, {2})] == [real]
 
 
 @given(st.lists(st.binary(max_size=30), min_size=1, max_size=6), st.integers(1, 50))

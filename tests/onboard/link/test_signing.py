@@ -94,3 +94,19 @@ def test_both_ends_recover_when_gnss_sets_a_wrong_clock_back(reader):
     for unix_s in (UNIX_S + 1e6, UNIX_S + 1e6 + 9, UNIX_S):
         accepted(reader, writer.pack(frames.HEARTBEAT, b"\1", unix_s), unix_s)
     assert accepted(reader, writer.pack(frames.HEARTBEAT, b"\1", UNIX_S + 1), UNIX_S + 1)
+
+
+def test_frames_that_we_missed_cannot_be_played_to_us_the_next_day(reader):
+    assert accepted(reader, signed(UNIX_S))
+    assert not accepted(reader, signed(UNIX_S + 1), UNIX_S + 86_400)
+
+
+def test_a_sender_that_falls_silent_leaves_nothing_in_memory():
+    verifier = Verifier(FLEET_KEY)
+    reader = FrameReader(verifier)
+    flood = [signed(UNIX_S + 4, payload=b"%d" % number) for number in range(1000)]
+    assert len(list(reader.read(flood, UNIX_S))) == 512
+    assert accepted(reader, signed(UNIX_S - 0.1))
+    for step in range(160):
+        verifier.set_clock(UNIX_S + step / 20)
+    assert not any(verifier._recent)

@@ -75,3 +75,13 @@ def test_an_unplugged_radio_is_counted_and_picked_up_again(radio, tmp_path):
     (tmp_path / "radio").unlink()
     (tmp_path / "radio").symlink_to(os.ttyname(near_end))
     assert FRAME in eventually(lambda: os.write(far_end, FRAME) and transport.receive(), "a frame")
+
+
+def test_a_drone_on_a_broadcast_link_hears_unicast_too():
+    address, other = (f"127.0.0.1:{port}" for port in free_ports(2))
+    with (
+        link(listen=address, broadcast="127.255.255.255") as drone,
+        link(listen=other, peers=(address,)) as station,
+    ):
+        station.send(FRAME)
+        assert eventually(drone.receive, "a datagram") == [FRAME]
