@@ -3,28 +3,13 @@
 from collections.abc import Sequence
 
 from onboard.link import extension, frames, telemetry
+from onboard.link.cadence import Every
 from onboard.link.settings import HEARTBEAT_S
 from onboard.link.telemetry import Fix, Heartbeat
 from onboard.settings import VehicleSettings
 
 # Far more than can be in flight, so an echo is never taken for a second transmitter.
 _REMEMBERED_FRAMES = 512
-
-
-class Every:
-    """True once per period, keeping its cadence through jitter."""
-
-    def __init__(self, period_s: float, round_s: float) -> None:
-        self._period_s = period_s
-        self._slack_s = round_s / 2
-        self._next_s = float("-inf")
-
-    def due(self, time_s: float) -> bool:
-        if time_s + self._slack_s < self._next_s:
-            return False
-        on_time = time_s - self._next_s < self._period_s
-        self._next_s = (self._next_s if on_time else time_s) + self._period_s
-        return True
 
 
 class Outbox:
@@ -34,6 +19,7 @@ class Outbox:
         self._origin_altitude_m = settings.origin.altitude_m
         timing, round_s = settings.link.timing, 1 / settings.rate_hz
         self._heartbeat = Every(HEARTBEAT_S, round_s)
+        self._last_heartbeat: Heartbeat | None = None
         self._position = Every(timing.position_s, round_s)
         self.report = Every(timing.report_s, round_s)
         self.status = Every(timing.status_s, round_s)
@@ -55,7 +41,9 @@ class Outbox:
             payloads.append(
                 (frames.POSITION, telemetry.encode_position(fix, height_m, heading_deg))
             )
-        if heartbeat and self._heartbeat.due(time_s):
+        # A change goes out at once: the last thing that a drone says may be that it has disarmed.
+        if heartbeat and (self._heartbeat.due(time_s) or heartbeat != self._last_heartbeat):
+            self._last_heartbeat = heartbeat
             payloads.append((frames.HEARTBEAT, telemetry.encode_heartbeat(heartbeat)))
         for payload in extension.pack_records(records, self._extension_type):
             payloads.append((frames.EXTENSION, payload))

@@ -4,8 +4,8 @@ import numpy as np
 
 from onboard.geo import LocalFrame
 from onboard.link import frames
+from onboard.link.cadence import Every
 from onboard.link.telemetry import Fix, encode_follow_target
-from onboard.outbox import Every
 from sitl.radio import Delivery
 from sitl.scenario import TARGET_ID, Scenario
 from sitl.truth import Truth

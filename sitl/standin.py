@@ -11,7 +11,7 @@ from pymavlink.dialects.v20 import development as mavlink
 
 from onboard.geo import LocalFrame, Origin, Vector
 from onboard.link import frames, telemetry
-from onboard.outbox import Every
+from onboard.link.cadence import Every
 from onboard.vehicle import PARAMETERS, Mode, Request
 from sitl.autopilot_model import AutopilotModel
 from sitl.dynamics import Airframe
