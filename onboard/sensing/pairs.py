@@ -30,6 +30,8 @@ _LONGEST_HOLD_S = 20.0
 # X falls from its top to 0 across this span of blame.
 _BLAMELESS, _GUILTY = 0.3, 0.5
 _BENEFIT_OF_DOUBT = 0.5
+# Blame counts in full at this many times the matches of the median drone.
+_STANDS_OUT = 3.0
 
 
 class Evidence(NamedTuple):
@@ -60,7 +62,7 @@ def uniqueness(evidence: Evidence, age_s: NDArray[np.float64]) -> Floats:
     clearance = 1 / (1 + (doubts.max(axis=1) / math.exp(_CLEAR)) ** 2)
     if evidence.unproven is not None:
         clearance[evidence.unproven & (age_s < min(_LONGEST_HOLD_S, age_s.max() - _ARRIVAL_S))] = 0
-    blame = _blame(odds * prior, evidence.alike)
+    blame = _blame(odds * prior, evidence.alike, age_s >= _ARRIVAL_S)
     spared = ((_GUILTY - blame) / (_GUILTY - _BLAMELESS)).clip(0, 1)
     scores: Floats = (0.5 + 0.5 * clearance) * spared
     return scores
@@ -78,12 +80,18 @@ def _allow_for_arrivals(odds: Floats, age_s: NDArray[np.float64]) -> tuple[Float
     return odds * ~arrived_after, math.exp(-_DAMNING) + arrived_after * on_arrival
 
 
-def _blame(odds: Floats, alike: Floats) -> Floats:
+def _blame(odds: Floats, alike: Floats, is_old: NDArray[np.bool_]) -> Floats:
     """How surely each identity's radio is the source of another identity, from 0 to 1."""
     # A ghost has one radio. If it resembles identities that are known to differ, they share the
     # blame, and the better match takes more. So a ghost cannot smear a crowd.
     rivals = (alike < _KNOWN_TO_DIFFER).astype(np.float32) @ odds
     chance = odds / (1 + odds + rivals)
     # The ghosts of one radio are not independent witnesses, so they are averaged and not added.
-    blame: Floats = (chance * chance).sum(axis=1) / (chance.sum(axis=1) + _BENEFIT_OF_DOUBT)
+    matches = chance.sum(axis=1)
+    blame: Floats = (chance * chance).sum(axis=1) / (matches + _BENEFIT_OF_DOUBT)
+    # Ghosts scattered over every level match everyone, so a drone must stand out from the rest.
+    ordered = np.sort(matches[is_old])
+    if len(ordered) > 2:
+        typical = ordered[(len(ordered) - 1) // 2] + 1e-9
+        blame *= (matches / (_STANDS_OUT * typical)).clip(0, 1) ** 2
     return blame

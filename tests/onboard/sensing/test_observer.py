@@ -154,6 +154,19 @@ def test_taking_turns_does_not_hide_a_ghost(rng):
     assert max(scores[2], scores[3]) < 0.3 < 0.9 < scores[1]
 
 
+def test_fresh_ghosts_at_every_power_do_not_get_the_crowd_blamed(rng):
+    observer, blamed = Observer(SensingSettings()), []
+    levels_dbm = {i: -30 - 2.0 * i for i in range(1, 11)}
+    for number in range(400):
+        if number >= 100 and number % 20 == 0:
+            ghosts = {number // 20 * 12 + k - 40: rng.uniform(-52, -30) for k in range(12)}
+            levels_dbm = {i: levels_dbm[i] for i in range(1, 11)} | ghosts
+        heard = [Measurement(0, str(i), rng.normal(dbm, 2)) for i, dbm in levels_dbm.items()]
+        scores = observer.observe(number / 20, heard, list(levels_dbm), None)
+        blamed += [scores[i] < 0.5 for i in range(1, 11) if number > 160]
+    assert np.mean(blamed) < 0.15
+
+
 def test_power_offsets_do_not_fool_csi(rng):
     def packets(_):
         louder = csi_of(3, rng, gain=3) | {"rssi_dbm": -40.0}
