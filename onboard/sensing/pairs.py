@@ -86,12 +86,12 @@ def _blame(odds: Floats, alike: Floats, is_old: NDArray[np.bool_]) -> Floats:
     # blame, and the better match takes more. So a ghost cannot smear a crowd.
     rivals = (alike < _KNOWN_TO_DIFFER).astype(np.float32) @ odds
     chance = odds / (1 + odds + rivals)
+    # Newcomers scattered over every level match everyone, so a drone must stand out from the rest.
+    new_matches = chance @ (~is_old).astype(np.float32)
+    ordered = np.sort(new_matches[is_old])
+    typical = ordered[(len(ordered) - 1) // 2] if len(ordered) > 2 else 0
+    standing_out = np.minimum(new_matches / (_STANDS_OUT * typical + 1e-9), 1) ** 2
+    with_old, with_new = np.array([is_old, ~is_old], np.float32) @ (chance * chance).T
     # The ghosts of one radio are not independent witnesses, so they are averaged and not added.
-    matches = chance.sum(axis=1)
-    blame: Floats = (chance * chance).sum(axis=1) / (matches + _BENEFIT_OF_DOUBT)
-    # Ghosts scattered over every level match everyone, so a drone must stand out from the rest.
-    ordered = np.sort(matches[is_old])
-    if len(ordered) > 2:
-        typical = ordered[(len(ordered) - 1) // 2] + 1e-9
-        blame *= (matches / (_STANDS_OUT * typical)).clip(0, 1) ** 2
+    blame: Floats = (with_old + standing_out * with_new) / (chance.sum(axis=1) + _BENEFIT_OF_DOUBT)
     return blame
