@@ -150,6 +150,8 @@ def _measurements(settings: VehicleSettings, facts: Facts) -> Iterator[_Finding]
         yield "wait", f"blind: none of the {len(heard)} neighbours is being measured"
     if heard and not facts.outputs.trusted:
         yield "wait", f"none of the {len(heard)} neighbours has been vetted yet"
+    if any(source.startswith("replay:") for source in settings.sensing.sources):
+        yield "pass", "a RECORDING stands in for the radio; this is for the bench only"
     yield "pass", f"{len(facts.outputs.trusted)} of {len(heard)} neighbours vetted"
 
 

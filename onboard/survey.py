@@ -100,17 +100,14 @@ class Surveyor:
         self, heard: int, bodies: list[int], trusted: list[int], measured: bool
     ) -> Company:
         neighbours = self._neighbours
-        opinions = [
-            self._own_id in report.trusted
-            for report in neighbours.reports.of(trusted).values()
-            if self._own_id in report.heard
-        ]
+        reports = neighbours.reports.of(trusted).values()
+        doubters = [report for report in reports if self._own_id not in report.trusted]
         return Company(
             heard=heard,
             bodies=len(bodies),
             impersonated=len(neighbours.rivals.keys() & bodies),
             measured=measured,
-            accusers=opinions.count(False),
-            supporters=opinions.count(True),
+            accusers=sum(report.level_of(self._own_id) < 0 for report in doubters),
+            supporters=len(reports) - len(doubters),
             id_taken=self._own_id in neighbours.clashes_s,
         )

@@ -32,7 +32,7 @@ class Company(NamedTuple):
     measured: bool
     accusers: int
     supporters: int
-    """Trusted neighbours that hear this drone and do not, or do, trust it."""
+    """Trusted neighbours with evidence against this drone, and those that trust it."""
     id_taken: bool
 
 

@@ -34,6 +34,12 @@ class Report(NamedTuple):
     levels: bytes
     """Its interim vector: a signed byte from −7 to 7 for each of `heard`, in rising order."""
 
+    def level_of(self, identity: int) -> int:
+        if identity not in self.heard:
+            return 0
+        index = _in_order(self.heard).searchsorted(identity)
+        return int(np.frombuffer(self.levels, np.int8)[index])
+
     def write_levels(self, by_system_id: NDArray[np.int8]) -> None:
         by_system_id[_in_order(self.heard)] = np.frombuffer(self.levels, np.int8)
 

@@ -16,7 +16,8 @@ _ADMIT_LEVEL = 3.0
 _REJECT_LEVEL = -1.0
 # A stranger is not trusted anyway, and an unlucky start should not bar an honest one.
 _REJECT_STRANGER_LEVEL = -5.0
-# No crowd can admit an identity that this drone's own radio does not support.
+# A sure crowd can admit an identity that this drone's radio cannot tell, but not one that it doubts.
+# Without one, the radio must support the identity this much.
 _ADMIT_OWN_LEVEL = 1.0
 
 
@@ -82,10 +83,11 @@ class _Crowd:
         self._barred_until_s[ids[rejected]] = time_s + self._settings.readmit_s
 
         trusted = was_trusted & ~rejected
-        hopeful = known & ~was_trusted & (own >= _ADMIT_OWN_LEVEL)
+        hopeful = known & ~was_trusted & (own >= 0)
         if np.count_nonzero(hopeful):
             crowd_is_sure = weights @ np.sign(votes) >= 1 + weights.sum() / 2
-            hopeful &= (margin >= _ADMIT_LEVEL) & (crowd_is_sure | evidence.is_proven(ids))
+            stands_alone = evidence.is_proven(ids) & (own >= _ADMIT_OWN_LEVEL)
+            hopeful &= (margin >= _ADMIT_LEVEL) & (crowd_is_sure | stands_alone)
             trusted |= hopeful & (self._barred_until_s[ids] <= time_s) & (steps[ids] > 0)
             self._reject_level[ids[trusted]] = _REJECT_LEVEL
         self._trusted[ids] = trusted

@@ -176,6 +176,15 @@ def test_a_blind_drone_keeps_its_verdicts():
     assert fleet.run(10).first.out.trusted == {2, 3}
 
 
+def test_a_long_probation_is_no_rejection():
+    fleet, drone = flying(3)
+    fleet.hears = lambda receiver, sender: sender != 1
+    fleet.run(1.5).hears = lambda receiver, sender: True
+    fleet.score = lambda receiver, sender: 0.5 if sender == 1 else 1.0
+    assert fleet.run(12).drones[1].out.trusted == {3}
+    assert drone.out.state is State.FLOCKING
+
+
 def test_one_accuser_cannot_make_a_drone_think_itself_rejected():
     fleet, drone = flying()
     liar = Voice(fleet, 9)
