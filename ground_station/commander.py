@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ground_station.identity import Place
+from ground_station.assessment.identity import Place
+from ground_station.logs.tlog import STATION_COMPONENT, STATION_ID
 from ground_station.state import Json
-from ground_station.tlog import STATION_COMPONENT, STATION_ID
 from onboard.link import frames
 from onboard.link.commands import Ack, Command, Result, Verb, encode_command
 from onboard.link.extension import pack_records

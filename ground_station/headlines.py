@@ -3,10 +3,10 @@
 from collections import Counter
 from typing import Literal, NamedTuple
 
+from ground_station.assessment.picture import Picture
+from ground_station.assessment.reasons import Reasons
+from ground_station.assessment.verdict import Verdict
 from ground_station.ids import counted, format_ids, ids_of, name_drones
-from ground_station.picture import Picture
-from ground_station.reasons import Reasons
-from ground_station.verdict import Verdict
 
 
 class Headline(NamedTuple):

@@ -5,11 +5,11 @@ import socket
 import time
 from typing import Literal
 
-from ground_station.fleet import Fleet
-from ground_station.recorder import Recorder
-from ground_station.source import Control
+from ground_station.assessment.fleet import Fleet
+from ground_station.logs.recorder import Recorder
 from ground_station.state import Json
 from ground_station.station import Station
+from ground_station.web.source import Control
 from onboard.errors import InputError
 from onboard.link.settings import split_address
 from onboard.link.transport import Transport

@@ -3,12 +3,12 @@
 import math
 from typing import Any
 
-from ground_station.alarms import Alarm
-from ground_station.fleet import Fleet
-from ground_station.identity import Identity, Place
-from ground_station.picture import Picture
-from ground_station.reasons import Reasons
-from ground_station.verdict import Verdict
+from ground_station.assessment.alarms import Alarm
+from ground_station.assessment.fleet import Fleet
+from ground_station.assessment.identity import Identity, Place
+from ground_station.assessment.picture import Picture
+from ground_station.assessment.reasons import Reasons
+from ground_station.assessment.verdict import Verdict
 from onboard.link.status import State
 from onboard.vehicle import Mode
 

@@ -4,13 +4,13 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ground_station.alarms import Alarm
+from ground_station.assessment.alarms import Alarm
+from ground_station.assessment.fleet import Fleet
+from ground_station.assessment.identity import Place
+from ground_station.assessment.roster import Roster
+from ground_station.assessment.verdict import Verdict
 from ground_station.commander import Commander, Order
-from ground_station.fleet import Fleet
-from ground_station.identity import Place
 from ground_station.ids import format_ids
-from ground_station.roster import Roster
-from ground_station.verdict import Verdict
 from onboard.errors import InputError
 from onboard.link import frames
 from onboard.link.commands import Verb

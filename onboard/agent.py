@@ -15,18 +15,18 @@ from onboard.flight.steering import Steering
 from onboard.flight.target import Target
 from onboard.geo import ZERO, LocalFrame, Motion, Vector, moved
 from onboard.graph.fram import Fram
-from onboard.inbox import Inbox, Mail
 from onboard.link import gossip
 from onboard.link.commands import Result, encode_ack
 from onboard.link.frames import FrameReader
 from onboard.link.signing import Verifier
 from onboard.link.status import State, Status, Trouble, encode_status
 from onboard.link.telemetry import Fix
-from onboard.neighbours import Neighbours
-from onboard.outbox import Outbox
 from onboard.sensing.measurement import Measurement
 from onboard.settings import VehicleSettings
-from onboard.survey import Survey, Surveyor
+from onboard.swarm.inbox import Inbox, Mail
+from onboard.swarm.neighbours import Neighbours
+from onboard.swarm.outbox import Outbox
+from onboard.swarm.survey import Survey, Surveyor
 from onboard.trust.bounds import convergence_range_m
 from onboard.vehicle import Request, VehicleState
 

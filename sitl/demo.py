@@ -3,11 +3,11 @@
 import time
 from typing import Any, Literal
 
-from ground_station.fleet import Fleet
-from ground_station.source import Control
+from ground_station.assessment.fleet import Fleet
 from ground_station.state import Json
 from ground_station.station import Station, StationKeys
 from ground_station.view import error_series
+from ground_station.web.source import Control
 from sitl.scenario import Defence, Scenario
 from sitl.simulation import Simulation
 

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from ground_station.tlog import TlogWriter
+from ground_station.logs.tlog import TlogWriter
 from onboard.errors import InputError
 from onboard.geo import Motion
 from onboard.link.frames import FrameReader

@@ -10,8 +10,8 @@ from onboard.link.gossip import Report, encode_report
 from onboard.link.idset import NOBODY
 from onboard.link.status import State, Status, Trouble, encode_status
 from onboard.link.telemetry import Fix, Heartbeat
-from onboard.outbox import Outbox
 from onboard.sensing.measurement import Measurement
+from onboard.swarm.outbox import Outbox
 from onboard.vehicle import Mode, VehicleState
 from sitl.rssi import RssiModel
 from sitl.scenario import Scenario, vehicle_settings

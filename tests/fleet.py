@@ -13,7 +13,7 @@ from onboard.settings import VehicleSettings
 from onboard.vehicle import Mode
 from sitl.autopilot_model import AutopilotModel
 from sitl.dynamics import Airframe
-from sitl.hub import records_in
+from sitl.realtime.hub import records_in
 
 ORIGIN = {"latitude_deg": 47.4, "longitude_deg": 8.5, "altitude_m": 400}
 FRAME = LocalFrame(Origin(**ORIGIN))

@@ -10,16 +10,17 @@ import atheris
 
 # Atheris keeps the result of every comparison that it traces, so modules that compare whole
 # arrays would fill the memory. They still run, but do not guide the search.
-ARITHMETIC = ["ballots", "history", "picture", "topology", "verdict", "view"]
+ARITHMETIC = ["ballots", "history", "picture", "topology", "verdict"]
 UNTRACED = [
     "onboard.trust",
+    "ground_station.view",
     "onboard.graph.connectivity",
-    *(f"ground_station.{n}" for n in ARITHMETIC),
+    *(f"ground_station.assessment.{n}" for n in ARITHMETIC),
 ]
 
 with atheris.instrument_imports(include=["onboard", "ground_station"], exclude=UNTRACED):
-    from ground_station.report import review
-    from ground_station.tlog import TlogReader, TlogWriter
+    from ground_station.logs.report import review
+    from ground_station.logs.tlog import TlogReader, TlogWriter
     from onboard.errors import InputError
     from onboard.flight_log import LogReader
     from onboard.link import extension, frames

@@ -9,9 +9,9 @@ import pytest
 from pymavlink.dialects.v20 import development as mavlink
 
 from onboard.geo import ZERO, Origin
-from sitl.processes import drain, loopback_socket
-from sitl.px4 import Px4Fleet, find_px4
-from sitl.standin import StandIn
+from sitl.realtime.processes import drain, loopback_socket
+from sitl.realtime.px4 import Px4Fleet, find_px4
+from sitl.realtime.standin import StandIn
 from tests.fleet import ORIGIN
 
 PX4_MARKS = [

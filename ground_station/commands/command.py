@@ -7,9 +7,9 @@ from contextlib import closing
 from typing import Any, get_args
 from urllib.parse import urlsplit
 
-from ground_station.access import DEFAULT_PORT, Access, check_port, find_station
 from ground_station.ids import format_ids, parse_ids
-from ground_station.request import CommandRequest, VerbName
+from ground_station.web.access import DEFAULT_PORT, Access, check_port, find_station
+from ground_station.web.request import CommandRequest, VerbName
 from onboard.errors import InputError, RunError
 from onboard.schema import validate
 

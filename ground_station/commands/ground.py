@@ -6,16 +6,16 @@ import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from ground_station.access import DEFAULT_PORT
 from ground_station.commands.options import add_fleet_options, fleet_options
 from ground_station.live import Forwarder, Live
-from ground_station.recorder import Recorder
-from ground_station.replay import Replay
-from ground_station.service import Service
-from ground_station.source import Source
+from ground_station.logs.recorder import Recorder
+from ground_station.logs.replay import Replay
+from ground_station.logs.tlog import TlogReader
 from ground_station.station import Station, StationKeys
 from ground_station.terminal import watching
-from ground_station.tlog import TlogReader
+from ground_station.web.access import DEFAULT_PORT
+from ground_station.web.service import Service
+from ground_station.web.source import Source
 from onboard.errors import InputError
 from onboard.link.extension import DEFAULT_TYPE
 from onboard.link.keys import FILE_NAMES, KeyKind, read_key

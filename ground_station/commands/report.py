@@ -6,12 +6,12 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
-from ground_station.alarms import assumption
+from ground_station.assessment.alarms import assumption
 from ground_station.commands.options import add_fleet_options, fleet_options
 from ground_station.ids import format_ids
-from ground_station.report import Report, review, to_html
+from ground_station.logs.report import Report, review, to_html
+from ground_station.logs.tlog import TlogReader
 from ground_station.state import Json
-from ground_station.tlog import TlogReader
 from onboard.errors import InputError
 
 

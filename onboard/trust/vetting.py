@@ -16,8 +16,7 @@ _ADMIT_LEVEL = 3.0
 _REJECT_LEVEL = -1.0
 # A stranger is not trusted anyway, and an unlucky start should not bar an honest one.
 _REJECT_STRANGER_LEVEL = -5.0
-# A sure crowd can admit an identity that this drone's radio cannot tell, but not one that it doubts.
-# Without one, the radio must support the identity this much.
+# With a sure crowd, this drone's own radio need only not object. Without, it must say this much.
 _ADMIT_OWN_LEVEL = 1.0
 
 

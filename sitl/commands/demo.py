@@ -7,8 +7,8 @@ import threading
 import webbrowser
 from contextlib import closing
 
-from ground_station.access import DEFAULT_PORT
-from ground_station.service import Service
+from ground_station.web.access import DEFAULT_PORT
+from ground_station.web.service import Service
 from onboard.errors import InputError, RunError
 from sitl.commands.sim import print_summaries
 from sitl.demo import Demo

@@ -63,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
         if args.autopilot == "model":
             summary = simulate(scenario, args.seed, defence, args.out, progress)
         else:
-            from sitl.live import LiveOptions, fly_live
+            from sitl.realtime.live import LiveOptions, fly_live
 
             options = LiveOptions(args.autopilot, args.px4, args.station, args.keys)
             summary = fly_live(scenario, args.seed, defence, args.out, options, progress)

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from pymavlink import mavutil
 
-from ground_station.tlog import TlogReader
+from ground_station.logs.tlog import TlogReader
 from onboard.cli import main
 from onboard.link.status import State
 from tests.ground_station.air import camp

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pymavlink.dialects.v10 import ardupilotmega
 
-from ground_station.tlog import TlogReader, TlogWriter
+from ground_station.logs.tlog import TlogReader, TlogWriter
 from onboard.errors import InputError
 from tests.ground_station.air import UNIX_S, Voice, stamped
 
@@ -85,7 +85,7 @@ def test_a_file_that_is_no_log_is_refused(read, content, cause):
 FULL_DISK = """
 import resource, sys
 from pathlib import Path
-from ground_station.recorder import Recorder
+from ground_station.logs.recorder import Recorder
 
 def room(size):
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))

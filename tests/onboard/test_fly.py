@@ -14,7 +14,7 @@ from onboard.cli import main
 from onboard.link import frames
 from onboard.link.telemetry import Fix, encode_follow_target
 from onboard.vehicle import Mode
-from sitl.processes import free_ports, loopback_socket
+from sitl.realtime.processes import free_ports, loopback_socket
 from tests.fleet import FRAME, ORIGIN
 from tests.vehicles import Px4Vehicle, StandInVehicle, px4_case
 from tests.waiting import eventually

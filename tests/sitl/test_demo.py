@@ -3,7 +3,7 @@ import socket
 import subprocess
 import sys
 
-from ground_station.source import Control
+from ground_station.web.source import Control
 from onboard.cli import main
 from onboard.link.commands import Verb
 from sitl.demo import Demo

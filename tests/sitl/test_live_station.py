@@ -10,7 +10,7 @@ from contextlib import closing, suppress
 import pytest
 
 from onboard.cli import main
-from sitl.processes import Children, free_ports, loopback_socket
+from sitl.realtime.processes import Children, free_ports, loopback_socket
 from tests.vehicles import px4_case
 from tests.waiting import eventually
 

@@ -7,7 +7,7 @@ from onboard.errors import RunError
 from onboard.link import frames
 from onboard.link.settings import LinkSettings
 from onboard.link.transport import open_transport
-from sitl.processes import free_ports
+from sitl.realtime.processes import free_ports
 from tests.waiting import eventually
 
 FRAME = frames.FrameWriter(2).pack(frames.HEARTBEAT, b"\1", 0)

@@ -18,12 +18,12 @@ from onboard.geo import Motion, Origin, Vector
 from onboard.link.keys import FILE_NAMES, generate_keys, read_key
 from onboard.link.status import State
 from onboard.runtime import load_keys
-from sitl.commander import Follower, Script
-from sitl.hub import Hub
-from sitl.processes import Children, tail
-from sitl.px4 import Px4Fleet, find_px4
+from sitl.realtime.commander import Follower, Script
+from sitl.realtime.hub import Hub
+from sitl.realtime.processes import Children, tail
+from sitl.realtime.px4 import Px4Fleet, find_px4
+from sitl.realtime.standin import StandIn
 from sitl.scenario import Defence, Scenario, vehicle_settings
-from sitl.standin import StandIn
 from sitl.truth import Truth
 from sitl.world import World
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from ground_station.alarms import Alarm
-from ground_station.tlog import TlogWriter
+from ground_station.assessment.alarms import Alarm
+from ground_station.logs.tlog import TlogWriter
 from onboard.errors import InputError
 from onboard.link.idset import IdSet
 

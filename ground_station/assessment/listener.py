@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from ground_station.identity import Identity
+from ground_station.assessment.identity import Identity
 from onboard.link import frames, telemetry
 from onboard.link.commands import Ack, decode_ack
 from onboard.link.extension import Kind, unpack_records

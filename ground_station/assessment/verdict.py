@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ground_station.ballots import Ballots
+from ground_station.assessment.ballots import Ballots
 from ground_station.ids import SYSTEM_IDS
 from onboard.graph.connectivity import Mask
 

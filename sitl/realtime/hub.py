@@ -8,8 +8,8 @@ from onboard.link.extension import Kind
 from onboard.link.idset import NOBODY
 from onboard.link.status import State, decode_status
 from onboard.link.telemetry import decode_position
-from sitl.processes import drain, free_ports, loopback_socket
 from sitl.radio import Delivery
+from sitl.realtime.processes import drain, free_ports, loopback_socket
 
 _LINES_PER_DATAGRAM = 12
 

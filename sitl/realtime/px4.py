@@ -11,8 +11,8 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from onboard.errors import InputError, RunError
 from onboard.geo import ZERO, LocalFrame, Motion, Origin, Vector, moved
-from sitl.processes import Children, drain, loopback_socket
-from sitl.standin import SAFE_PARAMETERS
+from sitl.realtime.processes import Children, drain, loopback_socket
+from sitl.realtime.standin import SAFE_PARAMETERS
 
 _HOW_TO_GET = (
     "Install PX4's prebuilt SITL package, or run `make px4_sitl` in a PX4-Autopilot checkout: "

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ground_station.identity import Place
+from ground_station.assessment.identity import Place
+from ground_station.assessment.picture import Picture
+from ground_station.assessment.topology import Connectivity
 from ground_station.ids import mask_of
-from ground_station.picture import Picture
-from ground_station.topology import Connectivity
 from onboard.trust.votes import MAX_LEVEL
 
 _LEVEL_CODES = np.frombuffer(b"0123456789abcde ", np.uint8)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ground_station.ballots import Ballots
-from ground_station.verdict import Judgement, Verdict
+from ground_station.assessment.ballots import Ballots
+from ground_station.assessment.verdict import Judgement, Verdict
 from onboard.graph.connectivity import Mask, algebraic_connectivity, tau
 
 

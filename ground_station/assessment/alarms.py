@@ -4,9 +4,9 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Literal, NamedTuple
 
+from ground_station.assessment.picture import Picture
+from ground_station.assessment.verdict import Verdict
 from ground_station.ids import counted, format_ids, ids_of, name_drones
-from ground_station.picture import Picture
-from ground_station.verdict import Verdict
 from onboard.link.idset import NOBODY, IdSet
 from onboard.link.status import State, Trouble
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from statistics import fmean, median, median_low
 from typing import NamedTuple
 
-from ground_station.identity import Identity, Place, frame_at
+from ground_station.assessment.identity import Identity, Place, frame_at
 from onboard.link.status import State
 
 

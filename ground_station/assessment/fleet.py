@@ -2,12 +2,12 @@
 
 from collections import Counter, deque
 
-from ground_station.alarms import Alarm, AlarmBoard, conditions
-from ground_station.history import Sample, sample_of
-from ground_station.listener import Listener
-from ground_station.picture import Picture
-from ground_station.roster import Roster
-from ground_station.verdict import Judge
+from ground_station.assessment.alarms import Alarm, AlarmBoard, conditions
+from ground_station.assessment.history import Sample, sample_of
+from ground_station.assessment.listener import Listener
+from ground_station.assessment.picture import Picture
+from ground_station.assessment.roster import Roster
+from ground_station.assessment.verdict import Judge
 
 ASSESS_S = 0.25
 _SAMPLE_S = 0.5

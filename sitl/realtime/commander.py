@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Sequence
 
-from ground_station.tlog import STATION_COMPONENT, STATION_ID
+from ground_station.logs.tlog import STATION_COMPONENT, STATION_ID
 from onboard.flight.orders import Orders
 from onboard.geo import ZERO, Motion
 from onboard.link import frames
@@ -11,7 +11,7 @@ from onboard.link.cadence import Every
 from onboard.link.commands import Command, Verb, decode_command, encode_command
 from onboard.link.extension import Kind, pack_records
 from onboard.link.status import State
-from sitl.hub import records_in
+from sitl.realtime.hub import records_in
 from sitl.scenario import Scenario, vehicle_settings
 from sitl.truth import target_at
 

@@ -4,7 +4,7 @@ from typing import Literal, Protocol
 
 from pydantic import Field
 
-from ground_station.fleet import Fleet
+from ground_station.assessment.fleet import Fleet
 from ground_station.state import Json
 from ground_station.station import Station
 from onboard.schema import Section

@@ -10,9 +10,9 @@ from collections.abc import Callable
 
 from aiohttp import web
 
-from ground_station.access import Access, check_port, published
-from ground_station.server import make_app
-from ground_station.source import Source
+from ground_station.web.access import Access, check_port, published
+from ground_station.web.server import make_app
+from ground_station.web.source import Source
 from onboard.errors import InputError, RunError
 
 _POLL_S = 0.02

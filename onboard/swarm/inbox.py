@@ -13,8 +13,8 @@ from onboard.link.commands import SHORTEST_COMMAND_BYTES, Command, decode_comman
 from onboard.link.extension import Kind
 from onboard.link.telemetry import MalformedError
 from onboard.link.track import Fit
-from onboard.neighbours import Neighbours
 from onboard.settings import VehicleSettings
+from onboard.swarm.neighbours import Neighbours
 
 # No radio that a flock uses reaches this far.
 _MAX_RANGE_M = 100_000.0

@@ -10,10 +10,10 @@ from onboard.flight.health import Company
 from onboard.flight.separation import Claims
 from onboard.geo import ZERO, Motion
 from onboard.link.track import Track
-from onboard.neighbours import Neighbours, motion_at
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.observer import Observer
 from onboard.settings import VehicleSettings
+from onboard.swarm.neighbours import Neighbours, motion_at
 from onboard.trust.vetting import make_vetter
 
 # Trusted for this long, an identity is taken for a real aircraft even after it is rejected. A

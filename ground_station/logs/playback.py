@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ground_station.fleet import ASSESS_S, Fleet
-from ground_station.roster import Roster
-from ground_station.tlog import Record, TlogReader, record_bytes
+from ground_station.assessment.fleet import ASSESS_S, Fleet
+from ground_station.assessment.roster import Roster
+from ground_station.logs.tlog import Record, TlogReader, record_bytes
 from onboard.link.extension import DEFAULT_TYPE
 from onboard.link.frames import FrameReader
 from onboard.link.idset import NOBODY, IdSet

@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from ground_station.picture import Picture
-from ground_station.verdict import Verdict
+from ground_station.assessment.picture import Picture
+from ground_station.assessment.verdict import Verdict
 
 
 class Reasons:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ground_station.identity import Identity
+from ground_station.assessment.identity import Identity
 from ground_station.ids import SYSTEM_IDS, mask_of
 from onboard.graph.connectivity import Mask
 

@@ -4,13 +4,13 @@ import base64
 import json
 from typing import NamedTuple
 
+from ground_station.assessment.fleet import ASSESS_S
+from ground_station.assessment.history import Sample, sample_of
+from ground_station.assessment.verdict import Verdict
 from ground_station.assets import assets
-from ground_station.fleet import ASSESS_S
-from ground_station.history import Sample, sample_of
-from ground_station.playback import Playback, measure
+from ground_station.logs.playback import Playback, measure
+from ground_station.logs.tlog import TlogReader
 from ground_station.state import Json, events_state, fleet_state, rounded
-from ground_station.tlog import TlogReader
-from ground_station.verdict import Verdict
 from ground_station.view import page_view
 from onboard.link.idset import IdSet
 

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ground_station import topology
-from ground_station.ballots import Ballots
-from ground_station.identity import Identity
+from ground_station.assessment import topology
+from ground_station.assessment.ballots import Ballots
+from ground_station.assessment.identity import Identity
+from ground_station.assessment.listener import Listener
+from ground_station.assessment.roster import Roster
+from ground_station.assessment.tracking import Field, Tracking, survey_field, track_target
+from ground_station.assessment.verdict import Judge, Verdict
 from ground_station.ids import ids_of, mask_of
-from ground_station.listener import Listener
-from ground_station.roster import Roster
-from ground_station.tracking import Field, Tracking, survey_field, track_target
-from ground_station.verdict import Judge, Verdict
 from onboard.link.idset import IdSet
 from onboard.link.status import Status
 

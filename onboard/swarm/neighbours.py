@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from onboard.geo import Vector
 from onboard.link.gossip import Sighting
 from onboard.link.track import Fit, Track
-from onboard.reports import Reports
+from onboard.swarm.reports import Reports
 
 # Two transmitters count as sharing an id until this long after the last clash.
 _CONTEST_S = 2.0

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Literal
 
-from ground_station.ballots import Ballots
-from ground_station.identity import Identity
+from ground_station.assessment.ballots import Ballots
+from ground_station.assessment.identity import Identity
 from onboard.link.idset import IdSet
 from onboard.link.status import State
 

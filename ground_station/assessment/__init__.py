@@ -1,0 +1,1 @@
+"""From the frames heard to verdicts, tracking and alarms. Nothing here does I/O."""

@@ -1,0 +1,1 @@
+"""Scenarios flown by real `crowdvet fly` processes, on PX4 SITL or stand-ins."""
