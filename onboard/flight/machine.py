@@ -1,13 +1,13 @@
 """The flight state machine. Other code reports events; only this table decides."""
 
 from collections.abc import Set
-from enum import Enum, auto
+from enum import IntEnum, auto
 
 from onboard.link.status import State
 from onboard.vehicle import REQUESTED_MODES, Request
 
 
-class Event(Enum):
+class Event(IntEnum):
     """In order of priority: a round acts on the first one that its state has a row for."""
 
     DISARMED = auto()
@@ -127,7 +127,7 @@ class Machine:
                 events.add(Event.TIMED_OUT)
 
         rows = TRANSITIONS[self.state]
-        event = min(events & rows.keys(), key=lambda event: event.value, default=None)
+        event = min(events & rows.keys(), default=None)
         if event:
             called_off = self.state is State.ARMING and rows[event] in (State.WAITING, State.ENDED)
             self.state, self.cause = rows[event], event

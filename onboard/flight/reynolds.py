@@ -26,7 +26,7 @@ def reynolds(
     Neighbours push sideways only. Altitudes disagree by metres between vehicles, and a drone
     that sits above another puts it in its downwash.
     """
-    distances = np.maximum(np.sqrt((offsets_ned_m**2).sum(axis=1)), _NEAREST_M)[:, None]
+    distances = np.maximum(np.sqrt(np.vecdot(offsets_ned_m, offsets_ned_m)), _NEAREST_M)[:, None]
     avoid = -settings.k_avoid * offsets_ned_m[:, :2] / distances**2
     match = settings.k_match * relative_velocities_ned_mps[:, :2] / distances
     pushes = avoid + match

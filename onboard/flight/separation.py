@@ -80,15 +80,15 @@ class Separation:
         expected = moved(moved(ZERO, wanted, 0.5), actual, 0.5)
         offsets = claims.offsets_ned_m * _SCALE
         approach = (expected - claims.velocities_ned_mps) * _SCALE
-        along = (offsets * approach).sum(axis=1) / ((approach**2).sum(axis=1) + 1e-6)
-        closest_s = along.clip(0, _HORIZON_S)
+        along = np.vecdot(offsets, approach) / (np.vecdot(approach, approach) + 1e-6)
+        closest_s = np.minimum(np.maximum(along, 0.0), _HORIZON_S)
         misses = offsets - approach * closest_s[:, None]
         radii_m = np.where(claims.bodies & ~claims.trusted, _REJECTED_BERTH, 1) * self._radius_m
-        threats = ((misses**2).sum(axis=1) < radii_m**2).nonzero()[0]
+        threats = (np.vecdot(misses, misses) < radii_m**2).nonzero()[0]
         if not threats.size:
             return wanted
 
-        threats = threats[(offsets[threats] ** 2).sum(axis=1).argsort(kind="stable")]
+        threats = threats[np.vecdot(offsets, offsets)[threats].argsort(kind="stable")]
         trusted, bodies = claims.trusted[threats], claims.bodies[threats]
         # The last correction prevails, so the surest and nearest threat goes last.
         chosen = [

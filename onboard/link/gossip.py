@@ -2,6 +2,7 @@
 
 import math
 import struct
+from binascii import hexlify
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from onboard.graph.fram import Row
 from onboard.link.extension import Kind, fields, record
-from onboard.link.idset import IdSet, decode_ids, encode_ids
+from onboard.link.idset import NOBODY, IdSet, decode_ids, encode_ids
 from onboard.link.telemetry import Fix, MalformedError
 
 _SEQUENCE = struct.Struct("<H")
@@ -34,11 +35,15 @@ class Report(NamedTuple):
     levels: bytes
     """Its interim vector: a signed byte from −7 to 7 for each of `heard`, in rising order."""
 
+    @property
+    def ids(self) -> NDArray[np.intp]:
+        """`heard`, in the order of `levels`."""
+        return _in_order(self.heard)
+
     def level_of(self, identity: int) -> int:
         if identity not in self.heard:
             return 0
-        index = _in_order(self.heard).searchsorted(identity)
-        return int(np.frombuffer(self.levels, np.int8)[index])
+        return int(np.frombuffer(self.levels, np.int8)[self.ids.searchsorted(identity)])
 
     def write_levels(self, by_system_id: NDArray[np.int8]) -> None:
         by_system_id[_in_order(self.heard)] = np.frombuffer(self.levels, np.int8)
@@ -56,16 +61,32 @@ def encode_report(report: Report) -> bytes:
 
 
 def report_sequence(body: bytes) -> int:
-    return fields(_SEQUENCE, body)[0]
+    if len(body) < _SEQUENCE.size:
+        raise MalformedError("malformed extension")
+    return body[0] | body[1] << 8
+
+
+class ReportDecoder:
+    """For one sender, whose two sets seldom change from one report to the next."""
+
+    def __init__(self) -> None:
+        self._encoded = encode_ids(NOBODY) * 2
+        self._heard = self._trusted = NOBODY
+
+    def decode(self, body: bytes) -> Report:
+        if not body.startswith(self._encoded, _SEQUENCE.size):
+            heard, end = decode_ids(body, _SEQUENCE.size)
+            self._trusted, end = decode_ids(body, end)
+            self._heard, self._encoded = heard, body[_SEQUENCE.size : end]
+        count, nibbles = len(self._heard), body[_SEQUENCE.size + len(self._encoded) :]
+        if 2 * len(nibbles) < count:
+            raise MalformedError("malformed extension")
+        levels = hexlify(nibbles).translate(_TO_LEVEL)[:count]
+        return Report(report_sequence(body), self._heard, self._trusted, levels)
 
 
 def decode_report(body: bytes) -> Report:
-    heard, end = decode_ids(body, _SEQUENCE.size)
-    trusted, end = decode_ids(body, end)
-    levels = body[end:].hex().encode().translate(_TO_LEVEL)[: len(heard)]
-    if len(levels) < len(heard):
-        raise MalformedError("malformed extension")
-    return Report(report_sequence(body), heard, trusted, levels)
+    return ReportDecoder().decode(body)
 
 
 def _age_units(age_s: float) -> int:

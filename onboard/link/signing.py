@@ -73,7 +73,8 @@ class Verifier:
         turns = range(self._now_ticks // _SWEEP_TICKS, now_ticks // _SWEEP_TICKS)
         self._now_ticks = now_ticks
         for turn in turns[:256]:
-            self._sweep(turn % 256)
+            if self._recent[turn % 256]:
+                self._sweep(turn % 256)
 
     def fault(self, frame: bytes, *, remember: bool = True) -> str | None:
         """Why `frame` must be dropped, if it must. No state changes unless it is genuine."""

@@ -54,7 +54,7 @@ class Heartbeat(NamedTuple):
     failsafe: bool
 
 
-def padded(layout: struct.Struct, payload: bytes) -> tuple[int, ...]:
+def _padded(layout: struct.Struct, payload: bytes) -> tuple[int, ...]:
     """Unpack a payload whose trailing zeros MAVLink 2 has trimmed."""
     return layout.unpack_from(payload.ljust(layout.size, b"\0"))
 
@@ -82,7 +82,7 @@ def encode_position(fix: Fix, height_m: float = 0.0, heading_deg: float | None =
 
 def decode_position(payload: bytes) -> Fix:
     # `relative_alt` is measured from each vehicle's own home, so it cannot be compared.
-    boot_ms, latitude, longitude, altitude_mm, _, north, east, down, _ = padded(_POSITION, payload)
+    boot_ms, latitude, longitude, altitude_mm, _, north, east, down, _ = _padded(_POSITION, payload)
     velocity = (north / 100, east / 100, down / 100)
     return _checked(
         Fix(boot_ms / 1e3, latitude / 1e7, longitude / 1e7, altitude_mm / 1e3, velocity)
@@ -98,7 +98,7 @@ def encode_follow_target(fix: Fix) -> bytes:
 
 
 def decode_follow_target(payload: bytes) -> Fix:
-    clock_ms, _, latitude, longitude, altitude_m, north, east, down, *_, flags = padded(
+    clock_ms, _, latitude, longitude, altitude_m, north, east, down, *_, flags = _padded(
         _FOLLOW_TARGET, payload
     )
     velocity = (north, east, down) if flags & _HAS_VELOCITY else (0.0, 0.0, 0.0)
@@ -121,5 +121,5 @@ def heartbeat_of(custom_mode: int, base_mode: int, system_status: int) -> Heartb
 
 
 def decode_heartbeat(payload: bytes) -> Heartbeat:
-    custom_mode, _, _, base_mode, system_status, _ = padded(_HEARTBEAT, payload)
+    custom_mode, _, _, base_mode, system_status, _ = _padded(_HEARTBEAT, payload)
     return heartbeat_of(custom_mode, base_mode, system_status)

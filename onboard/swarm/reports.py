@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onboard.graph.fram import Row, is_newer
-from onboard.link.gossip import Report, decode_report, report_sequence
+from onboard.link.gossip import Report, ReportDecoder, report_sequence
 from onboard.link.telemetry import MalformedError
 from onboard.link.track import Fit
 
@@ -18,11 +18,12 @@ _VOID_S = 30.0
 
 
 class _File:
-    __slots__ = ("bodies", "heard_s", "report", "sequence")
+    __slots__ = ("bodies", "decode", "heard_s", "report", "sequence")
 
     def __init__(self) -> None:
         self.heard_s, self.sequence = 0.0, 0
         self.bodies = [b""] * _REMEMBERED
+        self.decode = ReportDecoder().decode
         self.report: Report | None = None
 
 
@@ -66,7 +67,7 @@ class Reports:
             if file is None or sender in self._void_until_s:
                 continue
             try:
-                file.report = file.report or decode_report(file.bodies[file.sequence % _REMEMBERED])
+                file.report = file.report or file.decode(file.bodies[file.sequence % _REMEMBERED])
                 reports[sender] = file.report
             except MalformedError as error:
                 self._dropped[str(error)] += 1
@@ -83,6 +84,10 @@ class Reports:
     def ballots(self, wanted: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.int8]]:
         reports = self.of(wanted.tolist())
         votes = np.zeros((len(reports), 256), np.int8)
-        for row, report in zip(votes, reports.values(), strict=True):
-            report.write_levels(row)
+        if reports:
+            # One scatter for the whole matrix costs far less than one for each row.
+            columns = [report.ids for report in reports.values()]
+            rows = np.arange(0, votes.size, 256).repeat(list(map(len, columns)))
+            levels = b"".join([report.levels for report in reports.values()])
+            votes.ravel()[rows + np.concatenate(columns)] = np.frombuffer(levels, np.int8)
         return np.fromiter(reports, np.intp, len(reports)), votes
