@@ -10,6 +10,8 @@ from onboard.settings import FleetSettings, VehicleSettings
 # A hold is anchored this far ahead, about where the vehicle will have stopped.
 _STOPPING_S = 0.8
 _HOLD_GAIN_PER_S = 0.6
+# About how long a flock takes to follow a corner in the target's path.
+_TURNING_S = 1.5
 _HANDING_OVER = (State.PARKING, State.RETURNING, State.LANDING)
 
 
@@ -32,7 +34,7 @@ class Steering:
             settings.system_id, settings.flock.separation_m, self._round_s
         )
         self._anchor: Vector | None = None
-        self._previous = ZERO
+        self._previous = self._followed = ZERO
 
     def goal_for(self, target: Motion) -> Motion:
         """The point that the flock centres on: above the target, and inside the fence."""
@@ -58,12 +60,15 @@ class Steering:
             return None
         settings, wanted = self._settings, ZERO
         if own:
+            turn = ZERO
             if state is State.FLOCKING and goal:
-                wanted = self._flock(own, goal, claims)
+                wanted, turn = self._flock(own, goal, claims), self._turn(goal)
             else:
                 wanted = self._hold(own)
-            wanted = within_speed(settings.limits, wanted)
+            # The neighbours are about to make the same turn, so it brings nobody closer.
+            wanted = moved(within_speed(settings.limits, wanted), turn, -1)
             wanted = self._separation.apply(time_s, wanted, own.velocity_ned_mps, claims)
+            wanted = moved(wanted, turn, 1)
         position = own.position_ned_m if own else None
         self._previous = limited(
             settings.limits, settings.fence, position, wanted, self._previous, self._round_s
@@ -80,7 +85,15 @@ class Steering:
             claims.velocities_ned_mps[claims.trusted] - own.velocity_ned_mps,
         )
 
+    def _turn(self, goal: Motion) -> Vector:
+        """The change in the fed-forward velocity that the flock has yet to follow."""
+        fed = goal.velocity_ned_mps if self._settings.flock.feed_forward else ZERO
+        turn = moved(fed, self._followed, -1)
+        self._followed = moved(self._followed, turn, self._round_s / _TURNING_S)
+        return turn
+
     def _hold(self, own: Motion) -> Vector:
+        self._followed = ZERO
         if self._anchor is None:
             stop = moved(own.position_ned_m, own.velocity_ned_mps, _STOPPING_S)
             self._anchor = inside(self._settings.fence, stop)
