@@ -1,6 +1,6 @@
 # One drone's settings. Copy this file, and change the lines marked CHANGE.
 # Try it with: crowdvet check vehicle.yaml
-# Every key is listed in docs/configuration.md. Paths are relative to this file.
+# Every key is listed in docs/configuration.md. Key files are relative to this file.
 version: 1
 system_id: 1                      # CHANGE: PX4's MAV_SYS_ID, different on every drone
 

@@ -10,8 +10,8 @@ import numpy as np
 from onboard.errors import InputError
 from onboard.graph.connectivity import Mask
 from onboard.link.idset import IdSet
+from onboard.schema import SYSTEM_IDS
 
-SYSTEM_IDS = 256
 _RANGE = re.compile(r"(\d{1,3})(?:[-–](\d{1,3}))?", re.ASCII)
 
 

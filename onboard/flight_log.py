@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pydantic import ConfigDict, TypeAdapter
+
 from onboard.agent import Inputs, Outputs
 from onboard.errors import InputError
-from onboard.link.telemetry import Fix, Heartbeat
 from onboard.schema import validate
 from onboard.sensing.measurement import Measurement
 from onboard.settings import VehicleSettings
@@ -36,6 +37,11 @@ class Decision(NamedTuple):
     request: str | None
     trusted: list[int]
     setpoint_ned_mps: list[float] | None
+
+
+_LAZY = ConfigDict(defer_build=True)
+_VEHICLE = TypeAdapter(VehicleState, config=_LAZY)
+_DECISION = TypeAdapter(Decision, config=_LAZY)
 
 
 def decision_of(outputs: Outputs) -> Decision:
@@ -65,11 +71,6 @@ def round_line(inputs: Inputs, outputs: Outputs) -> bytes:
 
 
 def _parse_round(fields: dict[str, Any]) -> tuple[Inputs, Decision]:
-    vehicle = fields["vehicle"]
-    if vehicle["heartbeat"]:
-        vehicle["heartbeat"] = Heartbeat(*vehicle["heartbeat"])
-    if vehicle["fix"]:
-        vehicle["fix"] = Fix._make([*vehicle["fix"][:4], tuple(vehicle["fix"][4])])
     measurements = [
         Measurement._make(tuple(value) if isinstance(value, list) else value for value in values)
         for values in fields["measurements"]
@@ -78,13 +79,13 @@ def _parse_round(fields: dict[str, Any]) -> tuple[Inputs, Decision]:
     inputs = Inputs(
         float(fields["time_s"]),
         float(fields["unix_s"]),
-        VehicleState(**vehicle),
+        _VEHICLE.validate_python(fields["vehicle"]),
         datagrams,
         measurements,
         fields["cleared"],
         fields["stop"],
     )
-    return inputs, Decision._make(fields[name] for name in Decision._fields)
+    return inputs, _DECISION.validate_python([fields[name] for name in Decision._fields])
 
 
 class LogReader:
@@ -99,7 +100,7 @@ class LogReader:
             recognised, version = fields["format"] == _FORMAT, int(fields["version"])
         except InputError:
             raise
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, RecursionError):
             recognised, version = False, 0
         if not recognised:
             raise InputError(f"{path}: not a crowdvet flight log")
@@ -124,6 +125,6 @@ class LogReader:
         for number, line in enumerate(self._lines, 1):
             try:
                 parsed = _parse_round(json.loads(line))
-            except (ValueError, LookupError, TypeError):
+            except (ValueError, LookupError, TypeError, RecursionError):
                 raise InputError(f"{self._path}: round {number} is damaged") from None
             yield parsed

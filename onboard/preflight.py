@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from onboard.agent import Outputs
 from onboard.flight.reynolds import closest_pair_m
-from onboard.flight.steering import push_bound_m
+from onboard.flight.steering import ghost_bound_m, push_bound_m
 from onboard.geo import LocalFrame
 from onboard.link import budget
 from onboard.link.status import Trouble
@@ -190,7 +190,7 @@ def _link_budget(settings: VehicleSettings, facts: Facts) -> Iterator[_Finding]:
     if not copies:
         yield "fix", "nothing is sent anywhere; set link.peers, broadcast, multicast or serial"
     each = budget.sent_bytes_per_s(
-        drones, settings.rate_hz, link.timing, signed=bool(link.key_file)
+        drones, settings.rate_hz, link.timing, signed=bool(link.key_file), relaying=True
     )
     share = drones * copies * each / budget.capacity_bytes_per_s(link)
     usage = f"a fleet of {drones} would use {share:.0%} of the channel"
@@ -219,7 +219,7 @@ def _gains(settings: VehicleSettings, facts: Facts) -> Iterator[_Finding]:
     yield (
         "pass",
         f"drones settle {gap_m:.1f} m apart; one liar can move this one "
-        f"{push_bound_m(settings):.1f} m at most",
+        f"{push_bound_m(settings):.1f} m at most, and ghosts {ghost_bound_m(settings):.1f} m",
     )
 
 

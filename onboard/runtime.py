@@ -1,6 +1,7 @@
 """Joins the agent to the swarm link, the sensors and the autopilot, one round at a time."""
 
 import gc
+import os
 import time
 from collections import Counter
 from contextlib import ExitStack, closing
@@ -33,7 +34,7 @@ def load_vehicle(path: Path) -> VehicleSettings:
     ):
         section = getattr(settings, name)
         if given := getattr(section, key):
-            full = path.absolute().parent / given.expanduser()
+            full = path.absolute().parent / os.path.expanduser(given)  # noqa: PTH111 (never raises)
             anchored[name] = section.model_copy(update={key: full})
     return settings.model_copy(update=anchored)
 

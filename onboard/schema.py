@@ -8,6 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from onboard.errors import InputError
 
+SYSTEM_IDS = 256
+"""The length of an array that is indexed by system id."""
 SystemId = Annotated[int, Field(ge=1, le=255)]
 KeyPath = tuple[str | int, ...]
 
@@ -50,6 +52,11 @@ def validate(
         raise InputError("\n".join(problems)) from None
 
 
+def expectation(detail: Mapping[str, Any]) -> str:
+    """What pydantic wanted, in our words."""
+    return str(detail["msg"]).replace("Input should be", "expected").split(", unable")[0]
+
+
 def _explain(model: type[Section], detail: Mapping[str, Any]) -> str:
     kind = detail["type"]
     if kind == "extra_forbidden":
@@ -58,9 +65,8 @@ def _explain(model: type[Section], detail: Mapping[str, Any]) -> str:
         return "this key is required"
     if kind == "value_error":
         return str(detail["ctx"]["error"])
-    expected = {"model_type": "expected keys and values", "tuple_type": "expected a list"}.get(
-        kind, detail["msg"].replace("Input should be", "expected").split(", unable")[0]
-    )
+    shapes = {"model_type": "expected keys and values", "tuple_type": "expected a list"}
+    expected = shapes.get(kind, expectation(detail))
     found = "nothing" if detail["input"] is None else f"{detail['input']!r:.60}"
     return f"{expected}, got {found}"
 

@@ -75,8 +75,8 @@ class _Tree:
             return [self._convert(item, (*path, i)) for i, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, path)
-        if "\ufffd" in node.value:
-            raise self._refuse(node, "this value is not UTF-8; save the file as UTF-8")
+        if "\ufffd" in node.value or "\0" in node.value:
+            raise self._refuse(node, "this value is not plain text; save the file as UTF-8")
         return None if node.tag.endswith(":null") else node.value.strip()
 
     def _mapping(self, node: yaml.MappingNode, path: KeyPath) -> dict[str, Any]:

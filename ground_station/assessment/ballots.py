@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ground_station.assessment.identity import Identity
-from ground_station.ids import SYSTEM_IDS, mask_of
+from ground_station.ids import mask_of
 from onboard.graph.connectivity import Mask
+from onboard.schema import SYSTEM_IDS
 
 # One unlucky observation during probation makes a level of −1.
 _ACCUSING_LEVEL = -2

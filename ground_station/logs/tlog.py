@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fastcrc.crc16 import mcrf4xx
-from pymavlink.dialects.v20 import common as mavlink
 
 from onboard.errors import InputError
 from onboard.link import frames
@@ -23,7 +22,6 @@ STATION_COMPONENT = 190
 
 _STAMP_BYTES = 8
 _MAGIC = re.compile(b"[\xfd\xfe]")
-_CRC_EXTRA = {number: bytes([kind.crc_extra]) for number, kind in mavlink.mavlink_map.items()}
 
 
 class Header(NamedTuple):
@@ -155,9 +153,9 @@ class TlogReader:
         frame = self._data[start : start + size]
         if len(frame) < size:
             return None
-        if message_id not in _CRC_EXTRA:
+        if message_id not in frames.CRC_EXTRA:
             return frame if in_step else None
-        checksum = mcrf4xx(frame[1:checked] + _CRC_EXTRA[message_id])
+        checksum = mcrf4xx(frame[1:checked] + frames.CRC_EXTRA[message_id])
         return frame if checksum == frame[checked] | frame[checked + 1] << 8 else None
 
     def close(self) -> None:

@@ -25,7 +25,7 @@ _MAGIC_V1 = 0xFE
 _SIGNED = 0x01
 _HEADER = struct.Struct("<BBBxBBBHB")
 _USED = {HEARTBEAT, POSITION, FOLLOW_TARGET, EXTENSION}
-_CRC_EXTRA = {number: bytes([kind.crc_extra]) for number, kind in mavlink.mavlink_map.items()}
+CRC_EXTRA = {number: bytes([kind.crc_extra]) for number, kind in mavlink.mavlink_map.items()}
 
 # What one round may cost. 250 identities that all trust each other send about 70 kB.
 _ROUND_BUDGET_BYTES = 128_000
@@ -53,7 +53,7 @@ class FrameWriter:
         sender = (self._system_id, self._component_id)
         frame = _HEADER.pack(_MAGIC, len(payload), flags, self._sequence, *sender, message_id, 0)
         frame += payload
-        frame += mcrf4xx(frame[1:] + _CRC_EXTRA[message_id]).to_bytes(2, "little")
+        frame += mcrf4xx(frame[1:] + CRC_EXTRA[message_id]).to_bytes(2, "little")
         self._sequence = (self._sequence + 1) % 256
         return self._signer.sign(frame, unix_s) if self._signer else frame
 
@@ -143,7 +143,7 @@ def _frame_end(data: bytes, start: int) -> int:
 
 def _checksum_holds(frame: bytes, message_id: int) -> bool:
     end = 10 + frame[1]
-    return mcrf4xx(frame[1:end] + _CRC_EXTRA[message_id]) == frame[end] | frame[end + 1] << 8
+    return mcrf4xx(frame[1:end] + CRC_EXTRA[message_id]) == frame[end] | frame[end + 1] << 8
 
 
 def _share_budget(queues: list[list[bytes]]) -> list[bytes]:
@@ -172,7 +172,7 @@ class StreamSplitter:
         while start >= 0 and start + 10 <= len(data):
             # A stray magic byte claims a length. Judge the header before waiting for that many.
             message_id = int.from_bytes(data[start + 7 : start + 10], "little")
-            plausible = message_id in _CRC_EXTRA and data[start + 2] <= _SIGNED
+            plausible = message_id in CRC_EXTRA and data[start + 2] <= _SIGNED
             end = _frame_end(data, start)
             if plausible and end > len(data):
                 break

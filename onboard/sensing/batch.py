@@ -10,8 +10,6 @@ from numpy.typing import NDArray
 from onboard.sensing.measurement import LIMITS, Measurement
 from onboard.sensing.pairs import Floats, Rows
 
-SYSTEM_IDS = 256
-
 Scores = NDArray[np.float64]
 """X by system id, and NaN for no opinion."""
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Collection
 from pathlib import Path
 
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from onboard.errors import InputError
@@ -18,7 +17,7 @@ class Chart:
     """A long recording is thinned as it is read."""
 
     def __init__(self, path: Path) -> None:
-        if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        if path.suffix.lower() not in (".png", ".svg", ".pdf") or path.is_dir():
             raise InputError(f"--plot {path}: expected a name that ends in .png, .svg or .pdf")
         if not path.parent.is_dir():
             raise InputError(f"--plot {path}: there is no folder {path.parent}")

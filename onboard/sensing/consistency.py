@@ -7,7 +7,8 @@ is judged by its best packet of the round, so frames sent in its name by others 
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.sensing.batch import SYSTEM_IDS, Batch, Readings, Scores
+from onboard.schema import SYSTEM_IDS
+from onboard.sensing.batch import Batch, Readings, Scores
 from onboard.sensing.pairs import Floats
 from onboard.sensing.settings import SensingSettings
 

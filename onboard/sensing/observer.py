@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.sensing.batch import SYSTEM_IDS, Batcher, Scores, is_sound
+from onboard.schema import SYSTEM_IDS
+from onboard.sensing.batch import Batcher, Scores, is_sound
 from onboard.sensing.consistency import consistency
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.scorer import load_scorer

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.sensing.batch import SYSTEM_IDS
+from onboard.schema import SYSTEM_IDS
 from onboard.sensing.decoder import StreamError
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.observer import MAX_PER_ROUND, Observer

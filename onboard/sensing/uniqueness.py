@@ -5,8 +5,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.schema import SYSTEM_IDS
 from onboard.sensing import levels
-from onboard.sensing.batch import SYSTEM_IDS, Batch, Readings, Scores
+from onboard.sensing.batch import Batch, Readings, Scores
 from onboard.sensing.pairs import Evidence, Floats, Rows, uniqueness
 from onboard.sensing.shapes import ShapeMatcher
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.schema import SYSTEM_IDS
 from onboard.trust.votes import MAX_LEVEL, Floats
 
-SYSTEM_IDS = 256
 TOP, _BOTTOM = np.array(MAX_LEVEL, np.float32), np.array(-MAX_LEVEL, np.float32)
 
 _RECORD_OBSERVATIONS = 100

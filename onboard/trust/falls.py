@@ -7,7 +7,8 @@ under heavy loss. Where levels usually wander, as on a noisy channel, it stays s
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.trust.evidence import SYSTEM_IDS, TOP
+from onboard.schema import SYSTEM_IDS
+from onboard.trust.evidence import TOP
 from onboard.trust.votes import ONE, ZERO, Floats
 
 # No report counts as a deeper fall than this, so accusers need a majority to fake one.

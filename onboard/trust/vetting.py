@@ -6,7 +6,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.trust.evidence import SYSTEM_IDS, Evidence
+from onboard.schema import SYSTEM_IDS
+from onboard.trust.evidence import Evidence
 from onboard.trust.falls import FallDetector
 from onboard.trust.settings import TrustSettings
 from onboard.trust.votes import MAX_LEVEL, crowd_vote, majority_vote

@@ -34,7 +34,7 @@ def find_px4(path: Path | None = None) -> Path:
     if not named:
         raise RunError(f"PX4 SITL was not found. {_HOW_TO_GET}")
     for inside in ("", "bin/px4", "px4", "build/px4_sitl_default/bin/px4"):
-        binary = Path(named).expanduser() / inside
+        binary = Path(named) / inside
         if binary.is_file() and os.access(binary, os.X_OK):
             return binary.resolve()
     raise InputError(f"{named}: no PX4 SITL binary there. {_HOW_TO_GET}")

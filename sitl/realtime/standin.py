@@ -35,7 +35,8 @@ class StandIn:
         self.parameters = dict(SAFE_PARAMETERS)
         self.refuse_offboard = 0
         """How many more offboard requests to turn down, as PX4 now and then does."""
-        self.sends_position = True
+        self.received: set[str] = set()
+        """The name of every message that has arrived."""
         self.connected = True
         self._origin = origin
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -80,7 +81,7 @@ class StandIn:
         if state.heartbeat and self._heartbeat.due(now_s):
             payload = telemetry.encode_heartbeat(state.heartbeat)
             self.write(self._writer.pack(frames.HEARTBEAT, payload, 0))
-        if state.fix and self.sends_position:
+        if state.fix:
             self.write(self._writer.pack(frames.POSITION, telemetry.encode_position(state.fix), 0))
         if self._status.due(now_s):
             self._mavlink.current_mode_send(0, self.model.mode, self.model.mode)
@@ -93,6 +94,7 @@ class StandIn:
 
     def _handle(self, message: Any) -> None:
         kind = message.get_type()
+        self.received.add(kind)
         if kind == "SET_POSITION_TARGET_LOCAL_NED":
             self.model.set_velocity((message.vx, message.vy, message.vz))
         elif kind == "COMMAND_LONG":

@@ -1,12 +1,12 @@
 """A study's options are one settings class, from which its flags, help and checks all follow."""
 
 import argparse
-from typing import Annotated, Literal, TypeVar, get_args, get_origin
+from typing import Annotated, Literal, get_args, get_origin
 
 from pydantic import Field, ValidationError
 
 from onboard.errors import InputError
-from onboard.schema import Section
+from onboard.schema import S, Section, expectation
 
 # Below this, the rounds needed run into the tens of thousands.
 Epsilon = Annotated[float, Field(ge=0.01, le=0.5)]
@@ -20,9 +20,6 @@ class Seeded(Section):
 
 class Sampled(Seeded):
     trials: Count = Field(1000, description="trials for each point")
-
-
-S = TypeVar("S", bound=Section)
 
 
 def add_options(parser: argparse.ArgumentParser, options: type[Section]) -> None:
@@ -53,9 +50,8 @@ def read_options(args: argparse.Namespace, options: type[S]) -> S:
         problem = error.errors()[0]
         if not problem["loc"]:
             raise InputError(str(problem["ctx"]["error"])) from None
-        expected = problem["msg"].replace("Input should be", "expected").split(", unable")[0]
         flag = _flag(str(problem["loc"][0]))
-        raise InputError(f"{flag}: {expected}, got {problem['input']}") from None
+        raise InputError(f"{flag}: {expectation(problem)}, got {problem['input']}") from None
 
 
 def _flag(name: str) -> str:

@@ -37,7 +37,7 @@ class Fleet(Seeded):
     hidden: int = Field(0, ge=0, description="hacked drones that only lie")
     epsilon: Epsilon = Field(1 / 3, description="an observation is right with probability 1/2 + ε")
     delta: float = Field(0.05, ge=0.01, lt=1, description="the failure probability to allow")
-    rate_hz: float = Field(20.0, ge=5, le=100, description="rounds per second")
+    rate_hz: float = Field(20.0, ge=10, le=100, description="rounds per second")
     k_ref: float = Field(FlockSettings().k_ref, gt=0, le=10, description="pull to the target, 1/s")
     feed_forward: bool = Field(True, description="add the target's velocity")
     speed_mps: float = Field(LimitSettings().speed_mps, gt=0, le=25, description="the speed limit")

@@ -115,6 +115,7 @@ def test_a_version_1_log_opens_whole():
     ("content", "message"),
     [
         (b"", "not a crowdvet flight log"),
+        (b"[" * 5000 + b"\n", "not a crowdvet flight log"),
         (b"[1]\n", "not a crowdvet flight log"),
         (b'{"format":"crowdvet-flight-log","version":2}\n', "needs a newer crowdvet"),
     ],

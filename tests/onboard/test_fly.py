@@ -162,6 +162,10 @@ def test_a_lost_target_leads_to_a_hold(flight):
     flight.pass_time(3)
     assert vehicle.position_ned_m == pytest.approx(stopped, abs=1.5)
     assert vehicle.mode == Mode.OFFBOARD
+    if isinstance(vehicle, StandInVehicle):
+        # PX4 would take any FOLLOW_TARGET for its own, so the swarm link must never reach it.
+        assert "SET_POSITION_TARGET_LOCAL_NED" in vehicle.standin.received
+        assert "FOLLOW_TARGET" not in vehicle.standin.received
 
 
 def test_a_target_that_leaves_the_fence_does_not_take_the_drone_along(flight):

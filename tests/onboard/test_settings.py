@@ -52,6 +52,7 @@ def test_paths_are_relative_to_the_file(tmp_path):
         ("link: {serial: x, peers: ['a:1']}", "link: expected either serial"),
         ("flock: {height_m: 100}", "flock.height_m: expected between fence.floor_m"),
         ("autopilot: {url: 'udp://:14540'}", "autopilot.url: expected one of udpin://"),
+        ('link: {key_file: "a\\0b"}', "not plain text"),
         ("version: 2", "format 2 needs a newer crowdvet"),
         ("flock:\n\tk_ref: 1", "line 4: not YAML.*use spaces"),
         ("a: &a [*a]", "nested too deeply"),
