@@ -124,7 +124,9 @@ class _Windowed:
             voters, votes = ids.searchsorted(senders), vectors.take(ids, 1)
             # Line 2 sets v_kk = 1, which a drone need not spend bytes on.
             votes[np.arange(len(voters)), voters] = MAX_LEVEL
-            trusted = known & majority_vote(interim, voters, votes)
+            # Line 3: the vectors come in round r + 1, so the final verdict waits for it.
+            decided = self._observations[ids] > self._rounds
+            trusted = decided & majority_vote(interim, voters, votes)
         return Verdicts(trusted, interim)
 
     def forget(self, identity: int) -> None:

@@ -149,9 +149,12 @@ class _Run(NamedTuple):
                 progress(time_s, f"{self.world.metrics.error_m:.1f} m off target")
             else:
                 clock_at_zero_s = self.hub.clock_s
-                slowest = self.hub.states.index(min(self.hub.states)) + 1
-                progress(0, f"drone {slowest} is {min(self.hub.states).name.lower()}")
-                if self.script and waited_s > _TAKEOFF_LIMIT_S:
+                states = self.hub.states
+                gave_up = max(states) > State.HOLDING
+                laggard = max(states) if gave_up else min(states)
+                slowest = states.index(laggard) + 1
+                progress(0, f"drone {slowest} is {laggard.name.lower()}")
+                if self.script and (gave_up or waited_s > _TAKEOFF_LIMIT_S):
                     last_words = tail(folder / f"drone-{slowest}.log")
                     raise RunError(f"drone {slowest} did not get airborne:\n{last_words}")
             time.sleep(_TICK_S - time.monotonic() % _TICK_S)

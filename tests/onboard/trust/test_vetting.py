@@ -154,6 +154,7 @@ def test_paper_follows_the_majority_and_solo_does_not(defence, trusted):
     drone.vectors[:] = MAX_LEVEL
     drone.vectors[2:4, 1] = -1
     drone.vectors[4, 1] = 0
-    assert drone.hear(4, 0.5) == [False, False, False, True]
+    # Algorithm 1 gives its verdict in round r + 1, once the vectors have been exchanged.
+    assert drone.hear(5, 0.5) == [False, False, False, defence == "solo", True]
     drone.vectors[4, 1] = -1
     assert drone.hear(1, 0.5) == [trusted]
