@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.flight.settings import FlockSettings
 from onboard.geo import ZERO, Vector, capped, moved
 
 
@@ -49,6 +50,8 @@ class Claims(NamedTuple):
     trusted: NDArray[np.bool_]
     bodies: NDArray[np.bool_]
     """Known to be real: trusted now, long trusted earlier, or on the roster."""
+    rejected: NDArray[np.bool_]
+    """Bodies that vetting has turned down, as opposed to those that are impersonated."""
 
 
 class _Threat(NamedTuple):
@@ -68,9 +71,11 @@ class _Budget:
 
 
 class Separation:
-    def __init__(self, own_id: int, separation_m: float, round_s: float) -> None:
+    def __init__(self, own_id: int, settings: FlockSettings, round_s: float) -> None:
         self._own_id = own_id
-        self._radius_m = separation_m
+        self._radius_m = settings.separation_m
+        # It has lost its Reynolds term, so it can be given that much more within the same bound.
+        self._rejected = Allowance(BODY.burst_m, BODY.sustained_mps + settings.max_push_mps)
         self._round_s = round_s
         self._budgets: dict[int, _Budget] = {}
 
@@ -108,12 +113,14 @@ class Separation:
             )
             dodge = _sidestep(self._own_id, threat)
             dodge = moved(dodge, _brake(threat, moved(wanted, dodge, 1), actual), 1)
-            payer = identity if claims.bodies[index] else _UNVETTED_KEY
-            wanted = moved(wanted, self._afford(time_s, payer, dodge), 1)
+            if not claims.bodies[index]:
+                payer, allowance = _UNVETTED_KEY, UNVETTED
+            else:
+                payer, allowance = identity, self._rejected if claims.rejected[index] else BODY
+            wanted = moved(wanted, self._afford(time_s, payer, allowance, dodge), 1)
         return wanted
 
-    def _afford(self, time_s: float, payer: int, dodge: Vector) -> Vector:
-        allowance = UNVETTED if payer == _UNVETTED_KEY else BODY
+    def _afford(self, time_s: float, payer: int, allowance: Allowance, dodge: Vector) -> Vector:
         budget = self._budgets.setdefault(payer, _Budget(allowance.burst_m, time_s))
         refill_m = allowance.sustained_mps * max(time_s - budget.time_s, 0)
         budget.left_m, budget.time_s = min(budget.left_m + refill_m, allowance.burst_m), time_s

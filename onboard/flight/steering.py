@@ -30,9 +30,7 @@ class Steering:
     def __init__(self, settings: VehicleSettings) -> None:
         self._settings = settings
         self._round_s = 1 / settings.rate_hz
-        self._separation = Separation(
-            settings.system_id, settings.flock.separation_m, self._round_s
-        )
+        self._separation = Separation(settings.system_id, settings.flock, self._round_s)
         self._anchor: Vector | None = None
         self._previous = self._followed = ZERO
 

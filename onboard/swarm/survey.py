@@ -81,18 +81,21 @@ class Surveyor:
             # Nobody knows which of two positions is the drone, so neither steers the flock.
             is_sure = is_trusted & ~np.isin(ids, list(rivals))
         others = [
-            *((_RIVAL_KEY + k, False, k in heard and is_body[heard.index(k)]) for k in rivals),
-            *([(_TARGET_KEY, True, True)] if target else []),
+            *(
+                (_RIVAL_KEY + k, False, k in heard and is_body[heard.index(k)], False)
+                for k in rivals
+            ),
+            *([(_TARGET_KEY, True, True, False)] if target else []),
         ]
-        columns: list[NDArray[Any]] = [ids, is_sure, is_body]
+        columns: list[NDArray[Any]] = [ids, is_sure, is_body, is_body & ~is_trusted]
         if others:
             columns = [*map(np.append, columns, zip(*others, strict=True))]
-        keys, sure, bodies = columns
+        keys, sure, bodies, rejected = columns
         return Survey(
             frozenset(heard),
             frozenset(trusted),
             levels.tobytes(),
-            Claims(keys, offsets, velocities, sure, bodies),
+            Claims(keys, offsets, velocities, sure, bodies, rejected),
             self._company(len(heard), ids[is_body].tolist(), trusted, measured),
         )
 

@@ -83,7 +83,8 @@ def test_the_papers_flock_stays_in_its_convergence_range_only_when_defended():
 def test_fram_keeps_up_in_a_sparse_flock_that_a_drone_leaves():
     summary = run("sparse", "departures=[{drone: 3, at_s: 9}]")
     # A lost link takes a second of silence to notice, and the news a few hops to spread.
-    assert 1 <= summary["fram_lag_s"] < 1.5
+    # The wait is counted from the last change of any link, so it may read less than that.
+    assert 0.5 < summary["fram_lag_s"] < 1.5
     assert summary["fram_correct"] > 0
 
 

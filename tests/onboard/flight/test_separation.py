@@ -36,8 +36,8 @@ def test_a_hundred_ghosts_have_the_effect_of_one():
     def dodge(count):
         offsets = np.array([[3.0 + 0.01 * n, 0.2, 0] for n in range(count)])
         nobody = np.zeros(count, bool)
-        claims = Claims(np.arange(2, count + 2), offsets, 0 * offsets, nobody, nobody)
-        return Separation(1, 2.5, 0.05).apply(0, (2, 0, 0), (2, 0, 0), claims)
+        claims = Claims(np.arange(2, count + 2), offsets, 0 * offsets, nobody, nobody, nobody)
+        return Separation(1, settings_for().flock, 0.05).apply(0, (2, 0, 0), (2, 0, 0), claims)
 
     assert dodge(100) == dodge(1) != (2, 0, 0)
 
