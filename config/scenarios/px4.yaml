@@ -2,8 +2,8 @@
 drones: 6
 duration_s: 60
 target: {path: line, speed_mps: 2}
-# The default spacing, held more firmly. SIH's velocity estimate wanders by up to 0.8 m/s, and a
+# Firmer and wider than the defaults. SIH's velocity estimate wanders by up to 0.8 m/s, and a
 # drone strays by that over k_ref.
-flock: {k_ref: 1, k_avoid: 5, max_push_mps: 2.5}
+flock: {k_ref: 1, k_avoid: 8, max_push_mps: 3, separation_m: 3}
 radio: {signed: true}
 attack: {start_s: 10, spawners: 1, ghosts_each: 8, strategy: herd}
