@@ -1,12 +1,11 @@
 """A scenario in real time: one autopilot and one unmodified `crowdvet fly` for each drone."""
 
 import shutil
-import signal
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +19,7 @@ from onboard.link.status import State
 from onboard.runtime import load_keys
 from sitl.realtime.commander import Follower, Script
 from sitl.realtime.hub import Hub
-from sitl.realtime.processes import Children, tail
+from sitl.realtime.processes import Children, deferred_interrupts, tail
 from sitl.realtime.px4 import Px4Fleet, find_px4
 from sitl.realtime.standin import StandIn
 from sitl.scenario import Defence, Scenario, vehicle_settings
@@ -75,7 +74,7 @@ def fly_live(
         raise InputError("attack.yields: false and vehicle.model: ideal need --autopilot model")
     binary = find_px4(options.px4) if options.autopilot == "px4" else None
     with ExitStack() as stack:
-        stack.enter_context(_sigterm_interrupts())
+        raise_if_interrupted = stack.enter_context(deferred_interrupts())
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="crowdvet-")))
         keys = (options.keys or generate_keys(folder)["fleet"].parent).absolute()
         signed = scenario.radio.signed or options.keys is not None
@@ -120,7 +119,7 @@ def fly_live(
             private_key = read_key(keys / FILE_NAMES["operator-private"], "operator-private")
             script = Script(scenario.drones, fleet_key, private_key)
         follower = Follower(scenario, read_key(public_file, "operator-public"))
-        run = _Run(world, hub, fleet, pilots, script, follower)
+        run = _Run(world, hub, fleet, pilots, script, follower, raise_if_interrupted)
         factor = run.to_the_end(progress, folder)
         return world.summary(
             autopilot=options.autopilot,
@@ -136,11 +135,13 @@ class _Run(NamedTuple):
     pilots: Children
     script: Script | None
     follower: Follower
+    raise_if_interrupted: Callable[[], None]
 
     def to_the_end(self, progress: Progress, folder: Path) -> float:
         """Returns how many autopilot seconds passed for each real second of the scenario."""
         began_s, time_s, clock_at_zero_s = time.monotonic(), _BEFORE_START_S, 0.0
         while time_s <= self.world.scenario.duration_s and not self.pilots.all_ended():
+            self.raise_if_interrupted()
             if failure := self.fleet.failure() or self.pilots.failure():
                 raise RunError(failure)
             waited_s = time.monotonic() - began_s
@@ -180,12 +181,3 @@ def _keep_logs(folder: Path, destination: Path) -> None:
     destination.mkdir(exist_ok=True)
     for log in folder.glob("*.log"):
         shutil.copy(log, destination)
-
-
-@contextmanager
-def _sigterm_interrupts() -> Iterator[None]:
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)

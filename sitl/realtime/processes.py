@@ -1,17 +1,17 @@
 """Child processes that end with us, whatever ends us."""
 
 import contextlib
-import ctypes
 import os
 import signal
 import socket
 import subprocess
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
-_PR_SET_PDEATHSIG = 1
+from sitl.realtime import tether
+
 _GRACE_S = 5.0
 _TAIL_LINES = 8
 
@@ -19,12 +19,12 @@ _TAIL_LINES = 8
 class Children:
     def __init__(self) -> None:
         self._logs: dict[subprocess.Popen[bytes], Path] = {}
-        self._prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
     def start(
         self, command: Sequence[str | Path], log: Path, environment: Mapping[str, str] | None = None
     ) -> subprocess.Popen[bytes]:
-        prctl = self._prctl
+        if sys.platform == "linux":
+            command = [sys.executable, "-I", "-S", tether.__file__, str(os.getpid()), *command]
         with log.open("wb") as output:
             process = subprocess.Popen(
                 command,
@@ -34,7 +34,6 @@ class Children:
                 env=os.environ | dict(environment or {}),
                 # Ctrl-C reaches only us, and we stop the children in order.
                 start_new_session=True,
-                preexec_fn=(lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)) if prctl else None,
             )
         self._logs[process] = log
         return process
@@ -63,6 +62,25 @@ class Children:
                 if process.poll() is None:
                     os.killpg(process.pid, signal.SIGKILL)
                     process.wait()
+
+
+@contextlib.contextmanager
+def deferred_interrupts() -> Iterator[Callable[[], None]]:
+    """Ctrl-C and SIGTERM wait until the function that this yields raises `KeyboardInterrupt`.
+
+    Raised just anywhere, it could be swallowed by a finaliser, or cut a clean-up short.
+    """
+    received: list[int] = []
+
+    def raise_if_interrupted() -> None:
+        if received:
+            raise KeyboardInterrupt
+
+    with contextlib.ExitStack() as restore:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            previous = signal.signal(number, lambda number, _: received.append(number))
+            restore.callback(signal.signal, number, previous)
+        yield raise_if_interrupted
 
 
 def tail(log: Path) -> str:

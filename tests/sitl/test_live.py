@@ -3,11 +3,16 @@ import os
 import signal
 import subprocess
 import sys
+import weakref
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from onboard.cli import main
+from sitl.realtime.live import LiveOptions, fly_live
+from sitl.realtime.processes import Children
+from sitl.scenario import load_scenario
 from tests.vehicles import px4_case
 from tests.waiting import eventually
 
@@ -62,3 +67,23 @@ def test_nothing_is_left_running_however_a_run_ends(ending):
     assert ("drone-2 ended with status -9" in message) == (ending == "a child fails")
     assert "Traceback" not in message
     eventually(lambda: not any(map(is_running, children)), "the children's end", timeout_s=10)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_the_run_even_where_python_discards_exceptions(number):
+    ticks = []
+
+    def signal_in_a_finaliser(*_):
+        assert not ticks, "the run went on"
+        ticks.append(weakref.finalize(set(), signal.raise_signal, number))
+
+    scenario, before = load_scenario("px4", ["drones=3"]), signal.getsignal(number)
+    with pytest.raises(KeyboardInterrupt):
+        fly_live(scenario, 0, "crowd", None, LiveOptions("standin"), signal_in_a_finaliser)
+    assert signal.getsignal(number) is before
+
+
+def test_a_child_that_cannot_start_says_why(tmp_path):
+    with closing(Children()) as children:
+        children.start([tmp_path / "absent"], tmp_path / "child.log")
+        assert "absent: No such file" in eventually(children.failure, "the failure")
