@@ -1,9 +1,10 @@
 """The paper's three-term flocking law."""
 
+import cmath
+import math
+from collections.abc import Iterable
 from functools import cache
-
-import numpy as np
-from numpy.typing import NDArray
+from itertools import combinations, starmap
 
 from onboard.flight.settings import FlockSettings
 from onboard.geo import ZERO, Vector, moved
@@ -18,24 +19,27 @@ def reynolds(
     settings: FlockSettings,
     to_target_ned_m: Vector,
     target_velocity_ned_mps: Vector,
-    offsets_ned_m: NDArray[np.float64],
-    relative_velocities_ned_mps: NDArray[np.float64],
+    own_velocity_ned_mps: Vector,
+    neighbours: Iterable[tuple[Vector, Vector]],
 ) -> Vector:
-    """u_ref + u_avoid + u_match, given each trusted neighbour's position and velocity less ours.
+    """u_ref + u_avoid + u_match, given each trusted neighbour's offset from us and its velocity.
 
     Neighbours push sideways only. Altitudes disagree by metres between vehicles, and a drone
     that sits above another puts it in its downwash.
     """
-    distances = np.maximum(np.sqrt(np.vecdot(offsets_ned_m, offsets_ned_m)), _NEAREST_M)[:, None]
-    avoid = -settings.k_avoid * offsets_ned_m[:, :2] / distances**2
-    match = settings.k_match * relative_velocities_ned_mps[:, :2] / distances
-    pushes = avoid + match
-
-    strengths = np.hypot(pushes[:, 0], pushes[:, 1])
-    weights = settings.max_push_mps / np.maximum(strengths, settings.max_push_mps)
-    if settings.reach_m:
-        weights *= ((1 - distances[:, 0] / settings.reach_m) / _FADE).clip(0, 1)
-    north, east = (weights @ pushes).tolist()
+    k_avoid, k_match = settings.k_avoid, settings.k_match
+    most_mps, reach_m = settings.max_push_mps, settings.reach_m
+    own_vx, own_vy, _ = own_velocity_ned_mps
+    north = east = 0.0
+    for (x, y, z), (vx, vy, _) in neighbours:
+        distance_m = max(math.hypot(x, y, z), _NEAREST_M)
+        avoid, match = -k_avoid / (distance_m * distance_m), k_match / distance_m
+        push_x, push_y = avoid * x + match * (vx - own_vx), avoid * y + match * (vy - own_vy)
+        strength_mps = math.hypot(push_x, push_y)
+        weight = most_mps / strength_mps if strength_mps > most_mps else 1.0
+        if reach_m:
+            weight *= min(max((1 - distance_m / reach_m) / _FADE, 0.0), 1.0)
+        north, east = north + weight * push_x, east + weight * push_y
 
     velocity = moved((north, east, 0.0), to_target_ned_m, settings.k_ref)
     return moved(velocity, target_velocity_ned_mps, settings.feed_forward)
@@ -47,15 +51,12 @@ def closest_pair_m(settings: FlockSettings) -> float:
 
     The packing hardly changes with the flock's size, so a dozen drones stand for any.
     """
-    order = np.arange(12)
-    places = np.sqrt(order + 0.5) * np.exp(2.4j * order) * settings.separation_m
-    positions = np.stack([places.real, places.imag, 0 * order], axis=1)
-    still = np.zeros_like(positions)
+    spiral = (cmath.rect(math.sqrt(k + 0.5) * settings.separation_m, 2.4 * k) for k in range(12))
+    positions = [(place.real, place.imag, 0.0) for place in spiral]
     for _ in range(60):
-        for drone, (north_m, east_m, _) in enumerate(positions.tolist()):
+        for drone, here in enumerate(positions):
             # A drone is at no distance from itself, and gets no push from that.
-            offsets = positions - positions[drone]
-            velocity = reynolds(settings, (-north_m, -east_m, 0.0), ZERO, offsets, still)
-            positions[drone] += np.array(velocity) * 0.15 / settings.k_ref
-    gaps = np.linalg.norm(positions[:, None] - positions, axis=2)
-    return float(gaps[~np.eye(len(order), dtype=np.bool_)].min())
+            neighbours = [(moved(there, here, -1), ZERO) for there in positions]
+            velocity = reynolds(settings, moved(ZERO, here, -1), ZERO, ZERO, neighbours)
+            positions[drone] = moved(here, velocity, 0.15 / settings.k_ref)
+    return min(starmap(math.dist, combinations(positions, 2)))

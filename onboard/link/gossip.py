@@ -13,8 +13,10 @@ from onboard.graph.fram import Row
 from onboard.link.extension import Kind, fields, record
 from onboard.link.idset import NOBODY, IdSet, decode_ids, encode_ids
 from onboard.link.telemetry import Fix, MalformedError
+from onboard.schema import SYSTEM_IDS
 
 _SEQUENCE = struct.Struct("<H")
+_SETS_AT = _SEQUENCE.size
 _ROW = struct.Struct("<BHB")
 _TARGET = struct.Struct("<iihhB")
 _AGE_UNIT_S = 0.05
@@ -35,23 +37,24 @@ class Report(NamedTuple):
     levels: bytes
     """Its interim vector: a signed byte from −7 to 7 for each of `heard`, in rising order."""
 
-    @property
-    def ids(self) -> NDArray[np.intp]:
-        """`heard`, in the order of `levels`."""
-        return _in_order(self.heard)
+    def by_system_id(self) -> bytes:
+        """`levels`, with a zero for each id that is not heard."""
+        return _places(self.heard).translate(self.levels.ljust(SYSTEM_IDS, b"\0"))
 
     def level_of(self, identity: int) -> int:
-        if identity not in self.heard:
-            return 0
-        return int(np.frombuffer(self.levels, np.int8)[self.ids.searchsorted(identity)])
+        return (self.by_system_id()[identity] + 128) % 256 - 128
 
     def write_levels(self, by_system_id: NDArray[np.int8]) -> None:
-        by_system_id[_in_order(self.heard)] = np.frombuffer(self.levels, np.int8)
+        by_system_id[:] = np.frombuffer(self.by_system_id(), np.int8)
 
 
 @lru_cache(512)
-def _in_order(ids: IdSet) -> NDArray[np.intp]:
-    return np.array(sorted(ids), np.intp)
+def _places(ids: IdSet) -> bytes:
+    """Each system id's place among `ids`. The others get the last place, which no set reaches."""
+    places = bytearray([SYSTEM_IDS - 1]) * SYSTEM_IDS
+    for place, identity in enumerate(sorted(ids)):
+        places[identity] = place
+    return bytes(places)
 
 
 def encode_report(report: Report) -> bytes:
@@ -61,7 +64,7 @@ def encode_report(report: Report) -> bytes:
 
 
 def report_sequence(body: bytes) -> int:
-    if len(body) < _SEQUENCE.size:
+    if len(body) < _SETS_AT:
         raise MalformedError("malformed extension")
     return body[0] | body[1] << 8
 
@@ -74,15 +77,15 @@ class ReportDecoder:
         self._heard = self._trusted = NOBODY
 
     def decode(self, body: bytes) -> Report:
-        if not body.startswith(self._encoded, _SEQUENCE.size):
-            heard, end = decode_ids(body, _SEQUENCE.size)
+        if not body.startswith(self._encoded, _SETS_AT):
+            heard, end = decode_ids(body, _SETS_AT)
             self._trusted, end = decode_ids(body, end)
-            self._heard, self._encoded = heard, body[_SEQUENCE.size : end]
-        count, nibbles = len(self._heard), body[_SEQUENCE.size + len(self._encoded) :]
-        if 2 * len(nibbles) < count:
+            self._heard, self._encoded = heard, body[_SETS_AT:end]
+        heard = self._heard
+        levels = hexlify(body[_SETS_AT + len(self._encoded) :]).translate(_TO_LEVEL)[: len(heard)]
+        if len(levels) < len(heard):
             raise MalformedError("malformed extension")
-        levels = hexlify(nibbles).translate(_TO_LEVEL)[:count]
-        return Report(report_sequence(body), self._heard, self._trusted, levels)
+        return Report(report_sequence(body), heard, self._trusted, levels)
 
 
 def decode_report(body: bytes) -> Report:

@@ -50,3 +50,8 @@ class Track:
 
     def position_at(self, time_s: float) -> Vector:
         return moved(self.position_ned_m, self.velocity_ned_mps, time_s - self.heard_s)
+
+    def offset_at(self, time_s: float, seen_from: Vector) -> Vector:
+        (x, y, z), (vx, vy, vz) = self.position_ned_m, self.velocity_ned_mps
+        (own_x, own_y, own_z), age_s = seen_from, time_s - self.heard_s
+        return x + vx * age_s - own_x, y + vy * age_s - own_y, z + vz * age_s - own_z

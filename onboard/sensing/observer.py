@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from onboard.schema import SYSTEM_IDS
 from onboard.sensing.batch import Batcher, Scores, is_sound
@@ -65,7 +65,7 @@ class Observer:
         time_s: float,
         measurements: Sequence[Measurement],
         ids: Sequence[int],
-        offsets_ned_m: NDArray[np.float64] | None,
+        offsets_ned_m: ArrayLike | None,
     ) -> dict[int, float]:
         """X for each of the system ids `ids` that has new evidence.
 
@@ -93,9 +93,7 @@ class Observer:
         id_of = self._id_of
         return [(id_of[m.identity], m) for m in sound if m.identity in id_of]
 
-    def _built_in_scores(
-        self, heard: _Heard, offsets_ned_m: NDArray[np.float64] | None
-    ) -> dict[int, float]:
+    def _built_in_scores(self, heard: _Heard, offsets_ned_m: ArrayLike | None) -> dict[int, float]:
         batch, unfit = self._batcher.batch(self._time_s, heard)
         self.dropped += unfit
         scores = self._uniqueness.score(self._time_s, batch)
@@ -110,14 +108,14 @@ class Observer:
         return dict(zip(scored.tolist(), scores[scored].tolist(), strict=True))
 
     def _ask_scorers(
-        self, scores: dict[int, float], heard: _Heard, offsets_ned_m: NDArray[np.float64] | None
+        self, scores: dict[int, float], heard: _Heard, offsets_ned_m: ArrayLike | None
     ) -> None:
         by_id: dict[int, list[Measurement]] = {}
         for identity, measurement in heard:
             by_id.setdefault(identity, []).append(measurement)
         offsets = {}
         if offsets_ned_m is not None:
-            offsets = dict(zip(self._ids, offsets_ned_m.tolist(), strict=True))
+            offsets = dict(zip(self._ids, np.asarray(offsets_ned_m).tolist(), strict=True))
         for scorer in self._scorers:
             try:
                 answers = scorer.score(self._time_s, by_id, offsets)

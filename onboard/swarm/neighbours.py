@@ -2,9 +2,6 @@
 
 from collections import Counter
 
-import numpy as np
-from numpy.typing import NDArray
-
 from onboard.geo import Vector
 from onboard.link.gossip import Sighting
 from onboard.link.track import Fit, Track
@@ -80,12 +77,3 @@ class Neighbours:
             for sender, heard in self._sightings.items()
             if sender in senders and sender not in self.clashes_s
         ]
-
-
-def motion_at(time_s: float, tracks: list[Track]) -> tuple[NDArray[np.float64], ...]:
-    """Each track's position, carried forward to `time_s`, and its velocity."""
-    flat: list[float] = []
-    for track in tracks:
-        flat += (*track.position_ned_m, *track.velocity_ned_mps, time_s - track.heard_s)
-    table = np.array(flat, np.float64).reshape(-1, 7)
-    return table[:, :3] + table[:, 3:6] * table[:, 6:], table[:, 3:6]

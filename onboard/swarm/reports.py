@@ -1,7 +1,7 @@
 """Each neighbour's newest trust report, and whether somebody else is writing in its name."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,7 @@ from onboard.graph.fram import Row, is_newer
 from onboard.link.gossip import Report, ReportDecoder, report_sequence
 from onboard.link.telemetry import MalformedError
 from onboard.link.track import Fit
+from onboard.schema import SYSTEM_IDS
 
 # A report further behind than this is not merely late.
 _REMEMBERED = 32
@@ -74,20 +75,15 @@ class Reports:
                 del self._files[sender]
         return reports
 
-    def rows(self, time_s: float, senders: Iterable[int]) -> list[Row]:
+    def rows(self, time_s: float, reports: Mapping[int, Report]) -> list[Row]:
         """The first-hand rows of FRAM's matrix."""
         return [
             Row(sender, report.sequence, time_s - self._files[sender].heard_s, report.trusted)
-            for sender, report in self.of(senders).items()
+            for sender, report in reports.items()
         ]
 
     def ballots(self, wanted: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.int8]]:
         reports = self.of(wanted.tolist())
-        votes = np.zeros((len(reports), 256), np.int8)
-        if reports:
-            # One scatter for the whole matrix costs far less than one for each row.
-            columns = [report.ids for report in reports.values()]
-            rows = np.arange(0, votes.size, 256).repeat(list(map(len, columns)))
-            levels = b"".join([report.levels for report in reports.values()])
-            votes.ravel()[rows + np.concatenate(columns)] = np.frombuffer(levels, np.int8)
-        return np.fromiter(reports, np.intp, len(reports)), votes
+        levels = b"".join([report.by_system_id() for report in reports.values()])
+        votes = np.frombuffer(levels, np.int8).reshape(-1, SYSTEM_IDS)
+        return np.array(list(reports), np.intp), votes

@@ -1,27 +1,29 @@
 """Scores and vets every neighbour, and says what the controller must keep clear of."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from onboard.flight.health import Company
-from onboard.flight.separation import Claims
+from onboard.flight.separation import Claim
 from onboard.geo import ZERO, Motion
+from onboard.link.gossip import Report
 from onboard.link.track import Track
+from onboard.schema import SYSTEM_IDS
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.observer import Observer
 from onboard.settings import VehicleSettings
-from onboard.swarm.neighbours import Neighbours, motion_at
+from onboard.swarm.neighbours import Neighbours
 from onboard.trust.vetting import make_vetter
 
 # Trusted for this long, an identity is taken for a real aircraft even after it is rejected. A
 # ghost that slips through for a moment must not earn that.
 _PROVEN_S = 2.0
 # Claims that are not a neighbour's own are keyed past the system ids.
-_RIVAL_KEY = 256
-_TARGET_KEY = 512
+_RIVAL_KEY = SYSTEM_IDS
+_TARGET_KEY = 2 * SYSTEM_IDS
 
 
 class Survey(NamedTuple):
@@ -29,7 +31,9 @@ class Survey(NamedTuple):
     trusted: frozenset[int]
     levels: bytes
     """The interim vector, as a `Report` carries it."""
-    claims: Claims
+    reports: Mapping[int, Report]
+    """The newest from each trusted neighbour."""
+    claims: list[Claim]
     company: Company
 
 
@@ -39,8 +43,8 @@ class Surveyor:
         self._own_id = settings.system_id
         self._neighbours = neighbours
         self._vetter = make_vetter(settings.trust)
-        self._on_roster = np.isin(np.arange(256), settings.link.roster)
-        self._trusted_rounds = np.zeros(256, np.int64)
+        self._roster = frozenset(settings.link.roster)
+        self._trusted_rounds: dict[int, int] = {}
         self._proven_rounds = _PROVEN_S * settings.rate_hz
 
     def survey(
@@ -54,63 +58,56 @@ class Surveyor:
         neighbours = self._neighbours
         for identity in neighbours.expire(time_s):
             self._vetter.forget(identity)
-            self._trusted_rounds[identity] = 0
         heard, rivals = sorted(neighbours.tracks), neighbours.rivals
-        tracks = [*map(neighbours.tracks.__getitem__, heard), *rivals.values()]
-        tracks += [target] if target else []
-        positions, velocities = motion_at(time_s, tracks)
-        offsets = positions - (own.position_ned_m if own else ZERO)
+        tracks = [neighbours.tracks[identity] for identity in heard]
+        here = own.position_ned_m if own else ZERO
+        offsets = [track.offset_at(time_s, here) for track in tracks]
 
-        scores = self.observer.observe(
-            time_s, measurements, heard, offsets[: len(heard)] if own else None
-        )
+        scores = self.observer.observe(time_s, measurements, heard, offsets if own else None)
         measured = bool(scores)
         # An impostor's signal must not count against the drone whose id it has taken.
         for identity in rivals:
             scores.pop(identity, None)
         ids = np.array(heard, np.intp)
         is_trusted, levels = self._vetter.vet(time_s, ids, scores, neighbours.reports.ballots)
-        trusted = ids[is_trusted].tolist()
-        streaks = self._trusted_rounds[ids]
-        proven = streaks >= self._proven_rounds
-        self._trusted_rounds[ids] = (streaks + 1) * (is_trusted | proven)
-        is_body = is_trusted | proven | self._on_roster[ids]
+        everyone, trusted = frozenset(heard), frozenset(compress(heard, is_trusted.tolist()))
+        bodies = self._bodies(everyone, trusted)
 
-        is_sure = is_trusted
-        if rivals:
-            # Nobody knows which of two positions is the drone, so neither steers the flock.
-            is_sure = is_trusted & ~np.isin(ids, list(rivals))
-        others = [
-            *(
-                (_RIVAL_KEY + k, False, k in heard and is_body[heard.index(k)], False)
-                for k in rivals
-            ),
-            *([(_TARGET_KEY, True, True, False)] if target else []),
+        # Nobody knows which of two positions is the drone, so neither steers the flock.
+        sure, rejected = trusted.difference(rivals), bodies - trusted
+        claims = [
+            Claim(k, offset, track.velocity_ned_mps, k in sure, k in bodies, k in rejected)
+            for k, track, offset in zip(heard, tracks, offsets, strict=True)
         ]
-        columns: list[NDArray[Any]] = [ids, is_sure, is_body, is_body & ~is_trusted]
-        if others:
-            columns = [*map(np.append, columns, zip(*others, strict=True))]
-        keys, sure, bodies, rejected = columns
-        return Survey(
-            frozenset(heard),
-            frozenset(trusted),
-            levels.tobytes(),
-            Claims(keys, offsets, velocities, sure, bodies, rejected),
-            self._company(len(heard), ids[is_body].tolist(), trusted, measured),
-        )
+        for k, rival in rivals.items():
+            motion = rival.offset_at(time_s, here), rival.velocity_ned_mps
+            claims.append(Claim(_RIVAL_KEY + k, *motion, False, k in bodies, False))
+        if target:
+            motion = target.offset_at(time_s, here), target.velocity_ned_mps
+            claims.append(Claim(_TARGET_KEY, *motion, True, True, False))
+
+        reports = neighbours.reports.of(trusted)
+        company = self._company(len(heard), bodies, reports, measured)
+        return Survey(everyone, trusted, levels.tobytes(), reports, claims, company)
+
+    def _bodies(self, heard: frozenset[int], trusted: frozenset[int]) -> frozenset[int]:
+        """Those heard that are known to be real aircraft."""
+        before = self._trusted_rounds
+        proven = [k for k in heard - trusted if before.get(k, 0) >= self._proven_rounds]
+        self._trusted_rounds = {k: before.get(k, 0) + 1 for k in (*trusted, *proven)}
+        return trusted.union(proven, heard & self._roster)
 
     def _company(
-        self, heard: int, bodies: list[int], trusted: list[int], measured: bool
+        self, heard: int, bodies: frozenset[int], reports: Mapping[int, Report], measured: bool
     ) -> Company:
-        neighbours = self._neighbours
-        reports = neighbours.reports.of(trusted).values()
-        doubters = [report for report in reports if self._own_id not in report.trusted]
+        own_id, neighbours = self._own_id, self._neighbours
+        doubters = [report for report in reports.values() if own_id not in report.trusted]
         return Company(
             heard=heard,
             bodies=len(bodies),
-            impersonated=len(neighbours.rivals.keys() & bodies),
+            impersonated=len(bodies.intersection(neighbours.rivals)),
             measured=measured,
-            accusers=sum(report.level_of(self._own_id) < 0 for report in doubters),
+            accusers=sum(report.level_of(own_id) < 0 for report in doubters),
             supporters=len(reports) - len(doubters),
-            id_taken=self._own_id in neighbours.clashes_s,
+            id_taken=own_id in neighbours.clashes_s,
         )

@@ -12,22 +12,21 @@ from onboard.flight.settings import FenceSettings, FlockSettings, LimitSettings,
 from onboard.geo import ZERO, LocalFrame, Origin
 
 PAPER = FlockSettings(k_ref=3, k_avoid=1, k_match=0.2, feed_forward=False, max_push_mps=20)
-NOBODY = np.zeros((0, 3))
 
 
 def test_the_law_is_the_sum_of_the_papers_three_terms():
-    velocity = reynolds(PAPER, (1, 0, 0), (9, 9, 9), np.array([[0, 2.0, 0]]), np.array([[4, 0, 0]]))
+    velocity = reynolds(PAPER, (1, 0, 0), (9, 9, 9), (1, 1, 0), [((0, 2, 0), (5, 1, 0))])
     assert velocity == pytest.approx((3 * 1 + 0.2 * 4 / 2, -1 * 2 / 2**2, 0))
 
 
 def test_feed_forward_adds_the_targets_velocity():
-    assert reynolds(FlockSettings(), ZERO, (2, 1, 0), NOBODY, NOBODY) == (2, 1, 0)
+    assert reynolds(FlockSettings(), ZERO, (2, 1, 0), ZERO, []) == (2, 1, 0)
 
 
 @pytest.mark.parametrize("distance_m", [0, 1e-9, 0.05, 1])
 def test_one_neighbour_adds_no_more_than_its_cap(distance_m):
-    offsets, velocities = np.array([[distance_m, 0, 0]]), np.array([[60.0, 0, 0]])
-    assert math.hypot(*reynolds(FlockSettings(), ZERO, ZERO, offsets, velocities)) <= 1.5 + 1e-9
+    neighbour = ((distance_m, 0, 0), (60, 0, 0))
+    assert math.hypot(*reynolds(FlockSettings(), ZERO, ZERO, ZERO, [neighbour])) <= 1.5 + 1e-9
 
 
 def test_the_papers_gains_settle_too_close_for_real_drones_and_ours_do_not():

@@ -1,11 +1,10 @@
 import math
 
-import numpy as np
 import pytest
 
-from onboard.flight.separation import Claims, Separation
+from onboard.flight.separation import Claim, Separation
 from onboard.flight.steering import ghost_bound_m, push_bound_m
-from onboard.geo import moved
+from onboard.geo import ZERO, moved
 from onboard.vehicle import Request
 from tests.fleet import Fleet, Voice, settings_for
 
@@ -34,9 +33,8 @@ def test_a_rejected_drone_that_does_not_yield_is_passed_at_a_distance(east_m, on
 
 def test_a_hundred_ghosts_have_the_effect_of_one():
     def dodge(count):
-        offsets = np.array([[3.0 + 0.01 * n, 0.2, 0] for n in range(count)])
-        nobody = np.zeros(count, bool)
-        claims = Claims(np.arange(2, count + 2), offsets, 0 * offsets, nobody, nobody, nobody)
+        offsets = [(3 + 0.01 * n, 0.2, 0) for n in range(count)]
+        claims = [Claim(k, at, ZERO, False, False, False) for k, at in enumerate(offsets, 2)]
         return Separation(1, settings_for().flock, 0.05).apply(0, (2, 0, 0), (2, 0, 0), claims)
 
     assert dodge(100) == dodge(1) != (2, 0, 0)
