@@ -7,6 +7,7 @@ import argparse
 import importlib
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -70,6 +71,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     # The matrices are small: a BLAS thread pool only adds memory and jitter.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # OpenBLAS's AVX-512 kernel for five elements also sums stale memory, and discards that sum.
+    warnings.filterwarnings("ignore", "invalid value encountered in (matmul|dot)", RuntimeWarning)
     try:
         args = _parse(argv)
         return int(args.run(args))

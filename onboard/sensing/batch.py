@@ -1,17 +1,20 @@
 """Checks a round's measurements, and sorts them into arrays for the scorers."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.arrays import Floats
+from onboard.schema import SYSTEM_IDS
 from onboard.sensing.measurement import LIMITS, Measurement
-from onboard.sensing.pairs import Floats, Rows
+from onboard.sensing.pairs import Rows
 
 Scores = NDArray[np.float64]
 """X by system id, and NaN for no opinion."""
+no_scores: Callable[[], Scores] = np.full(SYSTEM_IDS, np.nan).copy
 
 _MIN_SUBCARRIERS, _MAX_SUBCARRIERS = 16, 1024
 _MAX_AMPLITUDE = 1e12

@@ -7,9 +7,8 @@ is judged by its best packet of the round, so frames sent in its name by others 
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.schema import SYSTEM_IDS
-from onboard.sensing.batch import Batch, Readings, Scores
-from onboard.sensing.pairs import Floats
+from onboard.arrays import Floats, any_of
+from onboard.sensing.batch import Batch, Readings, Scores, no_scores
 from onboard.sensing.settings import SensingSettings
 
 _Values = NDArray[np.float64]
@@ -24,15 +23,15 @@ _LEAST_LOSS_DB, _MOST_LOSS_DB = 20.0, 25.0
 
 
 def consistency(settings: SensingSettings, batch: Batch, claims_ned_m: _Values) -> Scores:
-    """`claims_ned_m` is indexed by system id, and is NaN for an identity that claims nothing."""
-    scores = np.full(SYSTEM_IDS, np.nan)
+    """`claims_ned_m` is indexed by system id."""
+    scores = no_scores()
     for readings, check in (batch.range_m, _range_misfit), (batch.bearing_deg, _bearing_misfit):
         if readings:
-            misfit = check(settings, readings.values, claims_ned_m[readings.ids])
+            misfit = check(settings, readings.values, claims_ned_m.take(readings.ids, 0))
             scores = np.fmin(scores, _scores(readings, misfit))
     if readings := batch.rssi_dbm:
-        misfit = _path_loss_misfit(settings, readings.values, claims_ned_m[readings.ids])
-        if (misfit > 1).any():
+        misfit = _path_loss_misfit(settings, readings.values, claims_ned_m.take(readings.ids, 0))
+        if any_of(misfit > 1):
             # Most places fit a given signal strength, so it can only speak against a claim.
             against = _scores(readings, misfit)
             scores = np.fmin(scores, np.where(against < 0.5, against, np.nan))
@@ -40,7 +39,7 @@ def consistency(settings: SensingSettings, batch: Batch, claims_ned_m: _Values) 
 
 
 def _scores(readings: Readings, misfit: _Values) -> Scores:
-    least = np.full(SYSTEM_IDS, np.nan)
+    least = no_scores()
     np.fmin.at(least, readings.ids, misfit)
     scores: Scores = 1 / (1 + np.minimum(least, 100) ** 6)
     return scores
@@ -70,7 +69,7 @@ def _path_loss_misfit(
     settings: SensingSettings, rssi_dbm: Floats, claims_ned_m: _Values
 ) -> _Values:
     # The reference is never learned from the air: a majority of ghosts could move it.
-    claimed_m = np.sqrt((claims_ned_m**2).sum(axis=1))
+    claimed_m = np.sqrt(np.vecdot(claims_ned_m, claims_ned_m))
     at_1m_dbm = settings.rssi_at_1m_dbm
     nearest_m = np.maximum(claimed_m - settings.position_error_m, _NEAR_FIELD_M)
     loudest_dbm = _LOUDEST_AT_1_M_DBM if at_1m_dbm is None else at_1m_dbm
@@ -78,4 +77,4 @@ def _path_loss_misfit(
     if at_1m_dbm is not None:
         faintest_dbm = at_1m_dbm - _MOST_LOSS_DB * np.log10(claimed_m + settings.position_error_m)
         error_db = np.maximum(error_db, faintest_dbm - rssi_dbm)
-    return np.maximum(error_db, 0) / settings.rssi_error_db
+    return np.maximum(error_db, 0.0) / settings.rssi_error_db

@@ -49,6 +49,7 @@ class Observer:
         self._time_s = 0.0
         self._ids: list[int] = []
         self._id_of: dict[str, int] = {}
+        self._claims_ned_m = np.zeros((SYSTEM_IDS, 3))
 
     @property
     def shared_radio(self) -> frozenset[int]:
@@ -99,9 +100,8 @@ class Observer:
         scores = self._uniqueness.score(self._time_s, batch)
         self._shared.update(self._time_s, scores)
         if offsets_ned_m is not None:
-            claims_ned_m = np.full((SYSTEM_IDS, 3), np.nan)
-            claims_ned_m[self._ids] = offsets_ned_m
-            fits = consistency(self._settings, batch, claims_ned_m)
+            self._claims_ned_m[self._ids] = offsets_ned_m
+            fits = consistency(self._settings, batch, self._claims_ned_m)
             self._misplaced.update(self._time_s, fits)
             scores = np.fmin(scores, fits)
         scored = (scores >= 0).nonzero()[0]

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-"""Single precision in use, which halves the work on a large fleet's pairs."""
+from onboard.arrays import HALF, ONE, Floats, any_of, constant, share
+
 Rows = NDArray[np.intp]
 
 NEVER = -(1 << 30)
@@ -17,19 +17,19 @@ MOST_EVIDENCE = 10.0
 """Evidence is in log-odds: positive for one radio, negative for two. It saturates here, either
 way, so that it can turn in bounded time."""
 
-_CLEAR = -1.5
-_KNOWN_TO_DIFFER = -3.0
+_CLEAR_ODDS = constant(math.exp(-1.5))
+_KNOWN_TO_DIFFER = constant(-3)
 # Two radios can look alike for seconds, so a match must be strong to count against them. It takes
 # less when one has only just turned up looking like the other, and least if it came with twins.
-_DAMNING = 7.0
+_PRIOR = constant(math.exp(-7))
 _DAMNING_ON_ARRIVAL = 1.0
 _TWIN = 1.5
 _ARRIVAL_S = 4.0
 _SENIORITY_S = 1.0
 _LONGEST_HOLD_S = 20.0
 # X falls from its top to 0 across this span of blame.
-_BLAMELESS, _GUILTY = 0.3, 0.5
-_BENEFIT_OF_DOUBT = 0.5
+_BLAMELESS, _GUILTY = constant(0.3), constant(0.5)
+_BENEFIT_OF_DOUBT = constant(0.5)
 # Blame counts in full at this many times the matches of the median drone.
 _STANDS_OUT = 3.0
 
@@ -57,27 +57,32 @@ def uniqueness(evidence: Evidence, age_s: NDArray[np.float64]) -> Floats:
     Until the evidence settles either way, X is 0.5.
     """
     odds = np.exp(evidence.alike)
-    np.fill_diagonal(odds, 0)
-    doubts, prior = _allow_for_arrivals(odds, age_s)
-    clearance = 1 / (1 + (doubts.max(axis=1) / math.exp(_CLEAR)) ** 2)
-    if evidence.unproven is not None:
+    odds.flat[:: len(odds) + 1] = 0
+    is_new = age_s < _ARRIVAL_S
+    if any_of(is_new):
+        doubts, prior = _allow_for_arrivals(odds, age_s, is_new)
+    else:
+        doubts, prior = odds, _PRIOR
+    clearance = ONE / (ONE + np.square(np.maximum.reduce(doubts, 1) / _CLEAR_ODDS))
+    if evidence.unproven is not None and any_of(evidence.unproven):
         clearance[evidence.unproven & (age_s < min(_LONGEST_HOLD_S, age_s.max() - _ARRIVAL_S))] = 0
-    blame = _blame(odds * prior, evidence.alike, age_s >= _ARRIVAL_S)
-    spared = ((_GUILTY - blame) / (_GUILTY - _BLAMELESS)).clip(0, 1)
-    scores: Floats = (0.5 + 0.5 * clearance) * spared
+    scores: Floats = HALF + HALF * clearance
+    odds = odds * prior
+    # Blame never exceeds the odds, so a calm round can leave out the costliest step.
+    if any_of(odds > _BLAMELESS):
+        scores *= share((_GUILTY - _blame(odds, evidence.alike, ~is_new)) / (_GUILTY - _BLAMELESS))
     return scores
 
 
-def _allow_for_arrivals(odds: Floats, age_s: NDArray[np.float64]) -> tuple[Floats, Floats | float]:
+def _allow_for_arrivals(
+    odds: Floats, age_s: NDArray[np.float64], is_new: NDArray[np.bool_]
+) -> tuple[Floats, Floats]:
     """The odds that keep an identity in doubt, and the prior odds that it is to blame."""
-    is_new = age_s < _ARRIVAL_S
-    if not is_new.any():
-        return odds, math.exp(-_DAMNING)
     arrived_after = is_new & ~is_new[:, None] & (age_s < age_s[:, None] - _SENIORITY_S)
     twins = (odds / (odds + math.exp(_TWIN))) @ is_new.astype(np.float32)
     on_arrival = math.exp(-_DAMNING_ON_ARRIVAL) * (1 + twins / 2) ** 2
     # The burden of proof is the newcomer's: a stream of new identities must not hold back the old.
-    return odds * ~arrived_after, math.exp(-_DAMNING) + arrived_after * on_arrival
+    return odds * ~arrived_after, _PRIOR + arrived_after * on_arrival
 
 
 def _blame(odds: Floats, alike: Floats, is_old: NDArray[np.bool_]) -> Floats:
@@ -85,13 +90,16 @@ def _blame(odds: Floats, alike: Floats, is_old: NDArray[np.bool_]) -> Floats:
     # A ghost has one radio. If it resembles identities that are known to differ, they share the
     # blame, and the better match takes more. So a ghost cannot smear a crowd.
     rivals = (alike < _KNOWN_TO_DIFFER).astype(np.float32) @ odds
-    chance = odds / (1 + odds + rivals)
-    # Newcomers scattered over every level match everyone, so a drone must stand out from the rest.
-    new_matches = chance @ (~is_old).astype(np.float32)
-    ordered = np.sort(new_matches[is_old])
-    typical = ordered[(len(ordered) - 1) // 2] if len(ordered) > 2 else 0
-    standing_out = np.minimum(new_matches / (_STANDS_OUT * typical + 1e-9), 1) ** 2
-    with_old, with_new = np.array([is_old, ~is_old], np.float32) @ (chance * chance).T
+    chance = odds / (ONE + odds + rivals)
+    old = is_old.astype(np.float32)
+    squared, new_matches = chance * chance, chance.dot(ONE - old)
+    matches = squared.dot(old)
+    if any_of(~is_old):
+        # Newcomers scattered over every level match everyone, so a drone must stand out.
+        ordered = np.sort(new_matches[is_old])
+        typical = ordered[(len(ordered) - 1) // 2] if len(ordered) > 2 else 0
+        standing_out = np.square(share(new_matches / (_STANDS_OUT * typical + 1e-9)))
+        matches += standing_out * squared.dot(ONE - old)
     # The ghosts of one radio are not independent witnesses, so they are averaged and not added.
-    blame: Floats = (with_old + standing_out * with_new) / (chance.sum(axis=1) + _BENEFIT_OF_DOUBT)
+    blame: Floats = matches / (chance.dot(old) + new_matches + _BENEFIT_OF_DOUBT)
     return blame

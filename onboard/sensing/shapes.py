@@ -10,7 +10,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.sensing.pairs import MOST_EVIDENCE, NEVER, Evidence, Floats, Rows, realign
+from onboard.arrays import Floats
+from onboard.sensing.pairs import MOST_EVIDENCE, NEVER, Evidence, Rows, realign
 
 # Echoes are short, so faster ripples than these across the band are only noise.
 _COSINES = 12

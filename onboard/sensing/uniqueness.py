@@ -5,10 +5,11 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.arrays import Floats, any_of
 from onboard.schema import SYSTEM_IDS
 from onboard.sensing import levels
-from onboard.sensing.batch import Batch, Readings, Scores
-from onboard.sensing.pairs import Evidence, Floats, Rows, uniqueness
+from onboard.sensing.batch import Batch, Readings, Scores, no_scores
+from onboard.sensing.pairs import Evidence, Rows, uniqueness
 from onboard.sensing.shapes import ShapeMatcher
 
 _FORGET_S = 2.5
@@ -32,22 +33,23 @@ class _Comparison:
         self._last_s = np.full(SYSTEM_IDS, -np.inf)
         self._row = np.full(SYSTEM_IDS, -1)
         self._ids: Rows = np.zeros(0, np.intp)
+        self.used = False
 
     def covers(self, time_s: float) -> NDArray[np.bool_]:
         return self._last_s > time_s - _FORGET_S
 
     def score(self, time_s: float, readings: Readings) -> Scores:
-        was_current = self.covers(time_s)
+        self.used, was_current = True, self.covers(time_s)
         self._last_s[readings.ids] = time_s
         ids = self.covers(time_s).nonzero()[0]
-        if len(ids) != len(self._ids) or not (was_current[ids].all()):
+        if len(ids) != len(self._ids) or any_of(~was_current[ids]):
             previous = np.where(was_current[ids], self._row[ids], -1)
             self._matcher.realign(previous)
             self._first_s[~was_current] = time_s
             self._row[ids], self._ids = np.arange(len(ids)), ids
         rows = self._row[readings.ids]
         evidence = self._matcher.update(rows, readings.values)
-        scores = np.full(SYSTEM_IDS, np.nan)
+        scores = no_scores()
         scores[readings.ids] = uniqueness(evidence, time_s - self._first_s[ids])[rows]
         return scores
 
@@ -64,18 +66,18 @@ class Uniqueness:
 
     def score(self, time_s: float, batch: Batch) -> Scores:
         """A sender chooses its power, so RSSI speaks only for those with nothing better."""
-        scores = np.full(SYSTEM_IDS, np.nan)
-        if batch.csi:
-            scores = self._shape.score(time_s, batch.csi)
-        covered = self._shape.covers(time_s)
+        scores = self._shape.score(time_s, batch.csi) if batch.csi else no_scores()
         # Two drones can well be at one range or on one bearing: either may tell them apart.
-        for comparison, readings in (
-            (self._range, batch.range_m),
-            (self._bearing, batch.bearing_deg),
-        ):
-            if readings:
-                scores = np.fmax(scores, comparison.score(time_s, readings))
-            covered |= comparison.covers(time_s)
-        if batch.rssi_dbm and not covered[batch.rssi_dbm.ids].all():
-            scores = np.where(covered, scores, self._rssi.score(time_s, batch.rssi_dbm))
-        return scores
+        if batch.range_m:
+            scores = np.fmax(scores, self._range.score(time_s, batch.range_m))
+        if batch.bearing_deg:
+            scores = np.fmax(scores, self._bearing.score(time_s, batch.bearing_deg))
+        if not batch.rssi_dbm:
+            return scores
+        better = [each for each in (self._shape, self._range, self._bearing) if each.used]
+        if not better:
+            return self._rssi.score(time_s, batch.rssi_dbm)
+        covered = np.any([each.covers(time_s) for each in better], axis=0)
+        if covered[batch.rssi_dbm.ids].all():
+            return scores
+        return np.where(covered, scores, self._rssi.score(time_s, batch.rssi_dbm))

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.arrays import Floats
 from onboard.errors import InputError
 from onboard.graph.connectivity import Mask, edges_of
-from onboard.trust.votes import Floats, crowd_vote, majority_vote
+from onboard.trust.votes import crowd_vote, majority_vote
 
 Observations = NDArray[np.number[Any] | np.bool_]
 Lies = Mapping[int, Mask]

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.arrays import Floats, constant
 from onboard.schema import SYSTEM_IDS
-from onboard.trust.votes import MAX_LEVEL, Floats
+from onboard.trust.votes import MAX_LEVEL
 
-TOP, _BOTTOM = np.array(MAX_LEVEL, np.float32), np.array(-MAX_LEVEL, np.float32)
+TOP, _BOTTOM = constant(MAX_LEVEL), constant(-MAX_LEVEL)
 
 _RECORD_OBSERVATIONS = 100
 # On a noisy channel a ghost's level is high now and then by chance. Its longer record is not.

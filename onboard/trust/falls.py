@@ -7,17 +7,17 @@ under heavy loss. Where levels usually wander, as on a noisy channel, it stays s
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.arrays import ONE, ZERO, Floats, constant
 from onboard.schema import SYSTEM_IDS
 from onboard.trust.evidence import TOP
-from onboard.trust.votes import ONE, ZERO, Floats
 
 # No report counts as a deeper fall than this, so accusers need a majority to fake one.
-_DEEPEST_FALL = np.array(6, np.float32)
+_DEEPEST_FALL = constant(6)
 _HALF_WAY = np.array(_DEEPEST_FALL / 2)
 # In levels, summed over the crowd: more than a lone drone can supply beyond the half way mark.
-_MARGIN = np.array(4, np.float32)
+_MARGIN = constant(4)
 # Long enough that the second in which an attack starts barely moves the usual fall.
-_USUAL_ROUNDS = np.array(400, np.float32)
+_USUAL_ROUNDS = constant(400)
 
 # Indexed by a vote, which is faster than the arithmetic.
 _VOTES = np.arange(256, dtype=np.uint8).view(np.int8).astype(np.float32)

@@ -8,15 +8,15 @@ Colluders send one vector between them. To save repeating it, `voters` may be lo
 the voters past the end all sent the last row.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.arrays import ONE, ZERO, Floats, share
+
 MAX_LEVEL = 7
 """Evidence saturates here, so a long clean record cannot slow detection. It fits four bits."""
-
-Floats = NDArray[np.floating[Any]]
 
 # A robot's own typical evidence counts as this many voters. It is the one opinion that cannot be
 # a lie, so it must break an even split, yet a few honest neighbours must be able to correct it.
@@ -32,8 +32,6 @@ _LEAST_STANDARD = 0.5
 # A count by this share of all the votes makes a full voter of one that this robot had doubted.
 _CLEAR_LEAD = 0.7
 _TINY = 1e-6
-# On arrays as small as a flock, converting a Python number takes as long as the arithmetic.
-ZERO, ONE = np.array(0, np.float32), np.array(1, np.float32)
 
 
 class CrowdVote(NamedTuple):
@@ -73,7 +71,7 @@ def crowd_vote(
     seen = own.take(voters, -1) / one_vote
 
     # First count only those that this robot's own radio supports, and the surer the more.
-    standing = np.square(_share(seen / (_OWN_VOTES * _FULL_STANDING)))
+    standing = np.square(share(seen / (_OWN_VOTES * _FULL_STANDING)))
     credibility = _credibility(agreement, standing)
     if heard is not None:
         credibility *= heard
@@ -81,7 +79,7 @@ def crowd_vote(
     lead = seen + _tally(weights, signs).take(voters, -1)
     # Then drop those that the count rejects, and add those that it clearly supports. Nobody who
     # survives loses weight, or liars could take over by accusing every honest voter a little.
-    support = np.square(_share(lead / ((_total(weights) + 1) * _CLEAR_LEAD)))
+    support = np.square(share(lead / ((_total(weights) + 1) * _CLEAR_LEAD)))
     weights = np.maximum(standing * np.sign(lead), support) * credibility
     lead = seen + _tally(weights, signs).take(voters, -1)
     # Last, a vote each for those left. With perfect evidence any honest majority wins it.
@@ -109,7 +107,7 @@ def _credibility(agreement: Floats, standing: Floats) -> Floats:
         agreement = agreement.take(np.arange(standing.shape[-1]), -1, mode="clip")
     weighted = standing * agreement
     standard = _total(weighted * agreement) / (_total(weighted) + _TINY)
-    return _share(agreement / (np.maximum(standard, _LEAST_STANDARD) * (_CREDIBLE / 2)) - ONE)
+    return share(agreement / (np.maximum(standard, _LEAST_STANDARD) * (_CREDIBLE / 2)) - ONE)
 
 
 def _tally(weights: Floats, signs: Floats) -> Floats:
@@ -123,8 +121,3 @@ def _total(values: Floats) -> Floats:
     # A scalar for one observer, because scalar arithmetic is much faster in the flight loop.
     total: Floats = values.sum(-1, keepdims=True) if values.ndim > 1 else np.add.reduce(values)
     return total
-
-
-def _share(values: Floats) -> Floats:
-    share: Floats = np.minimum(np.maximum(values, ZERO), ONE)
-    return share

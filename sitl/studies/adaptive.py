@@ -5,8 +5,8 @@ from typing import get_args
 
 import numpy as np
 
+from onboard.arrays import Floats
 from onboard.graph.connectivity import Mask
-from onboard.trust.votes import Floats
 from sitl.lies import Lie, false_vector
 from sitl.studies.network import Network
 

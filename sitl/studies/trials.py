@@ -7,9 +7,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.arrays import Floats
 from onboard.graph.connectivity import Mask
 from onboard.trust.algorithms import interim_vector
-from onboard.trust.votes import Floats, crowd_vote, majority_vote
+from onboard.trust.votes import crowd_vote, majority_vote
 from sitl.lies import Lie, false_vector
 from sitl.studies.adaptive import candidate_lies
 from sitl.studies.network import Network
