@@ -112,7 +112,7 @@ class Agent:
         received = self._reader.read(inputs.datagrams, inputs.unix_s, self._trusted)
         mail = self._inbox.sort(time_s, received, self._outbox.recent, self._trusted)
         survey = self._surveyor.survey(time_s, own, inputs.measurements, self._target.body(time_s))
-        first_hand = self._neighbours.reports.rows(time_s, survey.reports)
+        first_hand = [(r.sender, r.sequence, time_s - r.heard_s, r.trusted) for r in survey.reports]
         self._fram.update(time_s, survey.heard, survey.trusted, first_hand, mail.relayed)
 
         goal = self._goal(inputs, survey)

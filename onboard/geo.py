@@ -37,7 +37,7 @@ class LocalFrame:
     def to_ned(self, latitude_deg: float, longitude_deg: float, altitude_m: float) -> Vector:
         return (
             (latitude_deg - self._latitude_deg) * _METRES_PER_DEG,
-            ((longitude_deg - self._longitude_deg + 180) % 360 - 180) * self._east_m_per_deg,
+            ((longitude_deg - self._longitude_deg + 180.0) % 360.0 - 180.0) * self._east_m_per_deg,
             self._altitude_m - altitude_m,
         )
 

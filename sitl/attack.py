@@ -9,6 +9,7 @@ from onboard.link import extension, frames, gossip
 from onboard.link.extension import Kind
 from onboard.link.idset import IdSet
 from onboard.link.telemetry import Fix, encode_position
+from onboard.schema import SYSTEM_IDS
 from onboard.trust.votes import MAX_LEVEL
 from sitl.lies import false_vector
 from sitl.radio import Audience, Transmission
@@ -34,10 +35,10 @@ class Attack:
         self._frame = LocalFrame(scenario.origin)
         self._strategy = Strategy(scenario)
         self._spawners: list[int] = np.flatnonzero(cast.spawners).tolist()
-        self._writers = [frames.FrameWriter(identity, fleet_key) for identity in range(256)]
+        self._writers = [frames.FrameWriter(identity, fleet_key) for identity in range(SYSTEM_IDS)]
         self._reader = frames.FrameReader()
-        self._order = rng.permutation(256)
-        self._vouched = np.zeros(256, np.bool_)
+        self._order = rng.permutation(SYSTEM_IDS)
+        self._vouched = np.zeros(SYSTEM_IDS, np.bool_)
         self._lies: dict[tuple[int, IdSet], tuple[IdSet, IdSet, bytes]] = {}
 
     def transmit(self, truth: Truth, sent: Sequence[Sequence[bytes]]) -> Iterator[Transmission]:
@@ -58,7 +59,7 @@ class Attack:
         self.active = self._strategy.is_active(truth.time_s)
         self.ghosts = self._strategy.ghosts(truth, ~self._cast.hacked)
         if was != (self.active, self.ghosts.keys()) or len(self._lies) > _REMEMBERED_LIES:
-            honest, detectable = np.zeros((2, 256), np.bool_)
+            honest, detectable = np.zeros((2, SYSTEM_IDS), np.bool_)
             honest[1 : self._scenario.drones + 1] = ~self._cast.hacked
             detectable[[*self.ghosts, *(drone + 1 for drone in self._spawners)]] = True
             lie = self._scenario.attack.lies

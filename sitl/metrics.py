@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onboard.link.idset import NOBODY, IdSet
+from onboard.schema import SYSTEM_IDS
 from sitl.scenario import Scenario
 from sitl.truth import Cast, Truth
 
@@ -27,14 +28,14 @@ class Metrics:
         self._settled_sum_m, self._settled_samples = 0.0, 0
         self._honest_gap_m = self._hacked_gap_m = math.inf
         self._verdicts = [NOBODY] * count
-        self._trusts = np.zeros((count, 256), np.bool_)
+        self._trusts = np.zeros((count, SYSTEM_IDS), np.bool_)
         self._pair_rounds = self._wrong_rejections = 0
         self._fooled = np.outer(~cast.hacked, cast.spawners)
         """Honest drones that have yet to reject a spawner."""
         self._detection_s = 0.0
         self._spawning = False
         self._relapses = 0
-        self._trusted_ghosts = np.zeros(256, np.bool_)
+        self._trusted_ghosts = np.zeros(SYSTEM_IDS, np.bool_)
 
     def sample(
         self,

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from onboard.schema import Section
+from onboard.schema import SYSTEM_IDS, Section
 
 _LOSS_AT_1_M_DB = 40.0
 # Closer than this, the far-field law would promise more power than was sent.
@@ -52,7 +52,7 @@ class RssiModel:
         self._rng = rng
         self._gain_db = rng.normal(0, settings.antenna_db, drones)
         self._lobe_phases = rng.uniform(0, 2 * np.pi, (drones, 1, len(_ANTENNA_LOBES)))
-        self._power_offset_db = rng.uniform(-1, 1, 256) * settings.vary_power_db
+        self._power_offset_db = rng.uniform(-1, 1, SYSTEM_IDS) * settings.vary_power_db
         # A Gaussian over the size of another is the spectrum of exp(-distance), Gudmundson's law.
         spread = np.abs(rng.normal(size=(2, 1, _SHADOW_WAVES))) * settings.shadowing_m
         self._waves_per_m = rng.normal(size=(2, 3, _SHADOW_WAVES)) / spread

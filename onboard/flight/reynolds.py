@@ -32,7 +32,9 @@ def reynolds(
     own_vx, own_vy, _ = own_velocity_ned_mps
     north = east = 0.0
     for (x, y, z), (vx, vy, _) in neighbours:
-        distance_m = max(math.hypot(x, y, z), _NEAREST_M)
+        distance_m = math.hypot(x, y, z)
+        if distance_m < _NEAREST_M:
+            distance_m = _NEAREST_M
         avoid, match = -k_avoid / (distance_m * distance_m), k_match / distance_m
         push_x, push_y = avoid * x + match * (vx - own_vx), avoid * y + match * (vy - own_vy)
         strength_mps = math.hypot(push_x, push_y)

@@ -7,9 +7,8 @@ no more than one.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
-from operator import attrgetter
 from typing import NamedTuple
 
 from onboard.flight.settings import FlockSettings
@@ -38,27 +37,24 @@ _MOST_BODIES = 4
 _UNVETTED_KEY = 0
 
 
-class Claim(NamedTuple):
-    """Something that claims to be in the air."""
+class Claims(NamedTuple):
+    """Everything that claims to be in the air."""
 
-    key: int
-    """Each has a dodging budget of its own, if it is a body."""
-    offset_ned_m: Vector
-    """From this drone."""
-    velocity_ned_mps: Vector
-    trusted: bool
-    body: bool
+    motions: Mapping[int, tuple[Vector, Vector]]
+    """Each claim's offset from this drone, and its velocity."""
+    trusted: Container[int] = ()
+    bodies: Container[int] = ()
     """Known to be real: trusted now, long trusted earlier, or on the roster."""
-    rejected: bool
-    """A body that vetting has turned down, as opposed to one that is impersonated."""
+    rejected: Container[int] = ()
+    """Bodies that vetting has turned down, as opposed to those that are impersonated."""
 
 
 class _Threat(NamedTuple):
     """Its vertical lengths are scaled by `_VERTICAL_WORTH`."""
 
-    claim: Claim
-    distance_m: float
+    key: int
     offset_m: Vector
+    velocity_mps: Vector
     miss_m: Vector
     """Where it will be, seen from here, when it is closest."""
     closest_s: float
@@ -80,38 +76,36 @@ class Separation:
         self._round_s = round_s
         self._budgets: dict[int, _Budget] = {}
 
-    def apply(
-        self, time_s: float, wanted: Vector, actual: Vector, claims: Iterable[Claim]
-    ) -> Vector:
+    def apply(self, time_s: float, wanted: Vector, actual: Vector, claims: Claims) -> Vector:
         """`wanted`, corrected. `actual` is the velocity that the drone has now."""
         # The drone is somewhere between what it does and what it is about to be told.
         threats = self._threats(moved(moved(ZERO, wanted, 0.5), actual, 0.5), claims)
         # The last correction prevails, so the surest and nearest threat goes last.
-        for threat in reversed(_most_urgent(threats)):
-            claim, dodge = threat.claim, _sidestep(self._own_id, threat)
+        for threat in reversed(_most_urgent(threats, claims)):
+            key, dodge = threat.key, _sidestep(self._own_id, threat)
             dodge = moved(dodge, _brake(threat, moved(wanted, dodge, 1), actual), 1)
-            if not claim.body:
+            if key not in claims.bodies:
                 payer, allowance = _UNVETTED_KEY, UNVETTED
             else:
-                payer, allowance = claim.key, self._rejected if claim.rejected else BODY
+                payer, allowance = key, self._rejected if key in claims.rejected else BODY
             wanted = moved(wanted, self._afford(time_s, payer, allowance, dodge), 1)
         return wanted
 
-    def _threats(self, velocity_ned_mps: Vector, claims: Iterable[Claim]) -> list[_Threat]:
+    def _threats(self, velocity_ned_mps: Vector, claims: Claims) -> list[_Threat]:
         """The claims that would come too close within the horizon, at this velocity."""
         threats = []
-        own_vx, own_vy, own_vz = velocity_ned_mps
-        for claim in claims:
-            _, (x, y, z), (vx, vy, vz), trusted, body, _ = claim
-            z *= _VERTICAL_WORTH
+        (own_vx, own_vy, own_vz), (motions, trusted, bodies, _) = velocity_ned_mps, claims
+        near_m, wide_m = self._radius_m, self._radius_m * _REJECTED_BERTH
+        for key, ((x, y, z), velocity) in motions.items():
+            vx, vy, vz = velocity
             vx, vy, vz = own_vx - vx, own_vy - vy, (own_vz - vz) * _VERTICAL_WORTH
+            z *= _VERTICAL_WORTH
             along_s = (x * vx + y * vy + z * vz) / (vx * vx + vy * vy + vz * vz + 1e-6)
             closest_s = 0.0 if along_s < 0.0 else _HORIZON_S if along_s > _HORIZON_S else along_s
             miss = (x - vx * closest_s, y - vy * closest_s, z - vz * closest_s)
-            radius_m = self._radius_m * (_REJECTED_BERTH if body and not trusted else 1.0)
+            radius_m = wide_m if key not in trusted and key in bodies else near_m
             if math.hypot(*miss) < radius_m:
-                distance_m = math.hypot(x, y, z)
-                threats.append(_Threat(claim, distance_m, (x, y, z), miss, closest_s, radius_m))
+                threats.append(_Threat(key, (x, y, z), velocity, miss, closest_s, radius_m))
         return threats
 
     def _afford(self, time_s: float, payer: int, allowance: Allowance, dodge: Vector) -> Vector:
@@ -123,20 +117,22 @@ class Separation:
         return dodge
 
 
-def _most_urgent(threats: list[_Threat]) -> list[_Threat]:
+def _most_urgent(threats: list[_Threat], claims: Claims) -> list[_Threat]:
     """The nearest of the trusted, then of the other bodies, then of those never vetted."""
     trusted: list[_Threat] = []
     bodies: list[_Threat] = []
     unvetted: list[_Threat] = []
-    for threat in sorted(threats, key=attrgetter("distance_m")):
-        claim = threat.claim
-        (trusted if claim.trusted else bodies if claim.body else unvetted).append(threat)
+    for threat in sorted(threats, key=lambda threat: math.hypot(*threat.offset_m)):
+        if threat.key in claims.trusted:
+            trusted.append(threat)
+        else:
+            (bodies if threat.key in claims.bodies else unvetted).append(threat)
     return trusted[:_MOST_BODIES] + bodies[:_MOST_BODIES] + unvetted[:1]
 
 
 def _sidestep(own_id: int, threat: _Threat) -> Vector:
     """Widen the predicted miss to the threat's radius, by the time it happens."""
-    claim, _, offset, miss, closest_s, radius_m = threat
+    key, offset, _, miss, closest_s, radius_m = threat
     speed = (radius_m - math.hypot(*miss)) / max(closest_s / 2, _RESPONSE_S)
     north, east = -miss[0], -miss[1]
     if math.hypot(north, east) < 0.1 * radius_m:
@@ -145,14 +141,14 @@ def _sidestep(own_id: int, threat: _Threat) -> Vector:
     if math.hypot(north, east) < 1e-3:
         north, east = math.cos(own_id), math.sin(own_id)
     level = abs(offset[2]) < 0.1 * radius_m
-    climbs = own_id < claim.key if level else offset[2] > 0
+    climbs = own_id < key if level else offset[2] > 0
     across = speed / math.hypot(north, east)
     return north * across, east * across, speed * _CLIMB_SHARE * (-1 if climbs else 1)
 
 
 def _brake(threat: _Threat, wanted: Vector, actual: Vector) -> Vector:
     """Cancel the closing speed that the remaining gap cannot absorb."""
-    distance_m, velocity = threat.distance_m, threat.claim.velocity_ned_mps
+    distance_m, velocity = math.hypot(*threat.offset_m), threat.velocity_mps
     if distance_m < 1e-3:
         return ZERO
     towards = moved(ZERO, threat.offset_m, 1 / distance_m)

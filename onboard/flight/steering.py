@@ -1,10 +1,8 @@
 """From the flight state, the target and the neighbours to one velocity setpoint."""
 
-from collections.abc import Sequence
-
 from onboard.flight.limits import inside, limited, within_speed
 from onboard.flight.reynolds import reynolds
-from onboard.flight.separation import BODY, UNVETTED, Claim, Separation
+from onboard.flight.separation import BODY, UNVETTED, Claims, Separation
 from onboard.geo import ZERO, Motion, Vector, moved
 from onboard.link.status import State
 from onboard.settings import FleetSettings, VehicleSettings
@@ -48,7 +46,7 @@ class Steering:
         state: State,
         own: Motion | None,
         goal: Motion | None,
-        claims: Sequence[Claim],
+        claims: Claims,
         *,
         cleared: bool,
         offboard: bool,
@@ -75,14 +73,14 @@ class Steering:
         )
         return self._previous
 
-    def _flock(self, own: Motion, goal: Motion, claims: Sequence[Claim]) -> Vector:
+    def _flock(self, own: Motion, goal: Motion, claims: Claims) -> Vector:
         self._anchor = None
         return reynolds(
             self._settings.flock,
             moved(goal.position_ned_m, own.position_ned_m, -1),
             goal.velocity_ned_mps,
             own.velocity_ned_mps,
-            [(claim.offset_ned_m, claim.velocity_ned_mps) for claim in claims if claim.trusted],
+            [motion for key, motion in claims.motions.items() if key in claims.trusted],
         )
 
     def _turn(self, goal: Motion) -> Vector:

@@ -4,9 +4,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from onboard.schema import SYSTEM_IDS
+
 # A changed row is relayed in this many reports running, so that one lost packet costs one round.
 _REPEATS = 3
-_BIT = [1 << identity for identity in range(256)]
+_BIT = [1 << identity for identity in range(SYSTEM_IDS)]
 
 
 class Row(NamedTuple):
@@ -16,6 +18,10 @@ class Row(NamedTuple):
     sequence: int
     age_s: float
     trusted: frozenset[int]
+
+
+_RowFields = tuple[int, int, float, frozenset[int]]
+"""A `Row`, or a plain tuple like it, which is quicker to make."""
 
 
 def is_newer(sequence: int, than: int) -> bool:
@@ -65,7 +71,7 @@ class Fram:
         time_s: float,
         heard: frozenset[int],
         trusted: frozenset[int],
-        first_hand: Iterable[Row],
+        first_hand: Iterable[_RowFields],
         relayed: Iterable[tuple[int, Row]],
     ) -> None:
         """Take in a round: our own verdicts, our neighbours' rows, and (relay, row) pairs."""
@@ -75,8 +81,8 @@ class Fram:
                 known.repeats = _REPEATS
         self._trusted = trusted
         for row in first_hand:
-            if row.origin in trusted:
-                self._hold(time_s, row, row.origin)
+            if (origin := row[0]) in trusted:
+                self._hold(time_s, row, origin)
         for relay, row in relayed:
             # Hearsay about a drone within earshot is never needed, so it is never believed.
             if relay in trusted and row.origin not in heard and row.origin != self._own_id:
@@ -92,14 +98,14 @@ class Fram:
             and (held.via == origin or origin not in heard)
         }
 
-    def _hold(self, time_s: float, row: Row, via: int) -> None:
-        held = self._held.get(row.origin)
-        if held is None or (held.trusted is not row.trusted and held.trusted != row.trusted):
-            covers = sum(map(_BIT.__getitem__, row.trusted)) | _BIT[row.origin]
-            born_s = time_s - row.age_s
-            self._held[row.origin] = _Held(row.sequence, born_s, row.trusted, via, covers)
+    def _hold(self, time_s: float, row: _RowFields, via: int) -> None:
+        origin, sequence, age_s, trusted = row
+        held = self._held.get(origin)
+        if held is None or (held.trusted is not trusted and held.trusted != trusted):
+            covers = sum(map(_BIT.__getitem__, trusted)) | _BIT[origin]
+            self._held[origin] = _Held(sequence, time_s - age_s, trusted, via, covers)
         else:
-            held.sequence, held.born_s, held.via = row.sequence, time_s - row.age_s, via
+            held.sequence, held.born_s, held.via = sequence, time_s - age_s, via
 
     def rows_to_relay(self, time_s: float, most: int) -> list[Row]:
         """Rows that some trusted neighbour does not get first-hand: changed ones, then old ones."""

@@ -18,6 +18,8 @@ MAX_RECORDS_BYTES = 247
 
 _ENVELOPE = struct.Struct("<H3xBB")
 ENVELOPE_BYTES = _ENVELOPE.size
+# One more than the most, so that a last record with no length byte reads as too long.
+_PADDED_BYTES = ENVELOPE_BYTES + MAX_RECORDS_BYTES + 1
 
 
 class Kind(IntEnum):
@@ -49,7 +51,7 @@ def pack_records(records: Iterable[bytes], message_type: int = DEFAULT_TYPE) -> 
 def unpack_records(payload: bytes, message_type: int = DEFAULT_TYPE) -> Iterator[tuple[int, bytes]]:
     """Each record's kind and body."""
     # MAVLink 2 trims trailing zeros, which may have been part of the last record.
-    payload = payload.ljust(ENVELOPE_BYTES + MAX_RECORDS_BYTES, b"\0")
+    payload = payload.ljust(_PADDED_BYTES, b"\0")
     found_type, version, length = _ENVELOPE.unpack_from(payload)
     if found_type != message_type:
         raise MalformedError("foreign extension")
@@ -59,7 +61,7 @@ def unpack_records(payload: bytes, message_type: int = DEFAULT_TYPE) -> Iterator
         raise MalformedError("malformed extension")
     start, stop = ENVELOPE_BYTES, ENVELOPE_BYTES + length
     while start < stop:
-        end = start + 2 + payload[start + 1] if start + 1 < stop else stop + 1
+        end = start + 2 + payload[start + 1]
         if end > stop:
             raise MalformedError("malformed extension")
         yield payload[start], payload[start + 2 : end]

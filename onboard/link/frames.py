@@ -114,7 +114,7 @@ class FrameReader:
             queues.setdefault(frame[5], []).append(datagram)
         return [queues[k] for k in sorted(queues, key=lambda sender: sender not in favoured)]
 
-    def _fault(self, frame: bytes, *, remember: bool = True) -> str | None:
+    def _fault(self, frame: bytes, remember: bool = True) -> str | None:
         if frame[0] != _MAGIC:
             return "MAVLink 1" if frame[0] == _MAGIC_V1 else "garbage"
         if frame[7] not in _USED or frame[8] or frame[9] or frame[2] > _SIGNED:
@@ -124,7 +124,7 @@ class FrameReader:
         if frame[5] == 0:
             return "no sender"
         if self._verifier:
-            return self._verifier.fault(frame, remember=remember) if frame[2] else "unsigned"
+            return self._verifier.fault(frame, remember) if frame[2] else "unsigned"
         return None
 
 

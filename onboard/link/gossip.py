@@ -23,6 +23,7 @@ _AGE_UNIT_S = 0.05
 
 # Levels travel as signed nibbles, so `hex` and a byte table convert them at C speed.
 _DIGITS = b"0123456789abcdef"
+_NEGATIVE = 0x80
 _TO_DIGIT = _DIGITS * 16
 _TO_LEVEL = bytes.maketrans(_DIGITS, bytes(n % 256 for n in (*range(8), -7, *range(-7, 0))))
 
@@ -37,15 +38,13 @@ class Report(NamedTuple):
     levels: bytes
     """Its interim vector: a signed byte from −7 to 7 for each of `heard`, in rising order."""
 
-    def by_system_id(self) -> bytes:
-        """`levels`, with a zero for each id that is not heard."""
-        return _places(self.heard).translate(self.levels.ljust(SYSTEM_IDS, b"\0"))
-
-    def level_of(self, identity: int) -> int:
-        return (self.by_system_id()[identity] + 128) % 256 - 128
-
     def write_levels(self, by_system_id: NDArray[np.int8]) -> None:
-        by_system_id[:] = np.frombuffer(self.by_system_id(), np.int8)
+        by_system_id[:] = np.frombuffer(_spread(self.levels, _places(self.heard)), np.int8)
+
+
+def _spread(levels: bytes, places: bytes) -> bytes:
+    """`levels` by system id, with a zero for each id that is not heard."""
+    return places.translate(levels.ljust(SYSTEM_IDS, b"\0"))
 
 
 @lru_cache(512)
@@ -69,27 +68,41 @@ def report_sequence(body: bytes) -> int:
     return body[0] | body[1] << 8
 
 
+def decode_report(body: bytes) -> Report:
+    heard, end = decode_ids(body, _SETS_AT)
+    trusted, end = decode_ids(body, end)
+    return Report(report_sequence(body), heard, trusted, _levels(body[end:], len(heard)))
+
+
+def _levels(nibbles: bytes, count: int) -> bytes:
+    if 2 * len(nibbles) < count:
+        raise MalformedError("malformed extension")
+    return hexlify(nibbles).translate(_TO_LEVEL)[:count]
+
+
 class ReportDecoder:
-    """For one sender, whose two sets seldom change from one report to the next."""
+    """Decodes one sender's reports in place. Its two sets seldom change from one to the next."""
+
+    __slots__ = ("_count", "_places", "_sets", "levels", "trusted")
 
     def __init__(self) -> None:
-        self._encoded = encode_ids(NOBODY) * 2
-        self._heard = self._trusted = NOBODY
+        self._learn(encode_ids(NOBODY) * 2)
+        self.levels = bytes(SYSTEM_IDS)
+        """By system id."""
 
-    def decode(self, body: bytes) -> Report:
-        if not body.startswith(self._encoded, _SETS_AT):
-            heard, end = decode_ids(body, _SETS_AT)
-            self._trusted, end = decode_ids(body, end)
-            self._heard, self._encoded = heard, body[_SETS_AT:end]
-        heard = self._heard
-        levels = hexlify(body[_SETS_AT + len(self._encoded) :]).translate(_TO_LEVEL)[: len(heard)]
-        if len(levels) < len(heard):
-            raise MalformedError("malformed extension")
-        return Report(report_sequence(body), heard, self._trusted, levels)
+    def _learn(self, data: bytes) -> None:
+        heard, end = decode_ids(data, 0)
+        self.trusted, end = decode_ids(data, end)
+        self._sets, self._count, self._places = data[:end], len(heard), _places(heard)
 
+    def decode(self, body: bytes) -> None:
+        if not body.startswith(self._sets, _SETS_AT):
+            self._learn(body[_SETS_AT:])
+        levels = _levels(body[_SETS_AT + len(self._sets) :], self._count)
+        self.levels = _spread(levels, self._places)
 
-def decode_report(body: bytes) -> Report:
-    return ReportDecoder().decode(body)
+    def accuses(self, identity: int) -> bool:
+        return self.levels[identity] >= _NEGATIVE
 
 
 def _age_units(age_s: float) -> int:

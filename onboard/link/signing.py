@@ -1,11 +1,16 @@
 """MAVLink 2 signing, with a replay window that a forged timestamp cannot close."""
 
+import struct
+from bisect import bisect_right
 from hashlib import sha256
 from hmac import compare_digest
+
+from onboard.schema import SYSTEM_IDS
 
 KEY_BYTES = 32
 SIGNATURE_BYTES = 13
 
+_TICKS_AND_DIGEST = struct.Struct("<IH6s")
 _EPOCH_UNIX_S = 1_420_070_400  # 2015-01-01, where MAVLink's signing clock starts.
 _TICKS_PER_S = 100_000
 _MAX_TICKS = 2**48 - 1
@@ -16,7 +21,7 @@ _MAX_AHEAD_TICKS = 5 * _TICKS_PER_S
 # MAVLink's own limit for the first frame of a stream.
 _MAX_FIRST_AGE_TICKS = 60 * _TICKS_PER_S
 # Each sender is swept about once a second.
-_SWEEP_TICKS = _TICKS_PER_S // 256
+_SWEEP_TICKS = _TICKS_PER_S // SYSTEM_IDS
 # With this many of a sender's frames in memory, no more are taken that would stay for long.
 _MAX_REMEMBERED = 512
 
@@ -60,9 +65,9 @@ class Verifier:
 
     def _start(self, floor_ticks: int) -> None:
         self._now_ticks = floor_ticks
-        self._floor_ticks = [floor_ticks] * 256
-        self._heard_ticks = [0] * 256
-        self._recent: list[dict[bytes, int]] = [{} for _ in range(256)]
+        self._floor_ticks = [floor_ticks] * SYSTEM_IDS
+        self._heard_ticks = [0] * SYSTEM_IDS
+        self._recent: list[dict[bytes, int]] = [{} for _ in range(SYSTEM_IDS)]
 
     def set_clock(self, unix_s: float) -> None:
         now_ticks = _ticks(unix_s)
@@ -72,17 +77,17 @@ class Verifier:
         # The senders take turns, so that no one round does all the sweeping.
         turns = range(self._now_ticks // _SWEEP_TICKS, now_ticks // _SWEEP_TICKS)
         self._now_ticks = now_ticks
-        for turn in turns[:256]:
-            if self._recent[turn % 256]:
-                self._sweep(turn % 256)
+        for turn in turns[:SYSTEM_IDS]:
+            if self._recent[turn % SYSTEM_IDS]:
+                self._sweep(turn % SYSTEM_IDS)
 
-    def fault(self, frame: bytes, *, remember: bool = True) -> str | None:
+    def fault(self, frame: bytes, remember: bool = True) -> str | None:
         """Why `frame` must be dropped, if it must. No state changes unless it is genuine."""
-        digest = frame[-6:]
+        low_ticks, high_ticks, digest = _TICKS_AND_DIGEST.unpack_from(frame, -12)
         if not compare_digest(digest, _digest(self._key, frame[:-6])):
             return "bad signature"
         sender, now_ticks = frame[5], self._now_ticks
-        ticks, recent = int.from_bytes(frame[-12:-6], "little"), self._recent[sender]
+        ticks, recent = high_ticks << 32 | low_ticks, self._recent[sender]
         if ticks > now_ticks + (_MAX_AHEAD_TICKS if len(recent) < _MAX_REMEMBERED else 0):
             return "future timestamp"
         if ticks <= self._floor_ticks[sender] or digest in recent:
@@ -97,6 +102,7 @@ class Verifier:
 
     def _sweep(self, sender: int) -> None:
         cutoff, recent = self._now_ticks - _REORDER_TICKS, self._recent[sender]
-        if old := [ticks for ticks in recent.values() if ticks <= cutoff]:
-            self._floor_ticks[sender] = max(old)
+        ordered = sorted(recent.values())
+        if old := bisect_right(ordered, cutoff):
+            self._floor_ticks[sender] = ordered[old - 1]
             self._recent[sender] = {key: ticks for key, ticks in recent.items() if ticks > cutoff}

@@ -37,15 +37,20 @@ class Fix(NamedTuple):
     velocity_ned_mps: Vector
 
     def is_possible(self) -> bool:
-        """False for NaN too, and for the (0, 0) that a receiver without a fix reports."""
-        _, latitude_deg, longitude_deg, altitude_m, velocity = self
-        return (
-            -90 <= latitude_deg <= 90
-            and -180 <= longitude_deg <= 180
-            and (latitude_deg != 0 or longitude_deg != 0)
-            and _LOWEST_M <= altitude_m <= _HIGHEST_M
-            and math.hypot(*velocity) <= _MAX_SPEED_MPS
-        )
+        return _is_possible(*self[1:])
+
+
+def _is_possible(
+    latitude_deg: float, longitude_deg: float, altitude_m: float, velocity_ned_mps: Vector
+) -> bool:
+    """False for NaN too, and for the (0, 0) that a receiver without a fix reports."""
+    return (
+        -90.0 <= latitude_deg <= 90.0
+        and -180.0 <= longitude_deg <= 180.0
+        and (latitude_deg != 0.0 or longitude_deg != 0.0)
+        and _LOWEST_M <= altitude_m <= _HIGHEST_M
+        and math.hypot(*velocity_ned_mps) <= _MAX_SPEED_MPS
+    )
 
 
 class Heartbeat(NamedTuple):
@@ -57,12 +62,6 @@ class Heartbeat(NamedTuple):
 def _padded(layout: struct.Struct, payload: bytes) -> tuple[int, ...]:
     """Unpack a payload whose trailing zeros MAVLink 2 has trimmed."""
     return layout.unpack_from(payload.ljust(layout.size, b"\0"))
-
-
-def _checked(fix: Fix) -> Fix:
-    if not fix.is_possible():
-        raise MalformedError("impossible position")
-    return fix
 
 
 def encode_position(fix: Fix, height_m: float = 0.0, heading_deg: float | None = None) -> bytes:
@@ -80,13 +79,19 @@ def encode_position(fix: Fix, height_m: float = 0.0, heading_deg: float | None =
     )
 
 
-def decode_position(payload: bytes) -> Fix:
+def position_fields(payload: bytes) -> tuple[float, float, float, float, Vector]:
+    """The fields of a `Fix`, without the cost of making one."""
     # `relative_alt` is measured from each vehicle's own home, so it cannot be compared.
     boot_ms, latitude, longitude, altitude_mm, _, north, east, down, _ = _padded(_POSITION, payload)
+    latitude_deg, longitude_deg, altitude_m = latitude / 1e7, longitude / 1e7, altitude_mm / 1e3
     velocity = (north / 100, east / 100, down / 100)
-    return _checked(
-        Fix(boot_ms / 1e3, latitude / 1e7, longitude / 1e7, altitude_mm / 1e3, velocity)
-    )
+    if not _is_possible(latitude_deg, longitude_deg, altitude_m, velocity):
+        raise MalformedError("impossible position")
+    return boot_ms / 1e3, latitude_deg, longitude_deg, altitude_m, velocity
+
+
+def decode_position(payload: bytes) -> Fix:
+    return Fix(*position_fields(payload))
 
 
 def encode_follow_target(fix: Fix) -> bytes:
@@ -102,7 +107,10 @@ def decode_follow_target(payload: bytes) -> Fix:
         _FOLLOW_TARGET, payload
     )
     velocity = (north, east, down) if flags & _HAS_VELOCITY else (0.0, 0.0, 0.0)
-    return _checked(Fix(clock_ms / 1e3, latitude / 1e7, longitude / 1e7, altitude_m, velocity))
+    fix = Fix(clock_ms / 1e3, latitude / 1e7, longitude / 1e7, altitude_m, velocity)
+    if not fix.is_possible():
+        raise MalformedError("impossible position")
+    return fix
 
 
 def encode_heartbeat(heartbeat: Heartbeat) -> bytes:

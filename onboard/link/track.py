@@ -22,6 +22,10 @@ class Fit(Enum):
     CONFLICT = "second transmitter"
 
 
+FRESH = Fit.FRESH
+"""For the code that runs on every frame: looking up an enum's member is slow."""
+
+
 class Track:
     """The first transmitter keeps the identity until it falls silent. Claims are never averaged."""
 
@@ -46,12 +50,15 @@ class Track:
             return Fit.STALE if on_path else Fit.CONFLICT
         self.heard_s, self.clock_s = time_s, clock_s
         self.position_ned_m, self.velocity_ned_mps = position, velocity
-        return Fit.FRESH
+        return FRESH
 
     def position_at(self, time_s: float) -> Vector:
         return moved(self.position_ned_m, self.velocity_ned_mps, time_s - self.heard_s)
 
-    def offset_at(self, time_s: float, seen_from: Vector) -> Vector:
-        (x, y, z), (vx, vy, vz) = self.position_ned_m, self.velocity_ned_mps
-        (own_x, own_y, own_z), age_s = seen_from, time_s - self.heard_s
-        return x + vx * age_s - own_x, y + vy * age_s - own_y, z + vz * age_s - own_z
+    def seen_from(self, here: Vector, time_s: float) -> tuple[Vector, Vector]:
+        """Its offset from `here` at `time_s`, and its velocity."""
+        (x, y, z), (here_x, here_y, here_z) = self.position_ned_m, here
+        vx, vy, vz = velocity = self.velocity_ned_mps
+        age_s = time_s - self.heard_s
+        offset = (x + vx * age_s - here_x, y + vy * age_s - here_y, z + vz * age_s - here_z)
+        return offset, velocity

@@ -42,7 +42,7 @@ def is_sound(measurement: Measurement) -> bool:
     _, _, rssi_dbm, range_m, bearing_deg, score, csi = measurement[:7]
     try:
         return (
-            (score is None or 0 <= score <= 1)
+            (score is None or 0.0 <= score <= 1.0)
             and (rssi_dbm is None or _RSSI[0] <= rssi_dbm <= _RSSI[1])
             and (range_m is None or _RANGE[0] <= range_m <= _RANGE[1])
             and (bearing_deg is None or _BEARING[0] <= bearing_deg <= _BEARING[1])

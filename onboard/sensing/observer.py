@@ -1,9 +1,10 @@
 """Turns a round's measurements into at most one observation X per identity."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from onboard.schema import SYSTEM_IDS
 from onboard.sensing.batch import Batcher, Scores, is_sound
@@ -20,6 +21,7 @@ MAX_PER_ROUND = 2048
 _FLAG_BELOW = 0.35
 _FLAG_S = 1.0
 
+_Offsets = Sequence[Sequence[float]] | NDArray[np.float64]
 _Heard = list[tuple[int, Measurement]]
 
 
@@ -48,6 +50,7 @@ class Observer:
         self._shared, self._misplaced = _Flags(), _Flags()
         self._time_s = 0.0
         self._ids: list[int] = []
+        self._id_array = np.zeros(0, np.intp)
         self._id_of: dict[str, int] = {}
         self._claims_ned_m = np.zeros((SYSTEM_IDS, 3))
 
@@ -66,7 +69,7 @@ class Observer:
         time_s: float,
         measurements: Sequence[Measurement],
         ids: Sequence[int],
-        offsets_ned_m: ArrayLike | None,
+        offsets_ned_m: _Offsets | None,
     ) -> dict[int, float]:
         """X for each of the system ids `ids` that has new evidence.
 
@@ -87,6 +90,7 @@ class Observer:
         """The sound measurements of `ids`. Other transmitters are none of the flock's business."""
         if ids != self._ids:
             self._ids, self._id_of = ids, {str(identity): identity for identity in ids}
+            self._id_array = np.array(ids, np.intp)
             addresses = self._settings.addresses.items()
             self._id_of |= {mac: each for mac, each in addresses if str(each) in self._id_of}
         sound = list(filter(is_sound, measurements[-MAX_PER_ROUND:]))
@@ -94,13 +98,14 @@ class Observer:
         id_of = self._id_of
         return [(id_of[m.identity], m) for m in sound if m.identity in id_of]
 
-    def _built_in_scores(self, heard: _Heard, offsets_ned_m: ArrayLike | None) -> dict[int, float]:
+    def _built_in_scores(self, heard: _Heard, offsets_ned_m: _Offsets | None) -> dict[int, float]:
         batch, unfit = self._batcher.batch(self._time_s, heard)
         self.dropped += unfit
         scores = self._uniqueness.score(self._time_s, batch)
         self._shared.update(self._time_s, scores)
         if offsets_ned_m is not None:
-            self._claims_ned_m[self._ids] = offsets_ned_m
+            flat = np.fromiter(chain.from_iterable(offsets_ned_m), np.float64)
+            self._claims_ned_m[self._id_array] = flat.reshape(-1, 3)
             fits = consistency(self._settings, batch, self._claims_ned_m)
             self._misplaced.update(self._time_s, fits)
             scores = np.fmin(scores, fits)
@@ -108,7 +113,7 @@ class Observer:
         return dict(zip(scored.tolist(), scores[scored].tolist(), strict=True))
 
     def _ask_scorers(
-        self, scores: dict[int, float], heard: _Heard, offsets_ned_m: ArrayLike | None
+        self, scores: dict[int, float], heard: _Heard, offsets_ned_m: _Offsets | None
     ) -> None:
         by_id: dict[int, list[Measurement]] = {}
         for identity, measurement in heard:

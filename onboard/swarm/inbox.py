@@ -13,6 +13,7 @@ from onboard.link.commands import SHORTEST_COMMAND_BYTES, Command, decode_comman
 from onboard.link.extension import Kind
 from onboard.link.telemetry import MalformedError
 from onboard.link.track import Fit
+from onboard.schema import SYSTEM_IDS
 from onboard.settings import VehicleSettings
 from onboard.swarm.neighbours import Neighbours
 
@@ -21,6 +22,7 @@ _MAX_RANGE_M = 100_000.0
 # Checking a signature costs as much as reading fifty frames.
 _MAX_COMMANDS = 32
 _MAX_ROWS_EACH = 48
+_REPORT = Kind.REPORT.value
 
 
 @dataclass(slots=True)
@@ -43,7 +45,7 @@ class Inbox:
         self._own_id = settings.system_id
         self._target_id = settings.target.system_id
         self._extension_type = settings.link.extension_type
-        self._roster = frozenset(settings.link.roster or range(1, 256)) | {self._own_id}
+        self._roster = frozenset(settings.link.roster or range(1, SYSTEM_IDS)) | {self._own_id}
         self._frame = LocalFrame(settings.origin)
         self._operator_key = operator_key
         self._neighbours = neighbours
@@ -69,7 +71,10 @@ class Inbox:
             try:
                 if message_id == frames.EXTENSION:
                     for kind, body in extension.unpack_records(payload, self._extension_type):
-                        self._record(time_s, sender, kind, body, mail, sender in trusted)
+                        if kind == _REPORT:
+                            self._neighbours.hear_report(time_s, sender, body)
+                        else:
+                            self._record(time_s, sender, kind, body, mail, sender in trusted)
                 elif sender == self._target_id:
                     self._from_target(time_s, sender, message_id, payload)
                 elif message_id == frames.POSITION:
@@ -83,10 +88,8 @@ class Inbox:
     def _position(self, time_s: float, sender: int, payload: bytes) -> None:
         if sender not in self._roster:
             raise MalformedError("not on the roster")
-        clock_s, latitude_deg, longitude_deg, altitude_m, velocity = telemetry.decode_position(
-            payload
-        )
-        position = self._frame.to_ned(latitude_deg, longitude_deg, altitude_m)
+        clock_s, latitude, longitude, altitude_m, velocity = telemetry.position_fields(payload)
+        position = self._frame.to_ned(latitude, longitude, altitude_m)
         if abs(position[0]) + abs(position[1]) > _MAX_RANGE_M:
             raise MalformedError("impossible position")
         self._neighbours.hear_position(time_s, sender, clock_s, position, velocity)
@@ -106,9 +109,7 @@ class Inbox:
     def _record(
         self, time_s: float, sender: int, kind: int, body: bytes, mail: Mail, trusted: bool
     ) -> None:
-        if kind == Kind.REPORT:
-            self._neighbours.hear_report(time_s, sender, body)
-        elif kind == Kind.COMMAND:
+        if kind == Kind.COMMAND:
             if len(body) < SHORTEST_COMMAND_BYTES:
                 raise MalformedError("forged command")
             self._unchecked.add(body)

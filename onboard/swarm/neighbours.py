@@ -4,7 +4,7 @@ from collections import Counter
 
 from onboard.geo import Vector
 from onboard.link.gossip import Sighting
-from onboard.link.track import Fit, Track
+from onboard.link.track import FRESH, Fit, Track
 from onboard.swarm.reports import Reports
 
 # Two transmitters count as sharing an id until this long after the last clash.
@@ -37,14 +37,14 @@ class Neighbours:
             return
         else:
             fit = track.offer(time_s, clock_s, position, velocity)
-        if fit is not Fit.FRESH:
+        if fit is not FRESH:
             self.refuse(time_s, sender, fit)
             if fit is Fit.CONFLICT:
                 self.rivals[sender] = Track(time_s, clock_s, position, velocity)
 
     def hear_report(self, time_s: float, sender: int, body: bytes) -> None:
         fit = self.reports.hear(time_s, sender, body)
-        if fit is not Fit.FRESH:
+        if fit is not FRESH:
             self.refuse(time_s, sender, fit)
 
     def hear_sighting(self, time_s: float, sender: int, sighting: Sighting) -> None:

@@ -1,21 +1,21 @@
 """Scores and vets every neighbour, and says what the controller must keep clear of."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from onboard.flight.health import Company
-from onboard.flight.separation import Claim
+from onboard.flight.separation import Claims
 from onboard.geo import ZERO, Motion
-from onboard.link.gossip import Report
 from onboard.link.track import Track
 from onboard.schema import SYSTEM_IDS
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.observer import Observer
 from onboard.settings import VehicleSettings
 from onboard.swarm.neighbours import Neighbours
+from onboard.swarm.reports import Filed
 from onboard.trust.vetting import make_vetter
 
 # Trusted for this long, an identity is taken for a real aircraft even after it is rejected. A
@@ -31,9 +31,9 @@ class Survey(NamedTuple):
     trusted: frozenset[int]
     levels: bytes
     """The interim vector, as a `Report` carries it."""
-    reports: Mapping[int, Report]
+    reports: Sequence[Filed]
     """The newest from each trusted neighbour."""
-    claims: list[Claim]
+    claims: Claims
     company: Company
 
 
@@ -58,12 +58,12 @@ class Surveyor:
         neighbours = self._neighbours
         for identity in neighbours.expire(time_s):
             self._vetter.forget(identity)
-        heard, rivals = sorted(neighbours.tracks), neighbours.rivals
-        tracks = [neighbours.tracks[identity] for identity in heard]
-        here = own.position_ned_m if own else ZERO
-        offsets = [track.offset_at(time_s, here) for track in tracks]
+        tracks, rivals = neighbours.tracks, neighbours.rivals
+        heard, here = sorted(tracks), own.position_ned_m if own else ZERO
+        motions = {k: tracks[k].seen_from(here, time_s) for k in heard}
 
-        scores = self.observer.observe(time_s, measurements, heard, offsets if own else None)
+        offsets = [offset for offset, _ in motions.values()] if own else None
+        scores = self.observer.observe(time_s, measurements, heard, offsets)
         measured = bool(scores)
         # An impostor's signal must not count against the drone whose id it has taken.
         for identity in rivals:
@@ -73,19 +73,17 @@ class Surveyor:
         everyone, trusted = frozenset(heard), frozenset(compress(heard, is_trusted.tolist()))
         bodies = self._bodies(everyone, trusted)
 
-        # Nobody knows which of two positions is the drone, so neither steers the flock.
-        sure, rejected = trusted.difference(rivals), bodies - trusted
-        claims = [
-            Claim(k, offset, track.velocity_ned_mps, k in sure, k in bodies, k in rejected)
-            for k, track, offset in zip(heard, tracks, offsets, strict=True)
-        ]
-        for k, rival in rivals.items():
-            motion = rival.offset_at(time_s, here), rival.velocity_ned_mps
-            claims.append(Claim(_RIVAL_KEY + k, *motion, False, k in bodies, False))
-        if target:
-            motion = target.offset_at(time_s, here), target.velocity_ned_mps
-            claims.append(Claim(_TARGET_KEY, *motion, True, True, False))
-
+        claims = Claims(motions, trusted, bodies, bodies - trusted)
+        if rivals or target:
+            others = {_RIVAL_KEY + k: rival for k, rival in rivals.items()}
+            others |= {_TARGET_KEY: target} if target else {}
+            claims = Claims(
+                motions | {key: track.seen_from(here, time_s) for key, track in others.items()},
+                # Nobody knows which of two positions is the drone, so neither steers the flock.
+                trusted.difference(rivals) | {_TARGET_KEY},
+                bodies | {_RIVAL_KEY + k for k in bodies} | {_TARGET_KEY},
+                claims.rejected,
+            )
         reports = neighbours.reports.of(trusted)
         company = self._company(len(heard), bodies, reports, measured)
         return Survey(everyone, trusted, levels.tobytes(), reports, claims, company)
@@ -98,16 +96,16 @@ class Surveyor:
         return trusted.union(proven, heard & self._roster)
 
     def _company(
-        self, heard: int, bodies: frozenset[int], reports: Mapping[int, Report], measured: bool
+        self, heard: int, bodies: frozenset[int], reports: Sequence[Filed], measured: bool
     ) -> Company:
         own_id, neighbours = self._own_id, self._neighbours
-        doubters = [report for report in reports.values() if own_id not in report.trusted]
+        doubters = [report for report in reports if own_id not in report.trusted]
         return Company(
             heard=heard,
             bodies=len(bodies),
             impersonated=len(bodies.intersection(neighbours.rivals)),
             measured=measured,
-            accusers=sum(report.level_of(own_id) < 0 for report in doubters),
+            accusers=sum(report.accuses(own_id) for report in doubters),
             supporters=len(reports) - len(doubters),
             id_taken=own_id in neighbours.clashes_s,
         )

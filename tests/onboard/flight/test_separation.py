@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from onboard.flight.separation import Claim, Separation
+from onboard.flight.separation import Claims, Separation
 from onboard.flight.steering import ghost_bound_m, push_bound_m
 from onboard.geo import ZERO, moved
 from onboard.vehicle import Request
@@ -33,8 +33,7 @@ def test_a_rejected_drone_that_does_not_yield_is_passed_at_a_distance(east_m, on
 
 def test_a_hundred_ghosts_have_the_effect_of_one():
     def dodge(count):
-        offsets = [(3 + 0.01 * n, 0.2, 0) for n in range(count)]
-        claims = [Claim(k, at, ZERO, False, False, False) for k, at in enumerate(offsets, 2)]
+        claims = Claims({2 + n: ((3 + 0.01 * n, 0.2, 0), ZERO) for n in range(count)})
         return Separation(1, settings_for().flock, 0.05).apply(0, (2, 0, 0), (2, 0, 0), claims)
 
     assert dodge(100) == dodge(1) != (2, 0, 0)
