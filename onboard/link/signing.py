@@ -1,7 +1,6 @@
 """MAVLink 2 signing, with a replay window that a forged timestamp cannot close."""
 
 import struct
-from bisect import bisect_right
 from hashlib import sha256
 from hmac import compare_digest
 
@@ -23,7 +22,10 @@ _MAX_FIRST_AGE_TICKS = 60 * _TICKS_PER_S
 # Each sender is swept about once a second.
 _SWEEP_TICKS = _TICKS_PER_S // SYSTEM_IDS
 # With this many of a sender's frames in memory, no more are taken that would stay for long.
-_MAX_REMEMBERED = 512
+# An honest drone at 100 Hz, with its clock a second ahead, stays below it.
+_MAX_REMEMBERED = 1024
+# Frames are remembered in spans of 0.66 s, so that a sweep need not look at each of them.
+_SPAN_BITS = 16
 
 
 def _ticks(unix_s: float) -> int:
@@ -67,7 +69,9 @@ class Verifier:
         self._now_ticks = floor_ticks
         self._floor_ticks = [floor_ticks] * SYSTEM_IDS
         self._heard_ticks = [0] * SYSTEM_IDS
-        self._recent: list[dict[bytes, int]] = [{} for _ in range(SYSTEM_IDS)]
+        self._remembered = [0] * SYSTEM_IDS
+        self._recent: list[dict[int, dict[bytes, int]]] = [{} for _ in range(SYSTEM_IDS)]
+        """By sender and span, each frame's digest and timestamp."""
 
     def set_clock(self, unix_s: float) -> None:
         now_ticks = _ticks(unix_s)
@@ -86,23 +90,29 @@ class Verifier:
         low_ticks, high_ticks, digest = _TICKS_AND_DIGEST.unpack_from(frame, -12)
         if not compare_digest(digest, _digest(self._key, frame[:-6])):
             return "bad signature"
-        sender, now_ticks = frame[5], self._now_ticks
-        ticks, recent = high_ticks << 32 | low_ticks, self._recent[sender]
-        if ticks > now_ticks + (_MAX_AHEAD_TICKS if len(recent) < _MAX_REMEMBERED else 0):
+        sender, ticks, now_ticks = frame[5], high_ticks << 32 | low_ticks, self._now_ticks
+        if ticks > now_ticks and (
+            ticks > now_ticks + _MAX_AHEAD_TICKS or self._remembered[sender] >= _MAX_REMEMBERED
+        ):
             return "future timestamp"
-        if ticks <= self._floor_ticks[sender] or digest in recent:
+        span = self._recent[sender].get(ticks >> _SPAN_BITS)
+        if ticks <= self._floor_ticks[sender] or (span and digest in span):
             return "replay"
         # pymavlink's clock moves only when it sends, so an unbroken stream may fall far behind.
-        unbroken = now_ticks - self._heard_ticks[sender] <= _MAX_AHEAD_TICKS
-        if ticks < now_ticks - _MAX_FIRST_AGE_TICKS and not unbroken:
+        if now_ticks - ticks > _MAX_FIRST_AGE_TICKS and (
+            now_ticks - self._heard_ticks[sender] > _MAX_AHEAD_TICKS
+        ):
             return "replay"
         if remember:
-            recent[digest], self._heard_ticks[sender] = ticks, now_ticks
+            if span is None:
+                span = self._recent[sender][ticks >> _SPAN_BITS] = {}
+            span[digest], self._heard_ticks[sender] = ticks, now_ticks
+            self._remembered[sender] += 1
         return None
 
     def _sweep(self, sender: int) -> None:
-        cutoff, recent = self._now_ticks - _REORDER_TICKS, self._recent[sender]
-        ordered = sorted(recent.values())
-        if old := bisect_right(ordered, cutoff):
-            self._floor_ticks[sender] = ordered[old - 1]
-            self._recent[sender] = {key: ticks for key, ticks in recent.items() if ticks > cutoff}
+        first_kept, recent = (self._now_ticks - _REORDER_TICKS) >> _SPAN_BITS, self._recent[sender]
+        for number in sorted(number for number in recent if number < first_kept):
+            span = recent.pop(number)
+            self._floor_ticks[sender] = max(span.values())
+            self._remembered[sender] -= len(span)

@@ -68,9 +68,12 @@ def uniqueness(evidence: Evidence, age_s: NDArray[np.float64]) -> Floats:
         clearance[evidence.unproven & (age_s < min(_LONGEST_HOLD_S, age_s.max() - _ARRIVAL_S))] = 0
     scores: Floats = HALF + HALF * clearance
     odds = odds * prior
-    # Blame never exceeds the odds, so a calm round can leave out the costliest step.
-    if any_of(odds > _BLAMELESS):
-        scores *= share((_GUILTY - _blame(odds, evidence.alike, ~is_new)) / (_GUILTY - _BLAMELESS))
+    # Blame is the costliest step, and never exceeds the odds. Most rounds need little or none.
+    suspects = (np.maximum.reduce(odds, 1) > _BLAMELESS).nonzero()[0]
+    if len(suspects):
+        rows = np.arange(len(odds)) if any_of(is_new) else suspects
+        blame = _blame(rows, odds, evidence.alike, ~is_new)
+        scores[rows] *= share((_GUILTY - blame) / (_GUILTY - _BLAMELESS))
     return scores
 
 
@@ -85,11 +88,15 @@ def _allow_for_arrivals(
     return odds * ~arrived_after, _PRIOR + arrived_after * on_arrival
 
 
-def _blame(odds: Floats, alike: Floats, is_old: NDArray[np.bool_]) -> Floats:
-    """How surely each identity's radio is the source of another identity, from 0 to 1."""
+def _blame(rows: Rows, odds: Floats, alike: Floats, is_old: NDArray[np.bool_]) -> Floats:
+    """How surely the radio of each of `rows` is the source of another identity, from 0 to 1.
+
+    While there are newcomers, `rows` must be everyone.
+    """
     # A ghost has one radio. If it resembles identities that are known to differ, they share the
     # blame, and the better match takes more. So a ghost cannot smear a crowd.
-    rivals = (alike < _KNOWN_TO_DIFFER).astype(np.float32) @ odds
+    rivals = (alike[rows] < _KNOWN_TO_DIFFER).astype(np.float32) @ odds
+    odds = odds[rows]
     chance = odds / (ONE + odds + rivals)
     old = is_old.astype(np.float32)
     squared, new_matches = chance * chance, chance.dot(ONE - old)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.arrays import Floats, constant
+from onboard.arrays import ONE, Floats, constant
 from onboard.schema import SYSTEM_IDS
 from onboard.trust.votes import MAX_LEVEL
 
@@ -33,14 +33,15 @@ class Evidence:
         self.observations = np.zeros(SYSTEM_IDS, np.int64)
         self._lead: Floats = np.zeros(SYSTEM_IDS, np.float32)
         self._volume: Floats = np.zeros(SYSTEM_IDS, np.float32)
-        self._gain = 1.0
+        self._gain = ONE
         self._rounds = 0
 
     def add(self, scores: Mapping[int, float], trusted: NDArray[np.bool_]) -> Floats:
         """Take in one round's X. Returns 2X − 1 by system id, and 0 where there was no score."""
         seen = np.fromiter(scores, np.intp, len(scores))
         steps = np.zeros(SYSTEM_IDS, np.float32)
-        steps[seen] = [2 * score - 1 for score in scores.values()]
+        values = np.fromiter(scores.values(), np.float32, len(scores))
+        steps[seen] = values + values - ONE
         self.observations[seen] += 1
         self._lead += steps
         self._volume += np.abs(steps)
@@ -71,4 +72,4 @@ class Evidence:
         self._volume *= kept
         volume = float(self._volume @ trusted)
         clarity = float(self._lead @ trusted) / volume if volume else 1.0
-        self._gain = min(max(clarity / _CLEAR_CHANNEL, _LEAST_GAIN), 1.0)
+        self._gain = constant(min(max(clarity / _CLEAR_CHANNEL, _LEAST_GAIN), 1))

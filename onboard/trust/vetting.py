@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.arrays import ZERO, any_of, constant
 from onboard.schema import SYSTEM_IDS
 from onboard.trust.evidence import Evidence
 from onboard.trust.falls import FallDetector
@@ -13,7 +14,7 @@ from onboard.trust.settings import TrustSettings
 from onboard.trust.votes import MAX_LEVEL, crowd_vote, majority_vote
 
 # The gap between these two is the hysteresis.
-_ADMIT_LEVEL = 3.0
+_ADMIT_LEVEL = constant(3)
 _REJECT_LEVEL = -1.0
 # A stranger is not trusted anyway, and an unlucky start should not bar an honest one.
 _REJECT_STRANGER_LEVEL = -5.0
@@ -83,18 +84,19 @@ class _Crowd:
         self._barred_until_s[ids[rejected]] = time_s + self._settings.readmit_s
 
         trusted = was_trusted & ~rejected
-        hopeful = known & ~was_trusted & (own >= 0)
-        if np.count_nonzero(hopeful):
+        hopeful = known & ~was_trusted & (own >= ZERO) & (margin >= _ADMIT_LEVEL)
+        if any_of(hopeful):
             crowd_is_sure = weights @ np.sign(votes) >= 1 + weights.sum() / 2
             stands_alone = evidence.is_proven(ids) & (own >= _ADMIT_OWN_LEVEL)
-            hopeful &= (margin >= _ADMIT_LEVEL) & (crowd_is_sure | stands_alone)
+            hopeful &= crowd_is_sure | stands_alone
             trusted |= hopeful & (self._barred_until_s[ids] <= time_s) & (steps[ids] > 0)
             self._reject_level[ids[trusted]] = _REJECT_LEVEL
         self._trusted[ids] = trusted
 
         # A level that is still climbing through probation would read as a fall to the others.
-        levels = np.rint(own).astype(np.int8)
-        return Verdicts(trusted, levels * (known | (levels < 0)))
+        levels = np.rint(own)
+        np.putmask(levels, ~known & (levels > ZERO), ZERO)
+        return Verdicts(trusted, levels.astype(np.int8))
 
     def forget(self, identity: int) -> None:
         self._evidence.forget(identity)

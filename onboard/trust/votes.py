@@ -95,8 +95,8 @@ def _agreement(own: Floats, signs: Floats, typical: Floats) -> Floats:
     vouches = np.maximum(signs, ZERO).mT
     supported = np.maximum(own, ZERO)
     # One imagined match keeps a voter with few common neighbours from being judged on chance.
-    both = supported @ vouches + typical
-    either = supported @ np.abs(signs).mT + (supported - own) @ vouches + typical
+    both = _times(supported, vouches) + typical
+    either = _times(supported, np.abs(signs).mT) + _times(supported - own, vouches) + typical
     overlap: Floats = both / either
     return overlap
 
@@ -114,7 +114,13 @@ def _tally(weights: Floats, signs: Floats) -> Floats:
     rows = signs.shape[-2]
     if weights.shape[-1] > rows:
         weights = np.add.reduceat(weights, np.arange(rows), axis=-1)
-    return weights @ signs
+    return _times(weights, signs)
+
+
+def _times(left: Floats, right: Floats) -> Floats:
+    # `dot` is three times as fast in the flight loop, but does not stack trials.
+    product: Floats = left.dot(right) if right.ndim == 2 and left.ndim == 1 else left @ right
+    return product
 
 
 def _total(values: Floats) -> Floats:

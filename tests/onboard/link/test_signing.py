@@ -74,6 +74,13 @@ def test_reordered_frames_are_accepted(reader):
     assert accepted(reader, signed(UNIX_S - 0.5))
 
 
+def test_a_fast_sender_whose_clock_is_a_second_ahead_loses_nothing(reader):
+    writer = FrameWriter(2, FLEET_KEY)
+    for step in range(2000):
+        now_s = UNIX_S + step / 205
+        assert accepted(reader, writer.pack(frames.HEARTBEAT, b"\1", now_s + 1), now_s)
+
+
 def test_an_unsigned_frame_is_refused(reader):
     assert not accepted(reader, signed(UNIX_S, key=None))
     assert reader.dropped == {"unsigned": 1}
@@ -104,8 +111,8 @@ def test_frames_that_we_missed_cannot_be_played_to_us_the_next_day(reader):
 def test_a_sender_that_falls_silent_leaves_nothing_in_memory():
     verifier = Verifier(FLEET_KEY)
     reader = FrameReader(verifier)
-    flood = [signed(UNIX_S + 4, payload=b"%d" % number) for number in range(1000)]
-    assert len(list(reader.read(flood, UNIX_S))) == 512
+    flood = [signed(UNIX_S + 4, payload=b"%d" % number) for number in range(2000)]
+    assert len(list(reader.read(flood, UNIX_S))) == 1024
     assert accepted(reader, signed(UNIX_S - 0.1))
     for step in range(160):
         verifier.set_clock(UNIX_S + step / 20)
