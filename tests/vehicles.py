@@ -10,7 +10,7 @@ from pymavlink.dialects.v20 import development as mavlink
 
 from onboard.geo import ZERO, Origin
 from sitl.realtime.processes import drain, loopback_socket
-from sitl.realtime.px4 import Px4Fleet, find_px4
+from sitl.realtime.px4 import GROUND_STATION_PORT, Px4Fleet, find_px4
 from sitl.realtime.standin import StandIn
 from tests.fleet import ORIGIN
 
@@ -23,7 +23,6 @@ PX4_MARKS = [
     # PX4's ports are fixed, so only one test can run it at a time.
     pytest.mark.xdist_group("px4"),
 ]
-_PX4_GROUND_STATION_PORT = 18570
 
 
 def px4_case(value):
@@ -45,7 +44,7 @@ class StandInVehicle:
 
 class Px4Vehicle:
     def __init__(self, folder):
-        self._fleet = Px4Fleet(find_px4(), Origin(**ORIGIN), [ZERO], folder)
+        self._fleet = Px4Fleet(find_px4(), Origin(**ORIGIN), [ZERO], folder, lean=False)
         (self.url,) = self._fleet.urls
         self._socket = loopback_socket()
         self._link = mavlink.MAVLink(self, 255, 190)
@@ -53,7 +52,7 @@ class Px4Vehicle:
         self._newest, self._asked_s = {}, 0
 
     def write(self, frame):
-        self._socket.sendto(frame, ("127.0.0.1", _PX4_GROUND_STATION_PORT))
+        self._socket.sendto(frame, ("127.0.0.1", GROUND_STATION_PORT))
 
     def _command(self, command, *values):
         self._link.command_long_send(1, 1, command, 0, *values, *[0] * (7 - len(values)))

@@ -19,10 +19,12 @@ _HOW_TO_GET = (
     "see docs.px4.io/main/en/simulation/px4_sitl_prebuilt_packages. Then name its binary or "
     "build folder with --px4 PATH or CROWDVET_PX4, or put `px4` on the PATH."
 )
-# PX4's start-up script fixes these: each is this port plus the instance number.
+# PX4's usual ports: each is this one plus the instance number.
+GROUND_STATION_PORT = 18570
 _API_PORT = 14580
 _API_PEER_PORT = 14540
-_TRUTH_PORT = 19410
+_TRUTH_PORT = 19450
+_TRUTH_PEER_PORT = 19410
 # From here up, every instance sends to the same peer port.
 _SHARED_PEER_FROM = 9
 _TRUTH = mavlink.MAVLINK_MSG_ID_HIL_STATE_QUATERNION
@@ -40,12 +42,31 @@ def find_px4(path: Path | None = None) -> Path:
     raise InputError(f"{named}: no PX4 SITL binary there. {_HOW_TO_GET}")
 
 
+def _lean_links(instance: int) -> str:
+    """Slow telemetry for QGroundControl, only what `fly` asks for, and the true state."""
+    api_peer = _API_PEER_PORT + min(instance, _SHARED_PEER_FROM)
+    truth, truth_peer = _TRUTH_PORT + instance, _TRUTH_PEER_PORT + instance
+    return (
+        f"mavlink start -x -r 1000 -u {GROUND_STATION_PORT + instance}\n"
+        f"mavlink start -x -m custom -r 4000 -u {_API_PORT + instance} -o {api_peer}\n"
+        f"mavlink start -m custom -r 2400 -u {truth} -o {truth_peer}\n"
+        f"mavlink stream -s HIL_STATE_QUATERNION -r 25 -u {truth}\n"
+    )
+
+
 class Px4Fleet:
     """Instance `i` has system id `i + 1`, and stands on the ground at `starts_ned_m[i]`."""
 
     def __init__(
-        self, binary: Path, origin: Origin, starts_ned_m: Sequence[Vector], folder: Path
+        self,
+        binary: Path,
+        origin: Origin,
+        starts_ned_m: Sequence[Vector],
+        folder: Path,
+        *,
+        lean: bool = True,
     ) -> None:
+        """`lean` leaves out the streams that nobody reads, so that more vehicles fit on a core."""
         count = len(starts_ned_m)
         self.urls = [
             f"udpin://127.0.0.1:{_API_PEER_PORT + i}"
@@ -53,6 +74,7 @@ class Px4Fleet:
             else f"udpout://127.0.0.1:{_API_PORT + i}"
             for i in range(count)
         ]
+        self._lean = lean
         self._frame = LocalFrame(origin)
         self._children = Children()
         self._parser = mavlink.MAVLink(None)
@@ -62,7 +84,8 @@ class Px4Fleet:
                 for instance in range(count):
                     loopback_socket(_API_PORT + instance).close()
                 self._sockets = [
-                    opened.enter_context(loopback_socket(_TRUTH_PORT + i)) for i in range(count)
+                    opened.enter_context(loopback_socket(_TRUTH_PEER_PORT + i))
+                    for i in range(count)
                 ]
             except OSError:
                 raise RunError("PX4's ports are in use. Stop the other PX4 SITL first.") from None
@@ -84,6 +107,10 @@ class Px4Fleet:
             **{name: f"{value:.7f}" for name, value in home},
             **{f"PX4_PARAM_{name}": str(value) for name, value in parameters.items()},
         }
+        if self._lean:
+            # PX4 takes its links from the first file of this name on the PATH.
+            (work / "px4-rc.mavlink").write_text(_lean_links(instance))
+            environment["PATH"] = os.pathsep.join([str(work), *os.get_exec_path()])
         command: list[str | Path] = [binary, "-i", str(instance), "-d", "-w", work]
         if (scripts := binary.parent.parent / "etc").joinpath("init.d-posix").is_dir():
             command.append(scripts)
