@@ -4,6 +4,7 @@ import argparse
 import json
 from dataclasses import asdict
 
+from sitl.realtime.processes import deferred_interrupts
 from sitl.studies.options import add_options, read_options
 from sitl.studies.plan import Fleet, make_plan, problems
 from sitl.studies.pool import open_pool
@@ -28,8 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    fleet = read_options(args, Fleet)
-    with open_pool() as pool:
+    with deferred_interrupts() as raise_if_interrupted, open_pool(raise_if_interrupted) as pool:
+        fleet = read_options(args, Fleet)
         plan = make_plan(fleet, pool)
     figures, found = asdict(plan), list(problems(fleet, plan))
     if args.json:

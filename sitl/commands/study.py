@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, get_type_hints
 
 from onboard.errors import InputError
+from sitl.realtime.processes import deferred_interrupts
 from sitl.studies import flights, graphs, vetting
 from sitl.studies.options import add_options, read_options
 from sitl.studies.pool import Pool, open_pool
@@ -51,14 +52,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     study = _STUDIES[args.study]
-    options = read_options(args, get_type_hints(study)["options"])
     if args.workers is not None and not 1 <= args.workers <= _MOST_WORKERS:
         raise InputError(f"--workers: expected 1 to {_MOST_WORKERS}, got {args.workers}")
-    if args.out:
-        # Before the study, which may take minutes.
-        _make_folder(args.out)
-    with open_pool(args.workers, args.cluster) as pool:
-        result = study(options, pool)
+    with deferred_interrupts() as raise_if_interrupted:
+        options = read_options(args, get_type_hints(study)["options"])
+        if args.out:
+            # Before the study, which may take minutes.
+            _make_folder(args.out)
+        with open_pool(raise_if_interrupted, args.workers, args.cluster) as pool:
+            result = study(options, pool)
 
     report = {"study": args.study, **options.model_dump(), **result.findings, "rows": result.rows}
     text = json.dumps(report, indent=2) + "\n"
@@ -67,14 +69,19 @@ def run(args: argparse.Namespace) -> int:
     else:
         result.show()
     if args.out:
-        from sitl.studies.charts import draw
-
-        stem = args.out / args.study
-        stem.with_suffix(".json").write_text(text, "utf-8")
-        stem.with_suffix(".csv").write_text(result.as_csv(), "utf-8")
-        draw(result, stem.with_suffix(".png"))
-        print(f"Wrote {stem}.png, .csv and .json", file=sys.stderr)
+        with deferred_interrupts() as raise_if_interrupted:
+            _write(args.out / args.study, result, text)
+            raise_if_interrupted()
     return 0
+
+
+def _write(stem: Path, result: Result, json_text: str) -> None:
+    from sitl.studies.charts import draw
+
+    stem.with_suffix(".json").write_text(json_text, "utf-8")
+    stem.with_suffix(".csv").write_text(result.as_csv(), "utf-8")
+    draw(result, stem.with_suffix(".png"))
+    print(f"Wrote {stem}.png, .csv and .json", file=sys.stderr)
 
 
 def _make_folder(folder: Path) -> None:

@@ -6,10 +6,12 @@ Each task seeds itself and results come back in order, so the workers never affe
 import multiprocessing
 import os
 import signal
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
+from multiprocessing.connection import Connection
 from typing import TypeVar
 
 from rich.console import Console
@@ -21,14 +23,20 @@ T = TypeVar("T")
 
 _CONNECT_TIMEOUT_S = 10
 _LOCAL_MEMORY_BYTES = 1.6e9
+_INTERRUPT_POLL_S = 0.1
 
 
 class Pool:
     """Without an executor, tasks run in this process."""
 
     def __init__(
-        self, executor: Executor | None = None, workers: int = 1, bar: Progress | None = None
+        self,
+        executor: Executor | None = None,
+        workers: int = 1,
+        bar: Progress | None = None,
+        raise_if_interrupted: Callable[[], None] = lambda: None,
     ) -> None:
+        self._raise_if_interrupted = raise_if_interrupted
         self._executor = executor
         self._workers = workers
         self._bar = bar or Progress(disable=True)
@@ -47,37 +55,48 @@ class Pool:
         if self._executor is None:
             yield from (task() for task in tasks)
             return
-        ahead = self._workers + 1
+        # A spare task keeps workers busy while the oldest is awaited. A lone worker needs none.
+        ahead = self._workers + (self._workers > 1)
         if isinstance(self._executor, ProcessPoolExecutor):
             ahead = min(ahead, max(1, int(_LOCAL_MEMORY_BYTES / bytes_each)))
         running: deque[Future[T]] = deque()
         try:
             for task in tasks:
-                running.append(self._executor.submit(task))
+                running.append(_submit(self._executor, task))
                 if len(running) == ahead:
-                    yield running.popleft().result()
+                    yield self._result(running.popleft())
             while running:
-                yield running.popleft().result()
+                yield self._result(running.popleft())
         except BrokenExecutor:
+            self._raise_if_interrupted()
             raise RunError("a worker died, perhaps for lack of memory; try --workers 1") from None
         finally:
             for future in running:
                 future.cancel()
 
+    def _result(self, future: Future[T]) -> T:
+        while True:
+            self._raise_if_interrupted()
+            if wait([future], _INTERRUPT_POLL_S).done:
+                return future.result()
+
 
 @contextmanager
-def open_pool(workers: int | None = None, cluster: str | None = None) -> Iterator[Pool]:
-    """A pool with a progress bar on standard error. By default it uses every core."""
+def open_pool(
+    raise_if_interrupted: Callable[[], None], workers: int | None = None, cluster: str | None = None
+) -> Iterator[Pool]:
+    """A pool with a progress bar on standard error. By default it uses every core.
+
+    Even a lone worker is another process, so that an interrupt never waits for a long task.
+    """
     console = Console(stderr=True)
     columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     with ExitStack() as stack:
-        executor: Executor | None = None
         if cluster:
             executor, workers = _connect(cluster, stack)
-        elif (workers := workers or _cores()) > 1:
-            # Forking would copy the progress bar's thread and locks.
-            context = multiprocessing.get_context("spawn")
-            executor = stack.enter_context(ProcessPoolExecutor(workers, context, _die_quietly))
+        else:
+            workers = workers or _cores()
+            executor = stack.enter_context(_processes(workers))
         bar = Progress(
             *columns,
             TextColumn("{task.description}", markup=False),
@@ -86,7 +105,10 @@ def open_pool(workers: int | None = None, cluster: str | None = None) -> Iterato
             disable=not console.is_terminal,
         )
         # A disabled bar still prints an empty line when it is stopped.
-        yield Pool(executor, workers, stack.enter_context(bar) if console.is_terminal else bar)
+        if console.is_terminal:
+            stack.enter_context(bar)
+        yield Pool(executor, workers, bar, raise_if_interrupted)
+    raise_if_interrupted()
 
 
 def _connect(address: str, stack: ExitStack) -> tuple[Executor, int]:
@@ -108,6 +130,34 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _die_quietly() -> None:
-    """Ctrl-C reaches every worker, but only the parent should report it."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+@contextmanager
+def _processes(workers: int) -> Iterator[Executor]:
+    """Workers that drop their tasks and end as soon as this process fails or is killed."""
+    # Forking would copy the progress bar's thread and locks.
+    context = multiprocessing.get_context("spawn")
+    theirs, ours = context.Pipe(duplex=False)
+    with theirs, ours, ProcessPoolExecutor(workers, context, _end_with, (theirs,)) as executor:
+        try:
+            yield executor
+        except BaseException:
+            ours.close()
+            raise
+
+
+def _submit(executor: Executor, task: Callable[[], T]) -> Future[T]:
+    # This may start a worker, which inherits the mask. Ctrl-C reaches every worker, and one that
+    # was still importing would answer it with a traceback.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
+    try:
+        return executor.submit(task)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _end_with(lifeline: Connection) -> None:
+    def watch() -> None:
+        lifeline.poll(None)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})
