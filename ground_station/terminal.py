@@ -1,8 +1,10 @@
 """The compact view for a terminal. It fits 80 columns."""
 
+import os
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from rich.console import Console, Group
 from rich.live import Live
@@ -74,19 +76,29 @@ def _percent(value: int | None) -> str:
 def watching(source: Source) -> Iterator[Callable[[], bool]]:
     """Yields a function to call often. A thread draws, so a stalled terminal stalls no link."""
     console = Console()
-    period_s = _REDRAW_S if console.is_terminal else _REPRINT_S
-    shown, draw_at_s = render(source.fleet), time.monotonic() + _REDRAW_S
+    shown, render_at_s = render(source.fleet), time.monotonic() + _REDRAW_S
+    wanted = threading.Event()
 
     def update() -> bool:
-        nonlocal shown, draw_at_s
-        if time.monotonic() >= draw_at_s:
-            shown, draw_at_s = render(source.fleet), time.monotonic() + period_s
-            if not console.is_terminal:
-                console.print(shown, "")
+        nonlocal shown, render_at_s
+        if time.monotonic() >= render_at_s:
+            shown = render(source.fleet)
+            render_at_s = time.monotonic() + (_REDRAW_S if console.is_terminal else _REPRINT_S)
+            wanted.set()
         return True
 
-    if not console.is_terminal:
-        yield update
-        return
-    with Live(console=console, get_renderable=lambda: shown, refresh_per_second=1 / _REDRAW_S):
+    def keep_appending() -> None:
+        # The reader may go away, which is no concern of the station's.
+        with suppress(OSError):
+            while wanted.wait():
+                wanted.clear()
+                text = "".join(segment.text for segment in console.render(shown)) + "\n"
+                # Blocked inside `sys.stdout`, this thread would hold a lock that the exit needs.
+                os.write(console.file.fileno(), text.encode(console.encoding, "replace"))
+
+    if console.is_terminal:
+        with Live(console=console, get_renderable=lambda: shown, refresh_per_second=1 / _REDRAW_S):
+            yield update
+    else:
+        threading.Thread(target=keep_appending, daemon=True).start()
         yield update

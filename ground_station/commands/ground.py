@@ -48,8 +48,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     with ExitStack() as stack:
+        # A long log takes a while to open, and the service would make Ctrl-C wait for that.
+        replay = _replay(args, stack) if args.replay else None
         service = stack.enter_context(closing(Service(args.host, args.port)))
-        source: Source = _replay(args, stack) if args.replay else _live(args, stack)
+        source: Source = replay or _live(args, stack)
         url = service.access.url if args.replay else service.access.page_url
         keep_going = stack.enter_context(watching(source)) if args.terminal else lambda: True
         service.run(source, lambda: print(f"Page: {url}", flush=True), keep_going)

@@ -23,7 +23,11 @@ _SHUTDOWN_S = 0.5
 
 class Service:
     def __init__(self, host: str, port: int) -> None:
-        """Takes the port at once, so that a clash is found before anything else is opened."""
+        """Takes the port at once, so that a clash is found before anything else is opened.
+
+        Until `close`, Ctrl-C and SIGTERM only tell `run` to end. Raised just anywhere, an interrupt
+        could be swallowed by a finaliser, or cut a clean-up short.
+        """
         try:
             family, *_, address = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)[0]
         except (OSError, UnicodeError):
@@ -38,6 +42,11 @@ class Service:
         shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         shown = f"[{shown}]" if ":" in shown else shown
         self.access = Access(f"http://{shown}:{self.port}/", secrets.token_urlsafe(18))
+        self._stopped = False
+        self._handlers = {n: signal.signal(n, self._stop) for n in (signal.SIGINT, signal.SIGTERM)}
+
+    def _stop(self, *_: object) -> None:
+        self._stopped = True
 
     def run(
         self,
@@ -56,11 +65,6 @@ class Service:
     async def _serve(
         self, source: Source, announce: Callable[[], object], keep_going: Callable[[], bool]
     ) -> None:
-        stop = asyncio.Event()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            # Windows has no such handlers. There, Ctrl-C raises KeyboardInterrupt.
-            with contextlib.suppress(NotImplementedError):
-                asyncio.get_running_loop().add_signal_handler(number, stop.set)
         app = make_app(source, self.access.token, self._host)
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=_SHUTDOWN_S)
         await runner.setup()
@@ -69,7 +73,7 @@ class Service:
             await web.SockSite(runner, self._socket).start()
             announce()
             polled_s = time.monotonic()
-            while not stop.is_set() and keep_going():
+            while not self._stopped and keep_going():
                 now_s = time.monotonic()
                 busy, polled_s = source.poll(now_s - polled_s), now_s
                 await asyncio.sleep(_BUSY_POLL_S if busy else _POLL_S)
@@ -78,3 +82,5 @@ class Service:
 
     def close(self) -> None:
         self._socket.close()
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)

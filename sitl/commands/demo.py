@@ -30,6 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.seed < 0:
         raise InputError("--seed: expected 0 or more")
+    with closing(_service(args.port)) as service:
+        _show(args, service)
+    return 0
+
+
+def _show(args: argparse.Namespace, service: Service) -> None:
     attended = sys.stdout.isatty()
     scenario = load_scenario(args.scenario, args.set)
     if not attended and not any(item.strip().startswith("duration_s") for item in args.set):
@@ -50,10 +56,8 @@ def run(args: argparse.Namespace) -> int:
         summarised = demo.finished
         return attended or not demo.finished
 
-    with closing(_service(args.port)) as service:
-        browse = attended and not args.no_browser
-        service.run(demo, lambda: _announce(service.access.page_url, browse=browse), keep_going)
-    return 0
+    browse = attended and not args.no_browser
+    service.run(demo, lambda: _announce(service.access.page_url, browse=browse), keep_going)
 
 
 def _service(port: int | None) -> Service:

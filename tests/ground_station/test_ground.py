@@ -4,17 +4,20 @@ import json
 import os
 import signal
 import time
+import weakref
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 from pymavlink import mavutil
 
+from ground_station.commands import ground
 from ground_station.logs.tlog import TlogReader
 from onboard.cli import main
 from onboard.link.status import State
 from tests.ground_station.air import camp
 from tests.ground_station.rig import (
+    PATIENCE_S,
     Flight,
     address_of,
     drain,
@@ -153,6 +156,42 @@ def test_with_no_options_it_names_its_own_log_and_ends_cleanly(tmp_path):
         assert station.process.wait() == 0
     (log,) = tmp_path.glob("crowdvet-*.tlog")
     assert TlogReader(log).header.fleet == frozenset()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_while_it_starts_ends_it_even_where_python_discards_exceptions(
+    number, tmp_path, monkeypatch
+):
+    open_transport, before = ground.open_transport, signal.getsignal(number)
+
+    def signal_in_a_finaliser(link):
+        weakref.finalize(set(), signal.raise_signal, number)
+        return open_transport(link)
+
+    def poll(_, elapsed_s):
+        assert not elapsed_s, "the station went on"
+
+    monkeypatch.setattr(ground, "open_transport", signal_in_a_finaliser)
+    monkeypatch.setattr(ground.Live, "poll", poll)
+    assert main(["ground", "--port=0", "--listen=127.0.0.1:0", f"--log={tmp_path}/a.tlog"]) == 0
+    assert signal.getsignal(number) is before
+
+
+@pytest.mark.parametrize("reader", ["stalls", "leaves"])
+def test_the_terminal_view_s_reader_cannot_stop_the_station(reader, tmp_path):
+    with serving("ground", "--listen=127.0.0.1:0", "--terminal", cwd=tmp_path) as station:
+        if reader == "leaves":
+            station.process.stdout.close()
+        else:
+            pipe = os.open(f"/proc/{station.process.pid}/fd/1", os.O_WRONLY | os.O_NONBLOCK)
+            with os.fdopen(pipe, "wb", buffering=0) as filler:
+                while filler.write(b" "):
+                    pass
+        # Views come 5 s apart.
+        due_s = station.state()["time_s"] + 6
+        until(lambda: station.state()["time_s"] > due_s)
+        station.process.terminate()
+        assert station.process.wait(PATIENCE_S) == 0
 
 
 @pytest.mark.parametrize(
