@@ -1,7 +1,6 @@
 """Real station processes, and real agents flying in real time on a loopback link."""
 
 import json
-import socket
 import subprocess
 import sys
 import threading
@@ -11,25 +10,11 @@ from http.client import HTTPConnection
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
+from sitl.realtime.processes import loopback_socket
 from sitl.scenario import load_scenario
 from sitl.simulation import Simulation
 
 PATIENCE_S = 60
-
-
-def until(condition):
-    deadline_s = time.monotonic() + PATIENCE_S
-    while not (result := condition()):
-        assert time.monotonic() < deadline_s, "the condition never came true"
-        time.sleep(0.05)
-    return result
-
-
-def udp_socket():
-    opened = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-    opened.bind(("127.0.0.1", 0))
-    opened.setblocking(False)
-    return opened
 
 
 def address_of(opened):
@@ -37,7 +22,7 @@ def address_of(opened):
 
 
 def free_address():
-    with udp_socket() as probe:
+    with loopback_socket() as probe:
         return address_of(probe)
 
 
@@ -93,7 +78,7 @@ class Flight:
     def __init__(self, folder, *overrides):
         self._scenario = load_scenario("sybil", ["radio.signed=true", "duration_s=600", *overrides])
         self.simulation = Simulation(self._scenario)
-        self._socket = udp_socket()
+        self._socket = loopback_socket()
         self._station = free_address()
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._fly)
@@ -115,6 +100,11 @@ class Flight:
         while not self._stop.wait(max(self.simulation.unix_s - time.time(), 0)):
             for datagram in self.simulation.step(drain(self._socket)):
                 self._socket.sendto(datagram, station)
+
+    def attack_now(self):
+        """For a test that must see the calm first, however long that takes."""
+        start_s = self.simulation.time_s + 1
+        vars(self._scenario.attack)["start_s"] = self.simulation.world.cast._attack_s = start_s
 
     def states(self):
         return {output.state for output in self.simulation.outputs}

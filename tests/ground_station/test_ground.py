@@ -15,6 +15,7 @@ from ground_station.commands import ground
 from ground_station.logs.tlog import TlogReader
 from onboard.cli import main
 from onboard.link.status import State
+from sitl.realtime.processes import loopback_socket
 from tests.ground_station.air import camp
 from tests.ground_station.rig import (
     PATIENCE_S,
@@ -23,9 +24,8 @@ from tests.ground_station.rig import (
     drain,
     free_address,
     serving,
-    udp_socket,
-    until,
 )
+from tests.waiting import eventually
 
 HOLD = {"verb": "hold"}
 
@@ -35,11 +35,12 @@ def field(tmp_path_factory):
     overrides = ("drones=4", "attack.spawners=1", "attack.start_s=-10")
     with (
         closing(Flight(tmp_path_factory.mktemp("field"), *overrides)) as flight,
-        udp_socket() as qgc,
+        loopback_socket() as qgc,
         serving(*flight.station_options, "--forward", address_of(qgc)) as station,
     ):
         flight.start()
-        until(lambda: flight.states() == {State.FLOCKING} and len(station.state()["trusted"]) == 3)
+        eventually(lambda: flight.states() == {State.FLOCKING}, "flocking")
+        eventually(lambda: len(station.state()["trusted"]) == 3, "three trusted drones")
         yield flight, station, qgc
 
 
@@ -48,7 +49,7 @@ def test_the_command_line_commands_the_fleet(field, capsys):
     port = ("--port", str(station.port))
     assert main(["command", "hold", *port]) == 0
     assert capsys.readouterr().out == "hold: accepted: 1–4\n"
-    until(lambda: flight.states() == {State.HOLDING})
+    eventually(lambda: flight.states() == {State.HOLDING}, "the hold")
     assert main(["command", "target", "-33.9", "18.4", "--drones", "2", "--json", *port]) == 1
     assert json.loads(capsys.readouterr().out)["results"] == {"2": "outside_fence"}
     assert main(["command", "land", "--drones", "9", *port]) == 2
@@ -59,7 +60,7 @@ def test_only_trusted_drones_are_forwarded(field):
     _, station, qgc = field
     drain(qgc)
     frames = []
-    until(lambda: frames.extend(drain(qgc)) or len(frames) > 60)
+    eventually(lambda: frames.extend(drain(qgc)) or len(frames) > 60, "forwarding")
     assert sorted({frame[5] for frame in frames}) == station.state()["trusted"]
 
 
@@ -133,10 +134,10 @@ def test_a_killed_station_has_logged_all_that_it_showed_and_pymavlink_reads_it(t
     listen, log, voices = free_address(), tmp_path / "a.tlog", camp([1, 2])
     sent = [frame for step in range(20) for voice in voices for frame in voice.frames(step / 4)]
     options = ("ground", "--listen", listen, "--fleet", "1,2", "--log", log)
-    with serving(*options) as station, udp_socket() as radio:
+    with serving(*options) as station, loopback_socket() as radio:
         for datagram in (*sent, b"noise"):
             radio.sendto(datagram, ("127.0.0.1", int(listen.rpartition(":")[2])))
-        until(lambda: station.state()["dropped"] == {"garbage": 1})
+        eventually(lambda: station.state()["dropped"] == {"garbage": 1}, "the last datagram")
         station.process.send_signal(signal.SIGKILL)
     with closing(mavutil.mavlink_connection(str(log))) as reader:
         header, *messages = iter(reader.recv_msg, None)
@@ -153,7 +154,7 @@ def test_with_no_options_it_names_its_own_log_and_ends_cleanly(tmp_path):
         assert (status, "--keys" in answer["error"]) == (400, True)
         assert "Target unknown" in station.process.stdout.readline()
         station.process.terminate()
-        assert station.process.wait() == 0
+        assert station.process.wait(PATIENCE_S) == 0
     (log,) = tmp_path.glob("crowdvet-*.tlog")
     assert TlogReader(log).header.fleet == frozenset()
 
@@ -189,7 +190,7 @@ def test_the_terminal_view_s_reader_cannot_stop_the_station(reader, tmp_path):
                     pass
         # Views come 5 s apart.
         due_s = station.state()["time_s"] + 6
-        until(lambda: station.state()["time_s"] > due_s)
+        eventually(lambda: station.state()["time_s"] > due_s, "the next view")
         station.process.terminate()
         assert station.process.wait(PATIENCE_S) == 0
 

@@ -8,7 +8,8 @@ import pytest
 from onboard.cli import main
 from onboard.link.status import State
 from tests.ground_station.air import camp, foreign_log
-from tests.ground_station.rig import PATIENCE_S, Flight, serving, until
+from tests.ground_station.rig import PATIENCE_S, Flight, serving
+from tests.waiting import eventually
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
@@ -22,11 +23,6 @@ QUIET = [
     "--disable-sync",
     "--no-first-run",
 ]
-RECORD_HEADLINES = """() => {
-  const title = document.querySelector("#trust-headline h2");
-  window.headlines = [];
-  new MutationObserver(() => headlines.push(title.textContent)).observe(title, { childList: true });
-}"""
 COUNT_PIXELS = """(canvas, colour) => {
   const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
   const matches = (i) => colour.every((part, k) => data[i + k] === part);
@@ -47,6 +43,7 @@ def browser():
 @pytest.fixture
 def page(browser):
     page = browser.new_page(viewport={"width": 1440, "height": 900})
+    page.set_default_timeout(PATIENCE_S * 1000)
     requests, errors = [], []
     page.on("request", lambda request: requests.append(request.url))
     page.on("pageerror", errors.append)
@@ -65,7 +62,7 @@ def judged(page, verdict):
 
 
 def test_an_attack_appears_is_rejected_and_the_fleet_obeys_the_page(page, tmp_path):
-    overrides = ("drones=5", "attack.spawners=1", "attack.ghosts_each=8", "attack.start_s=2")
+    overrides = ("drones=5", "attack.spawners=1", "attack.ghosts_each=8", "attack.start_s=600")
     with (
         closing(Flight(tmp_path, *overrides, "attack.lies=clique")) as flight,
         serving(*flight.station_options) as station,
@@ -73,10 +70,10 @@ def test_an_attack_appears_is_rejected_and_the_fleet_obeys_the_page(page, tmp_pa
         page.goto(station.page_url)
         expect(page.locator("#trust-headline")).to_contain_text("No link to the fleet")
         assert "token" not in page.url
-        page.evaluate(RECORD_HEADLINES)
         flight.start()
+        expect(page.locator("#trust-headline h2")).to_have_text("All 5 drones trusted")
+        flight.attack_now()
         expect(page.locator("#trust-headline h2")).to_have_text("1 drone and 8 ghosts rejected")
-        assert "All 5 drones trusted" in page.evaluate("headlines")
         (spawner,) = flight.simulation.summary()["spawners"]
         assert judged(page, "rejected") == [spawner, *range(6, 14)]
         expect(page.locator("#alarms .critical")).to_contain_text([f"Drone {spawner} rejected"])
@@ -87,7 +84,7 @@ def test_an_attack_appears_is_rejected_and_the_fleet_obeys_the_page(page, tmp_pa
         assert station.state()["command"] is None
         page.click("[data-verb=hold]")
         expect(page.locator("#answers")).to_have_text("Hold: accepted by 5 of 5")
-        until(lambda: flight.states() == {State.HOLDING})
+        eventually(lambda: flight.states() == {State.HOLDING}, "the hold")
 
         page.click("[data-verb=target]")
         page.fill("[name=latitude]", "48")
@@ -96,7 +93,7 @@ def test_an_attack_appears_is_rejected_and_the_fleet_obeys_the_page(page, tmp_pa
         page.click("[data-verb=land]")
         expect(page.locator("#confirm h2")).to_have_text("Land all 5 drones?")
         page.click("#send")
-        until(lambda: flight.states() == {State.LANDING})
+        eventually(lambda: flight.states() == {State.LANDING}, "the landing")
 
         flight.close()
         expect(page.locator("tr.stale")).to_have_count(5)

@@ -37,7 +37,7 @@ def test_the_header_names_the_fleet_and_the_extension_type(tmp_path, read):
     assert found[1:] == FRAMES
 
 
-def test_the_first_release_s_header_still_opens(read):
+def test_a_version_1_header_still_opens(read):
     written = bytes.fromhex(
         "0006474846203ffffd16000000ffbef8000056c0000000010f070d010000000e0006474846203fffa41c"
     )
