@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from sitl.studies.result import Chart, Result, Row
 
@@ -29,7 +29,8 @@ def draw(result: Result, path: Path) -> None:
     names = list(_grouped(result.rows, chart.series))
     legend: dict[str, Any] = {}
     for index, (panel, rows) in enumerate(panels.items(), 1):
-        axes = figure.add_subplot(lines, columns, index)
+        shared = figure.axes[0] if chart.one_scale and figure.axes else None
+        axes = figure.add_subplot(lines, columns, index, sharey=shared)
         if chart.panels:
             axes.set_title(f"{chart.panels}: {panel}")
         _draw_panel(axes, chart, rows, names)
@@ -63,15 +64,21 @@ def _draw_panel(axes: Axes, chart: Chart, rows: list[Row], names: list[Any]) -> 
     if bars:
         axes.set_xticks(range(len(places)), [str(place).replace(", ", "\n") for place in places])
     elif all(isinstance(place, int) for place in places):
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=(1, 2, 5, 10)))
+        axes.xaxis.set_major_locator(_whole_ticks())
+    if all(isinstance(row[chart.y], int | None) for row in rows):
+        axes.yaxis.set_major_locator(_whole_ticks())
     axes.set(xlabel=chart.x, ylabel=chart.y)
     if chart.log_y:
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axes.yaxis.set_major_formatter(ScalarFormatter())
+        axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter(NullFormatter())
     axes.set_axisbelow(True)
     axes.grid(axis="y", alpha=0.3)
+
+
+def _whole_ticks() -> MaxNLocator:
+    return MaxNLocator(integer=True, steps=(1, 2, 5, 10))
 
 
 def _grouped(rows: Sequence[Row], key: str | None) -> dict[Any, list[Row]]:

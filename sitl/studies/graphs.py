@@ -88,7 +88,8 @@ def wmsr(options: Seeded, pool: Pool) -> Result:
         ]
         findings[f"{defence}_error_m"] = round(float(np.abs(history_m[-1]).max()), 4)
     title = "Legitimate robots' estimates of a target at 0 m, as two ghosts pull away"
-    return Result(title, rows, Chart("step", "estimate_m", "robots", "defence"), findings)
+    chart = Chart("step", "estimate_m", "robots", "defence", one_scale=True)
+    return Result(title, rows, chart, findings)
 
 
 def _consensus(adjacency: Mask, start_m: NDArray[np.float64], honest: Mask) -> NDArray[np.float64]:

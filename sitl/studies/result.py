@@ -24,6 +24,8 @@ class Chart:
     series: str | None = None
     panels: str | None = None
     log_y: bool = False
+    one_scale: bool = False
+    """For panels that are to be compared by eye."""
 
 
 @dataclass(frozen=True)

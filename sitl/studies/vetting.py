@@ -19,6 +19,14 @@ _TABLE_I = {"solo": {10: 22, 100: 32, 1000: 43}, "paper": {10: 10, 100: 7, 1000:
 _RING = 20
 _TAUS = (2, 3, 4, 5, 6, 7)
 _VOTING_RULES: tuple[Rule, ...] = ("crowd", "paper")
+_NETWORKS = {
+    "complete": Network(10, 5, 100),
+    "complete, τ = 1": Network(7, 6, 15),
+    "no attack": Network(10, 0, 0),
+    "ring, τ = 2": Network(_RING, 0, 12, reach=1),
+    "ring, τ = 4": Network(_RING, 0, 12, reach=3),
+    "ring, hidden": Network(_RING, 4, 12, reach=3),
+}
 
 
 class Searched(Seeded):
@@ -76,7 +84,7 @@ def table(options: TableOptions, pool: Pool) -> Result:
     cases: list[tuple[Rule, Lie]] = [("solo", "invert"), ("paper", "invert")]
     cases += [("crowd", lie) for lie in get_args(Lie)]
     rows = []
-    for network in [_table_network(legit) for legit in options.legit]:
+    for network in [Network(legit, legit // 2, 10 * legit) for legit in options.legit]:
         for defence, lie in cases:
             setting = Setting(network, 1 / 3, defence, lie)
             trials = options.trials_for(setting)
@@ -96,17 +104,9 @@ def table(options: TableOptions, pool: Pool) -> Result:
 
 def compare(options: Searched, pool: Pool) -> Result:
     """crowd against paper where it is hardest: sparse graphs, poor signals and adaptive lies"""
-    networks = {
-        "complete": _table_network(10),
-        "complete, τ = 1": Network(7, 6, 15),
-        "no attack": Network(10, 0, 0),
-        "ring, τ = 2": Network(_RING, 0, 12, reach=1),
-        "ring, τ = 4": Network(_RING, 0, 12, reach=3),
-        "ring, hidden": Network(_RING, 4, 12, reach=3),
-    }
     attacks: tuple[Attack, ...] = ("invert", "adaptive")
     rows = []
-    for (name, network), epsilon, lies in product(networks.items(), (1 / 3, 0.1), attacks):
+    for (name, network), epsilon, lies in product(_NETWORKS.items(), (1 / 3, 0.1), attacks):
         for defence in _VOTING_RULES:
             setting = Setting(network, epsilon, defence, lies)
             search = fewest_rounds(pool, setting, options.trials_for(setting), options.seed)
@@ -128,14 +128,10 @@ class TheoremOptions(Sampled):
 
 def theorem(options: TheoremOptions, pool: Pool) -> Result:
     """failure rates at Theorem 1's r*, and the rounds that are really needed"""
-    networks = {
-        "complete": _table_network(10),
-        "complete, τ = 1": Network(7, 6, 15),
-        "ring, τ = 2": Network(_RING, 0, 12, reach=1),
-        "ring, hidden": Network(_RING, 4, 12, reach=3),
-    }
+    names = ("complete", "complete, τ = 1", "ring, τ = 2", "ring, hidden")
     rows = []
-    for (name, network), epsilon in product(networks.items(), (1 / 3, 0.1)):
+    for name, epsilon in product(names, (1 / 3, 0.1)):
+        network = _NETWORKS[name]
         bound = bound_for(network, epsilon, options.delta)
         for defence in _VOTING_RULES:
             # Against a plain majority, `adaptive` can do no better than `invert`.
@@ -210,11 +206,7 @@ def tau_success(options: Sampled, pool: Pool) -> Result:
         row = {"rounds": count, "defence": defence, "tau": setting.network.tau()}
         rows.append(row | estimates.rate("success", *hits))
     title = f"Trials in which every robot is right: a ring of {_RING}, 8 spoofed, ε = 0.2"
-    return Result(title, rows, Chart("tau", "success", "defence", "rounds"))
-
-
-def _table_network(legit: int) -> Network:
-    return Network(legit, legit // 2, 10 * legit)
+    return Result(title, rows, Chart("tau", "success", "defence", "rounds", one_scale=True))
 
 
 def _ring(tau: int, spoofed: int) -> Network:
