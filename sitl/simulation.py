@@ -11,7 +11,6 @@ from onboard.agent import Agent, Inputs, Keys, Outputs
 from onboard.geo import LocalFrame, Vector, moved
 from onboard.link.commands import public_key_of
 from onboard.link.signing import KEY_BYTES
-from onboard.link.status import State
 from onboard.vehicle import Mode
 from sitl.autopilot_model import AutopilotModel
 from sitl.dynamics import Airframe
@@ -131,7 +130,7 @@ class Simulation:
         drone_seconds = max(self._rounds, 1) * len(self.agents) / self.scenario.rate_hz
         return self.world.summary(
             autopilot="model",
-            flocking_at_end=sum(output.state is State.FLOCKING for output in self.outputs),
+            flocking_at_end=self.world.flocking([output.state for output in self.outputs]),
             **self._audit.summary(),
             sent_bytes_per_s=round(self._sent_bytes / drone_seconds),
         )

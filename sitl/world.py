@@ -4,6 +4,7 @@ Simulated drones and real `crowdvet fly` processes live in this same world.
 """
 
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onboard.link.idset import IdSet
+from onboard.link.status import State
 from sitl.attack import Attack
 from sitl.beacon import Beacon
 from sitl.metrics import Metrics
@@ -59,6 +61,10 @@ class World:
                 roles = self.cast.roles(truth.time_s)
                 self._recorder.sample(truth, roles, verdicts, self.attack.ghosts)
         return delivery
+
+    def flocking(self, states: Sequence[State]) -> int:
+        """How many of the drones that are never hacked are flocking."""
+        return list(compress(states, ~self.cast.hacked)).count(State.FLOCKING)
 
     def summary(self, **more: Any) -> dict[str, Any]:
         """The run's figures, which also go to `summary.json`."""

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import secrets
-import signal
 import socket
 import time
 from collections.abc import Callable
@@ -14,6 +13,7 @@ from ground_station.web.access import Access, check_port, published
 from ground_station.web.server import make_app
 from ground_station.web.source import Source
 from onboard.errors import InputError, RunError
+from onboard.interrupts import deferred_interrupts
 
 _POLL_S = 0.02
 # Each turn of the event loop moves a request one stage on, so a busy source leaves it a few.
@@ -25,8 +25,7 @@ class Service:
     def __init__(self, host: str, port: int) -> None:
         """Takes the port at once, so that a clash is found before anything else is opened.
 
-        Until `close`, Ctrl-C and SIGTERM only tell `run` to end. Raised just anywhere, an interrupt
-        could be swallowed by a finaliser, or cut a clean-up short.
+        Until `close`, Ctrl-C and SIGTERM only tell `run` to end.
         """
         try:
             family, *_, address = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)[0]
@@ -42,11 +41,9 @@ class Service:
         shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         shown = f"[{shown}]" if ":" in shown else shown
         self.access = Access(f"http://{shown}:{self.port}/", secrets.token_urlsafe(18))
-        self._stopped = False
-        self._handlers = {n: signal.signal(n, self._stop) for n in (signal.SIGINT, signal.SIGTERM)}
-
-    def _stop(self, *_: object) -> None:
-        self._stopped = True
+        self._opened = contextlib.ExitStack()
+        self._opened.enter_context(self._socket)
+        self._interrupts = self._opened.enter_context(deferred_interrupts())
 
     def run(
         self,
@@ -73,7 +70,7 @@ class Service:
             await web.SockSite(runner, self._socket).start()
             announce()
             polled_s = time.monotonic()
-            while not self._stopped and keep_going():
+            while not self._interrupts.received and keep_going():
                 now_s = time.monotonic()
                 busy, polled_s = source.poll(now_s - polled_s), now_s
                 await asyncio.sleep(_BUSY_POLL_S if busy else _POLL_S)
@@ -81,6 +78,4 @@ class Service:
             await runner.cleanup()
 
     def close(self) -> None:
-        self._socket.close()
-        for number, handler in self._handlers.items():
-            signal.signal(number, handler)
+        self._opened.close()

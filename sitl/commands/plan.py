@@ -4,7 +4,7 @@ import argparse
 import json
 from dataclasses import asdict
 
-from sitl.realtime.processes import deferred_interrupts
+from onboard.interrupts import deferred_interrupts
 from sitl.studies.options import add_options, read_options
 from sitl.studies.plan import Fleet, make_plan, problems
 from sitl.studies.pool import open_pool
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    with deferred_interrupts() as raise_if_interrupted, open_pool(raise_if_interrupted) as pool:
+    with deferred_interrupts() as interrupts, open_pool(interrupts) as pool:
         fleet = read_options(args, Fleet)
         plan = make_plan(fleet, pool)
     figures, found = asdict(plan), list(problems(fleet, plan))

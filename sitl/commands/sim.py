@@ -17,6 +17,7 @@ from sitl.scenario import Defence, Scenario, bundled, load_scenario
 from sitl.simulation import simulate
 
 _SLOW_AUTOPILOT = 0.9
+_LONG_STALL_S = 0.5
 _FIGURES = {
     "max_error_m": ("Furthest from the target, once attacked", "{:.2f} m"),
     "settled_error_m": ("Mean distance over the last 20 s", "{:.2f} m"),
@@ -29,8 +30,9 @@ _FIGURES = {
     "fram_correct": ("Time with every FRAM matrix right", "{:.1%}"),
     "fram_lag_s": ("Longest FRAM lag behind a change", "{:.2f} s"),
     "sent_bytes_per_s": ("Sent by each drone", "{} B/s"),
-    "flocking_at_end": ("Drones still flocking at the end", "{}"),
+    "flocking_at_end": ("Honest drones still flocking at the end", "{}"),
     "real_time_factor": ("Autopilot time per second", "{:.2f} s"),
+    "longest_stall_s": ("Longest stall of the radio model", "{:.2f} s"),
 }
 
 
@@ -72,16 +74,21 @@ def run(args: argparse.Namespace) -> int:
         print(json.dumps(summary, indent=2))
     else:
         print_summaries(title, {"": summary})
-    if summary.get("real_time_factor", 1) < _SLOW_AUTOPILOT:
-        warning = (
-            "PX4 fell behind the clock, so the target outran it: use fewer drones or more cores"
-        )
-        print(warning, file=sys.stderr)
+    if overload := _overload(summary):
+        print(f"{overload}: use fewer drones or more cores", file=sys.stderr)
     if args.plot:
         from sitl.plot import plot_run
 
         print(f"Plot: {plot_run(args.out, scenario, title)}", file=sys.stderr)
     return 0
+
+
+def _overload(summary: Mapping[str, Any]) -> str | None:
+    if summary.get("longest_stall_s", 0) > _LONG_STALL_S:
+        return "The radio model stalled, so the drones lost sight of each other"
+    if summary.get("real_time_factor", 1) < _SLOW_AUTOPILOT:
+        return "PX4 fell behind the clock, so the target outran it"
+    return None
 
 
 def _check_options(args: argparse.Namespace) -> None:

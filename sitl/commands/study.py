@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, get_type_hints
 
 from onboard.errors import InputError
-from sitl.realtime.processes import deferred_interrupts
+from onboard.interrupts import deferred_interrupts
 from sitl.studies import flights, graphs, vetting
 from sitl.studies.options import add_options, read_options
 from sitl.studies.pool import Pool, open_pool
@@ -54,12 +54,12 @@ def run(args: argparse.Namespace) -> int:
     study = _STUDIES[args.study]
     if args.workers is not None and not 1 <= args.workers <= _MOST_WORKERS:
         raise InputError(f"--workers: expected 1 to {_MOST_WORKERS}, got {args.workers}")
-    with deferred_interrupts() as raise_if_interrupted:
+    with deferred_interrupts() as interrupts:
         options = read_options(args, get_type_hints(study)["options"])
         if args.out:
             # Before the study, which may take minutes.
             _make_folder(args.out)
-        with open_pool(raise_if_interrupted, args.workers, args.cluster) as pool:
+        with open_pool(interrupts, args.workers, args.cluster) as pool:
             result = study(options, pool)
 
     report = {"study": args.study, **options.model_dump(), **result.findings, "rows": result.rows}
@@ -69,9 +69,9 @@ def run(args: argparse.Namespace) -> int:
     else:
         result.show()
     if args.out:
-        with deferred_interrupts() as raise_if_interrupted:
+        with deferred_interrupts() as interrupts:
             _write(args.out / args.study, result, text)
-            raise_if_interrupted()
+            interrupts.raise_if_received()
     return 0
 
 

@@ -14,12 +14,13 @@ import yaml
 
 from onboard.errors import InputError, RunError
 from onboard.geo import Motion, Origin, Vector
+from onboard.interrupts import Interrupts, deferred_interrupts
 from onboard.link.keys import FILE_NAMES, generate_keys, read_key
 from onboard.link.status import State
 from onboard.runtime import load_keys
 from sitl.realtime.commander import Follower, Script
 from sitl.realtime.hub import Hub
-from sitl.realtime.processes import Children, deferred_interrupts, tail
+from sitl.realtime.processes import Children, tail
 from sitl.realtime.px4 import Px4Fleet, find_px4
 from sitl.realtime.standin import StandIn
 from sitl.scenario import Defence, Scenario, vehicle_settings
@@ -74,7 +75,7 @@ def fly_live(
         raise InputError("attack.yields: false and vehicle.model: ideal need --autopilot model")
     binary = find_px4(options.px4) if options.autopilot == "px4" else None
     with ExitStack() as stack:
-        raise_if_interrupted = stack.enter_context(deferred_interrupts())
+        interrupts = stack.enter_context(deferred_interrupts())
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="crowdvet-")))
         keys = (options.keys or generate_keys(folder)["fleet"].parent).absolute()
         signed = scenario.radio.signed or options.keys is not None
@@ -119,12 +120,13 @@ def fly_live(
             private_key = read_key(keys / FILE_NAMES["operator-private"], "operator-private")
             script = Script(scenario.drones, fleet_key, private_key)
         follower = Follower(scenario, read_key(public_file, "operator-public"))
-        run = _Run(world, hub, fleet, pilots, script, follower, raise_if_interrupted)
-        factor = run.to_the_end(progress, folder)
+        run = _Run(world, hub, fleet, pilots, script, follower, interrupts)
+        factor, stall_s = run.to_the_end(progress, folder)
         return world.summary(
             autopilot=options.autopilot,
-            flocking_at_end=hub.states.count(State.FLOCKING),
+            flocking_at_end=world.flocking(hub.states),
             real_time_factor=round(factor, 3),
+            longest_stall_s=round(stall_s, 3),
         )
 
 
@@ -135,18 +137,20 @@ class _Run(NamedTuple):
     pilots: Children
     script: Script | None
     follower: Follower
-    raise_if_interrupted: Callable[[], None]
+    interrupts: Interrupts
 
-    def to_the_end(self, progress: Progress, folder: Path) -> float:
-        """Returns how many autopilot seconds passed for each real second of the scenario."""
+    def to_the_end(self, progress: Progress, folder: Path) -> tuple[float, float]:
+        """Returns the autopilot seconds for each real one, and the radio model's longest pause."""
         began_s, time_s, clock_at_zero_s = time.monotonic(), _BEFORE_START_S, 0.0
+        stall_s = 0.0
         while time_s <= self.world.scenario.duration_s and not self.pilots.all_ended():
-            self.raise_if_interrupted()
+            self.interrupts.raise_if_received()
             if failure := self.fleet.failure() or self.pilots.failure():
                 raise RunError(failure)
             waited_s = time.monotonic() - began_s
-            time_s = self._tick(waited_s)
+            before_s, time_s = time_s, self._tick(waited_s)
             if time_s >= 0:
+                stall_s = max(stall_s, time_s - max(before_s, 0))
                 progress(time_s, f"{self.world.metrics.error_m:.1f} m off target")
             else:
                 clock_at_zero_s = self.hub.clock_s
@@ -161,7 +165,7 @@ class _Run(NamedTuple):
             time.sleep(_TICK_S - time.monotonic() % _TICK_S)
         if not self.fleet.gives_truth:
             raise RunError("this PX4 does not stream SIH's true state; July 2025 or later does")
-        return (self.hub.clock_s - clock_at_zero_s) / time_s if time_s > 0 else 1.0
+        return (self.hub.clock_s - clock_at_zero_s) / time_s if time_s > 0 else 1.0, stall_s
 
     def _tick(self, waited_s: float) -> float:
         sent, from_ground = self.hub.collect()

@@ -7,7 +7,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from sitl.realtime import tether
@@ -62,25 +62,6 @@ class Children:
                 if process.poll() is None:
                     os.killpg(process.pid, signal.SIGKILL)
                     process.wait()
-
-
-@contextlib.contextmanager
-def deferred_interrupts() -> Iterator[Callable[[], None]]:
-    """Ctrl-C and SIGTERM wait until the function that this yields raises `KeyboardInterrupt`.
-
-    Raised just anywhere, it could be swallowed by a finaliser, or cut a clean-up short.
-    """
-    received: list[int] = []
-
-    def raise_if_interrupted() -> None:
-        if received:
-            raise KeyboardInterrupt
-
-    with contextlib.ExitStack() as restore:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            previous = signal.signal(number, lambda number, _: received.append(number))
-            restore.callback(signal.signal, number, previous)
-        yield raise_if_interrupted
 
 
 def tail(log: Path) -> str:

@@ -18,6 +18,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from onboard.errors import InputError, RunError
+from onboard.interrupts import Interrupts
 
 T = TypeVar("T")
 
@@ -34,9 +35,9 @@ class Pool:
         executor: Executor | None = None,
         workers: int = 1,
         bar: Progress | None = None,
-        raise_if_interrupted: Callable[[], None] = lambda: None,
+        interrupts: Interrupts | None = None,
     ) -> None:
-        self._raise_if_interrupted = raise_if_interrupted
+        self._interrupts = interrupts or Interrupts()
         self._executor = executor
         self._workers = workers
         self._bar = bar or Progress(disable=True)
@@ -68,7 +69,7 @@ class Pool:
             while running:
                 yield self._result(running.popleft())
         except BrokenExecutor:
-            self._raise_if_interrupted()
+            self._interrupts.raise_if_received()
             raise RunError("a worker died, perhaps for lack of memory; try --workers 1") from None
         finally:
             for future in running:
@@ -76,14 +77,14 @@ class Pool:
 
     def _result(self, future: Future[T]) -> T:
         while True:
-            self._raise_if_interrupted()
+            self._interrupts.raise_if_received()
             if wait([future], _INTERRUPT_POLL_S).done:
                 return future.result()
 
 
 @contextmanager
 def open_pool(
-    raise_if_interrupted: Callable[[], None], workers: int | None = None, cluster: str | None = None
+    interrupts: Interrupts, workers: int | None = None, cluster: str | None = None
 ) -> Iterator[Pool]:
     """A pool with a progress bar on standard error. By default it uses every core.
 
@@ -107,8 +108,8 @@ def open_pool(
         # A disabled bar still prints an empty line when it is stopped.
         if console.is_terminal:
             stack.enter_context(bar)
-        yield Pool(executor, workers, bar, raise_if_interrupted)
-    raise_if_interrupted()
+        yield Pool(executor, workers, bar, interrupts)
+    interrupts.raise_if_received()
 
 
 def _connect(address: str, stack: ExitStack) -> tuple[Executor, int]:

@@ -26,6 +26,8 @@ def test_real_flight_processes_reject_the_attack(autopilot, tmp_path, capsys):
     summary = json.loads(capsys.readouterr().out)
     assert summary["detection_s"] is not None
     assert (summary["ghosts_trusted"], summary["wrongly_rejected"]) == (0, 0)
+    assert summary["flocking_at_end"] == 2
+    assert summary["longest_stall_s"] > 0
     assert summary["max_error_m"] < 4
     assert summary["honest_gap_m"] > 2
     assert "ended (stop)" in (tmp_path / "logs" / "drone-1.log").read_text()

@@ -21,9 +21,10 @@ DIED = "crowdvet: a worker died, perhaps for lack of memory; try --workers 1\n"
 def a_worker_of(pid, library):
     """One that has got as far as loading `library`."""
     for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
-        is_worker = "spawn_main" in Path(f"/proc/{child}/cmdline").read_text()
-        if is_worker and library in Path(f"/proc/{child}/maps").read_text():
-            return int(child)
+        with suppress(FileNotFoundError, ProcessLookupError):
+            is_worker = "spawn_main" in Path(f"/proc/{child}/cmdline").read_text()
+            if is_worker and library in Path(f"/proc/{child}/maps").read_text():
+                return int(child)
     return None
 
 
