@@ -87,7 +87,7 @@ def _overload(summary: Mapping[str, Any]) -> str | None:
     if summary.get("longest_stall_s", 0) > _LONG_STALL_S:
         return "The radio model stalled, so the drones lost sight of each other"
     if summary.get("real_time_factor", 1) < _SLOW_AUTOPILOT:
-        return "PX4 fell behind the clock, so the target outran it"
+        return "PX4 fell behind real time, in which the flight processes run"
     return None
 
 

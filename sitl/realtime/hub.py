@@ -7,7 +7,6 @@ from onboard.link import extension, frames, gossip
 from onboard.link.extension import Kind
 from onboard.link.idset import NOBODY
 from onboard.link.status import State, decode_status
-from onboard.link.telemetry import decode_position
 from sitl.radio import Delivery
 from sitl.realtime.processes import drain, free_ports, loopback_socket
 
@@ -25,8 +24,6 @@ class Hub:
         """Whom each drone trusts, read before any attacker rewrites it."""
         self.states = [State.WAITING] * drones
         self.ready = [False] * drones
-        self.clock_s = 0.0
-        """The first drone's autopilot time. PX4's falls behind when the computer is overloaded."""
         self._station_port = station_port
         self._reader = frames.FrameReader()
 
@@ -45,9 +42,6 @@ class Hub:
             elif kind == Kind.STATUS:
                 status = decode_status(body)
                 self.states[sender - 1], self.ready[sender - 1] = status.state, not status.troubles
-        for _, message_id, payload, _ in self._reader.read(sent[self.link_ports[0]], 0.0):
-            if message_id == frames.POSITION:
-                self.clock_s = decode_position(payload).clock_s
         return list(sent.values()), from_station
 
     def deliver(self, delivery: Delivery, from_ground: list[bytes]) -> None:

@@ -54,6 +54,9 @@ class StandInFleet:
         airframes = (standin.model.airframe for standin in self.standins)
         return [Motion(each.position_ned_m, each.velocity_ned_mps) for each in airframes]
 
+    def clock_s(self) -> float:
+        return time.monotonic()
+
     def failure(self) -> None:
         return None
 
@@ -74,6 +77,11 @@ def fly_live(
     if not scenario.attack.yields or scenario.vehicle.model != "px4":
         raise InputError("attack.yields: false and vehicle.model: ideal need --autopilot model")
     binary = find_px4(options.px4) if options.autopilot == "px4" else None
+    if options.keys is None and scenario.target.source == "path":
+        # A drone would follow a scripted path in real time, and outrun an autopilot that is slow.
+        announced = {"source": "system", "noise_m": 0.0, "silent_from_s": None}
+        target = scenario.target.model_copy(update=announced)
+        scenario = scenario.model_copy(update={"target": target})
     with ExitStack() as stack:
         interrupts = stack.enter_context(deferred_interrupts())
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="crowdvet-")))
@@ -115,19 +123,38 @@ def fly_live(
             path.write_text(yaml.safe_dump(settings.model_dump(mode="json")))
             pilots.start([sys.executable, "-m", "onboard", "fly", path], path.with_suffix(".log"))
 
-        script = None
+        operator: Script | Follower
         if options.keys is None:
             private_key = read_key(keys / FILE_NAMES["operator-private"], "operator-private")
-            script = Script(scenario.drones, fleet_key, private_key)
-        follower = Follower(scenario, read_key(public_file, "operator-public"))
-        run = _Run(world, hub, fleet, pilots, script, follower, interrupts)
-        factor, stall_s = run.to_the_end(progress, folder)
+            operator = Script(scenario, hub, fleet_key, private_key)
+        else:
+            operator = Follower(scenario, read_key(public_file, "operator-public"))
+        pace = _Run(world, hub, fleet, pilots, operator, interrupts).to_the_end(progress, folder)
         return world.summary(
             autopilot=options.autopilot,
             flocking_at_end=world.flocking(hub.states),
-            real_time_factor=round(factor, 3),
-            longest_stall_s=round(stall_s, 3),
+            **pace.summary(),
         )
+
+
+class _Pace:
+    """How well the computer has kept up, since the scenario's start."""
+
+    def __init__(self) -> None:
+        self._last: tuple[float, float] | None = None
+        self._real_s = self._autopilot_s = self._stall_s = 0.0
+
+    def sample(self, clock_s: float) -> None:
+        now_s = time.monotonic()
+        if self._last:
+            self._real_s += now_s - self._last[0]
+            self._autopilot_s += clock_s - self._last[1]
+            self._stall_s = max(self._stall_s, now_s - self._last[0])
+        self._last = now_s, clock_s
+
+    def summary(self) -> dict[str, float]:
+        factor = self._autopilot_s / self._real_s if self._real_s else 1.0
+        return {"real_time_factor": round(factor, 3), "longest_stall_s": round(self._stall_s, 3)}
 
 
 class _Run(NamedTuple):
@@ -135,50 +162,47 @@ class _Run(NamedTuple):
     hub: Hub
     fleet: Px4Fleet | StandInFleet
     pilots: Children
-    script: Script | None
-    follower: Follower
+    operator: Script | Follower
     interrupts: Interrupts
 
-    def to_the_end(self, progress: Progress, folder: Path) -> tuple[float, float]:
-        """Returns the autopilot seconds for each real one, and the radio model's longest pause."""
-        began_s, time_s, clock_at_zero_s = time.monotonic(), _BEFORE_START_S, 0.0
-        stall_s = 0.0
+    def to_the_end(self, progress: Progress, folder: Path) -> _Pace:
+        began_s, time_s, pace = time.monotonic(), _BEFORE_START_S, _Pace()
         while time_s <= self.world.scenario.duration_s and not self.pilots.all_ended():
             self.interrupts.raise_if_received()
             if failure := self.fleet.failure() or self.pilots.failure():
                 raise RunError(failure)
             waited_s = time.monotonic() - began_s
-            before_s, time_s = time_s, self._tick(waited_s)
+            time_s = self._tick(waited_s)
             if time_s >= 0:
-                stall_s = max(stall_s, time_s - max(before_s, 0))
+                pace.sample(self.fleet.clock_s())
                 progress(time_s, f"{self.world.metrics.error_m:.1f} m off target")
             else:
-                clock_at_zero_s = self.hub.clock_s
-                states = self.hub.states
-                gave_up = max(states) > State.HOLDING
-                laggard = max(states) if gave_up else min(states)
-                slowest = states.index(laggard) + 1
-                progress(0, f"drone {slowest} is {laggard.name.lower()}")
-                if self.script and (gave_up or waited_s > _TAKEOFF_LIMIT_S):
-                    last_words = tail(folder / f"drone-{slowest}.log")
-                    raise RunError(f"drone {slowest} did not get airborne:\n{last_words}")
+                self._await_takeoff(progress, folder, waited_s)
             time.sleep(_TICK_S - time.monotonic() % _TICK_S)
-        if not self.fleet.gives_truth:
-            raise RunError("this PX4 does not stream SIH's true state; July 2025 or later does")
-        return (self.hub.clock_s - clock_at_zero_s) / time_s if time_s > 0 else 1.0, stall_s
+        return pace
 
     def _tick(self, waited_s: float) -> float:
-        sent, from_ground = self.hub.collect()
-        unix_s = time.time()
-        if self.script:
-            from_ground += self.script.commands(unix_s, self.hub.states, all(self.hub.ready))
-        self.follower.hear(unix_s, from_ground)
-        started_s = self.follower.started_unix_s
-        time_s = _BEFORE_START_S + waited_s if started_s is None else unix_s - started_s
+        sent, from_station = self.hub.collect()
         positions, velocities = map(np.array, zip(*self.fleet.motions(), strict=True))
-        truth = Truth(time_s, unix_s, positions, velocities, self.follower.target(unix_s))
-        self.hub.deliver(self.world.exchange(truth, sent, self.hub.verdicts), from_ground)
+        unix_s = time.time()
+        time_s, target, commands = self.operator.tick(unix_s, self.fleet.clock_s(), from_station)
+        time_s = _BEFORE_START_S + waited_s if time_s is None else time_s
+        truth = Truth(time_s, unix_s, positions, velocities, target)
+        delivery = self.world.exchange(truth, sent, self.hub.verdicts)
+        self.hub.deliver(delivery, [*from_station, *commands])
         return time_s
+
+    def _await_takeoff(self, progress: Progress, folder: Path, waited_s: float) -> None:
+        states = self.hub.states
+        gave_up = max(states) > State.HOLDING
+        laggard = max(states) if gave_up else min(states)
+        slowest = states.index(laggard) + 1
+        progress(0, f"drone {slowest} is {laggard.name.lower()}")
+        if laggard is State.HOLDING and not self.fleet.gives_truth:
+            raise RunError("this PX4 does not stream SIH's true state; July 2025 or later does")
+        if isinstance(self.operator, Script) and (gave_up or waited_s > _TAKEOFF_LIMIT_S):
+            last_words = tail(folder / f"drone-{slowest}.log")
+            raise RunError(f"drone {slowest} did not get airborne:\n{last_words}")
 
 
 def _keep_logs(folder: Path, destination: Path) -> None:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import statistics
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
@@ -27,7 +28,11 @@ _TRUTH_PORT = 19450
 _TRUTH_PEER_PORT = 19410
 # From here up, every instance sends to the same peer port.
 _SHARED_PEER_FROM = 9
-_TRUTH = mavlink.MAVLINK_MSG_ID_HIL_STATE_QUATERNION
+_TRUTH_HZ = 25
+_TRUTH = "HIL_STATE_QUATERNION"
+# PX4 leaves the time in the true state at zero.
+_CLOCK = "HIL_ACTUATOR_CONTROLS"
+_SILENCE_S = 10.0
 
 
 def find_px4(path: Path | None = None) -> Path:
@@ -49,8 +54,9 @@ def _lean_links(instance: int) -> str:
     return (
         f"mavlink start -x -r 1000 -u {GROUND_STATION_PORT + instance}\n"
         f"mavlink start -x -m custom -r 4000 -u {_API_PORT + instance} -o {api_peer}\n"
-        f"mavlink start -m custom -r 2400 -u {truth} -o {truth_peer}\n"
-        f"mavlink stream -s HIL_STATE_QUATERNION -r 25 -u {truth}\n"
+        f"mavlink start -m custom -r 5000 -u {truth} -o {truth_peer}\n"
+        f"mavlink stream -s {_TRUTH} -r {_TRUTH_HZ} -u {truth}\n"
+        f"mavlink stream -s {_CLOCK} -r {_TRUTH_HZ} -u {truth}\n"
     )
 
 
@@ -78,7 +84,9 @@ class Px4Fleet:
         self._frame = LocalFrame(origin)
         self._children = Children()
         self._parser = mavlink.MAVLink(None)
+        self._parser.robust_parsing = True
         self._seen = [(0.0, Motion(start, ZERO)) for start in starts_ned_m]
+        self._clocks_s = [0.0] * count
         with ExitStack() as opened:
             try:
                 for instance in range(count):
@@ -120,23 +128,39 @@ class Px4Fleet:
         """Where SIH's physics has each vehicle, which is not quite where PX4 thinks it is."""
         now_s = time.monotonic()
         for instance, source in enumerate(self._sockets):
-            truths = [data for data, _ in drain(source) if data[7:10] == bytes((_TRUTH, 0, 0))]
-            if truths:
-                truth = self._parser.parse_buffer(truths[-1])[0]
+            arrived = [
+                message
+                for datagram, _ in drain(source)
+                for message in self._parser.parse_buffer(datagram) or ()
+            ]
+            newest = {message.get_type(): message for message in arrived}
+            if clock := newest.get(_CLOCK):
+                self._clocks_s[instance] = clock.time_usec / 1e6
+            if truth := newest.get(_TRUTH):
                 position = self._frame.to_ned(truth.lat / 1e7, truth.lon / 1e7, truth.alt / 1e3)
                 velocity = (truth.vx / 100, truth.vy / 100, truth.vz / 100)
                 self._seen[instance] = (now_s, Motion(position, velocity))
         return [
-            Motion(moved(position, velocity, now_s - seen_s), velocity)
+            Motion(moved(position, velocity, min(now_s - seen_s, 1 / _TRUTH_HZ)), velocity)
             for seen_s, (position, velocity) in self._seen
         ]
 
+    def clock_s(self) -> float:
+        """The instances' mean time as of `motions`. Each loses whatever time it is kept waiting."""
+        return statistics.fmean(self._clocks_s)
+
     def failure(self) -> str | None:
-        return self._children.failure()
+        oldest_s = time.monotonic() - _SILENCE_S
+        silent = (
+            f"px4-{number} has sent no true state for {_SILENCE_S:g} s"
+            for number, (seen_s, _) in enumerate(self._seen, 1)
+            if 0 < seen_s < oldest_s
+        )
+        return self._children.failure() or next(silent, None)
 
     @property
     def gives_truth(self) -> bool:
-        return all(seen_s for seen_s, _ in self._seen)
+        return all(self._clocks_s) and all(seen_s for seen_s, _ in self._seen)
 
     def close(self) -> None:
         self._opened.close()
