@@ -90,6 +90,7 @@ class Agent:
         self._outbox = Outbox(settings, keys.fleet)
         self._trusted: frozenset[int] = frozenset()
         self._reports_sent = 0
+        self._booted_s: float | None = None
 
     def graph(self) -> dict[int, frozenset[int]]:
         """FRAM's matrix: each drone that this one can reach, and its neighbours."""
@@ -159,8 +160,11 @@ class Agent:
         """Carried forward to now, so that every round gives the others a fresh one to measure."""
         if own is None or vehicle.fix is None:
             return None
+        # Set once: a fix that the autopilot's link delays would turn the clock back.
+        if self._booted_s is None:
+            self._booted_s = vehicle.fix_s - vehicle.fix.clock_s
         place = self._frame.to_global(own.position_ned_m)
-        return Fix(vehicle.fix.clock_s + time_s - vehicle.fix_s, *place, own.velocity_ned_mps)
+        return Fix(time_s - self._booted_s, *place, own.velocity_ned_mps)
 
     def _goal(self, inputs: Inputs, survey: Survey) -> Motion | None:
         if self._orders.place:

@@ -227,3 +227,17 @@ def test_forged_reports_void_the_votes_instead_of_casting_them(ahead):
     assert fleet.first.agent.duplicates >= {2, 3, 4}
     assert fleet.first.out.trusted == {2, 3, 4, 5}
     assert {drone.out.state for drone in fleet.drones} == {State.FLOCKING}
+
+
+def test_positions_that_come_late_from_the_autopilot_still_go_out_in_order():
+    fleet, rng = Fleet(2), random.Random(0)
+    sender, receiver = fleet.drones
+
+    def delayed(vehicle):
+        late_s = rng.uniform(0, 0.2)
+        return vehicle._replace(fix=vehicle.fix._replace(clock_s=vehicle.fix.clock_s - late_s))
+
+    sender.sense = delayed
+    fleet.run(5)
+    assert receiver.out.trusted == {sender.id}
+    assert not receiver.agent.dropped
