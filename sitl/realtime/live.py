@@ -77,11 +77,10 @@ def fly_live(
     if not scenario.attack.yields or scenario.vehicle.model != "px4":
         raise InputError("attack.yields: false and vehicle.model: ideal need --autopilot model")
     binary = find_px4(options.px4) if options.autopilot == "px4" else None
+    following = {}
     if options.keys is None and scenario.target.source == "path":
-        # A drone would follow a scripted path in real time, and outrun an autopilot that is slow.
-        announced = {"source": "system", "noise_m": 0.0, "silent_from_s": None}
-        target = scenario.target.model_copy(update=announced)
-        scenario = scenario.model_copy(update={"target": target})
+        # Liars cannot move a scripted path, so they get no say in where this one is either.
+        scenario, following = _announced(scenario), {"adversaries": 100}
     with ExitStack() as stack:
         interrupts = stack.enter_context(deferred_interrupts())
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="crowdvet-")))
@@ -116,6 +115,7 @@ def fly_live(
                     "peers": [f"127.0.0.1:{hub.port}"],
                     "key_file": fleet_file,
                 },
+                target=following,
                 sensing={"sources": [f"udp://127.0.0.1:{hub.feed_ports[drone]}"]},
                 mission={"start": "operator", "takeoff": True, "operator_key_file": public_file},
             )
@@ -135,6 +135,12 @@ def fly_live(
             flocking_at_end=world.flocking(hub.states),
             **pace.summary(),
         )
+
+
+def _announced(scenario: Scenario) -> Scenario:
+    """A drone would follow a scripted path in real time, and outrun an autopilot that is slow."""
+    exactly = {"source": "system", "noise_m": 0.0, "silent_from_s": None}
+    return scenario.model_copy(update={"target": scenario.target.model_copy(update=exactly)})
 
 
 class _Pace:

@@ -6,10 +6,13 @@ import sys
 import weakref
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from onboard.cli import main
+from onboard.link.status import State
+from sitl.realtime.commander import Script
 from sitl.realtime.live import LiveOptions, fly_live
 from sitl.realtime.processes import Children
 from sitl.scenario import load_scenario
@@ -31,6 +34,14 @@ def test_real_flight_processes_reject_the_attack(autopilot, tmp_path, capsys):
     assert summary["max_error_m"] < 4
     assert summary["honest_gap_m"] > 2
     assert "ended (stop)" in (tmp_path / "logs" / "drone-1.log").read_text()
+
+
+def test_the_scenario_and_its_target_keep_the_pace_of_a_slow_autopilot():
+    hub = SimpleNamespace(states=[State.HOLDING] * 6, ready=[True] * 6)
+    script = Script(load_scenario("px4"), hub, None, bytes(32))
+    moments = [script.tick(1e9 + real_s, 50 + real_s / 2, []) for real_s in range(13)]
+    assert [moment.time_s for moment in moments[:4]] == [None, None, 0, 0.5]
+    assert (moments[-1].time_s, moments[-1].target.position_ned_m[0]) == (5, 10)
 
 
 def test_without_px4_it_says_how_to_get_one(monkeypatch, tmp_path, capsys):
