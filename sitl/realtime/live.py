@@ -207,7 +207,9 @@ class _Run(NamedTuple):
         if laggard is State.HOLDING and not self.fleet.gives_truth:
             raise RunError("this PX4 does not stream SIH's true state; July 2025 or later does")
         if isinstance(self.operator, Script) and (gave_up or waited_s > _TAKEOFF_LIMIT_S):
-            last_words = tail(folder / f"drone-{slowest}.log")
+            # The cause is often in PX4's log, such as simulated sensors that timed out.
+            logs = sorted(folder.glob(f"*-{slowest}.log"))
+            last_words = "\n".join(f"{log.name}:\n{tail(log)}" for log in logs)
             raise RunError(f"drone {slowest} did not get airborne:\n{last_words}")
 
 
