@@ -18,7 +18,10 @@ class Field(NamedTuple):
 class Tracking(NamedTuple):
     target: Place | None
     error_m: float | None
-    """From the flocking witnesses' centre to the target, horizontally. None if none flocks."""
+    """From the flocking witnesses' centre to the target, horizontally.
+
+    None unless they outnumber those told to hold.
+    """
 
 
 def survey_field(
@@ -42,7 +45,7 @@ def track_target(time_s: float, witnesses: Sequence[Identity], field: Field) -> 
     def on_map(place: Place) -> complex:
         return complex(*frame.to_ned(*place, 0.0)[:2])
 
-    targets, flock = [], []
+    targets, flock, held = [], [], 0
     for witness in witnesses:
         status, fix = witness.current_status(time_s), witness.current_fix(time_s)
         if not (status and status.target_deg and fix):
@@ -53,12 +56,15 @@ def track_target(time_s: float, witnesses: Sequence[Identity], field: Field) -> 
             flock.append(on_map(fix[1:3]))
             # A status is up to 2 s old. Since then the target has moved much as the drone has.
             target += flock[-1] - on_map((witness.fix_at_status or fix)[1:3])
+        elif status.state is State.HOLDING:
+            held += 1
         targets.append(target)
     if not targets:
         return Tracking(None, None)
     north_m, east_m = median(z.real for z in targets), median(z.imag for z in targets)
     place = frame.to_global((north_m, east_m, 0.0))[:2]
-    if not flock:
+    # Statuses arrive one by one after a start, and the first drone is not the flock's centre.
+    if len(flock) <= held:
         return Tracking(place, None)
     centre_m = (fmean(z.real for z in flock), fmean(z.imag for z in flock))
     return Tracking(place, math.dist(centre_m, (north_m, east_m)))

@@ -56,6 +56,18 @@ def test_the_rejected_cannot_move_the_target_or_the_fence_or_raise_alarms():
     assert set(alarms(state)) == {"drone_rejected", "ghosts"}
 
 
+def test_the_first_drone_to_report_its_start_is_not_taken_for_the_flock():
+    bench, voices = Bench(HONEST), camp(HONEST, status=STATUS._replace(state=State.HOLDING))
+    for voice, north_m in zip(voices, (9, -9, 3, -3), strict=True):
+        voice.north_m = north_m
+    voices[0].status = STATUS
+    state = bench.run(voices)
+    assert (state["tracking_error_m"], alarms(state)) == (None, {})
+    for voice in voices:
+        voice.status = STATUS
+    assert bench.run(voices)["tracking_error_m"] == 0
+
+
 def test_the_reason_is_the_one_that_the_witnesses_give():
     seen = STATUS._replace(shared_radio=frozenset([5, 20]), misplaced=frozenset([21]))
     blamed = STATUS._replace(misplaced=frozenset([5]))
