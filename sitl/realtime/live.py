@@ -179,11 +179,13 @@ class _Run(NamedTuple):
                 raise RunError(failure)
             waited_s = time.monotonic() - began_s
             time_s = self._tick(waited_s)
-            if time_s >= 0:
+            if time_s < 0:
+                self._await_takeoff(progress, folder, waited_s)
+            elif not self.fleet.gives_truth:
+                raise RunError("this PX4 does not stream SIH's true state; July 2025 or later does")
+            else:
                 pace.sample(self.fleet.clock_s())
                 progress(time_s, f"{self.world.metrics.error_m:.1f} m off target")
-            else:
-                self._await_takeoff(progress, folder, waited_s)
             time.sleep(_TICK_S - time.monotonic() % _TICK_S)
         return pace
 
@@ -204,8 +206,6 @@ class _Run(NamedTuple):
         laggard = max(states) if gave_up else min(states)
         slowest = states.index(laggard) + 1
         progress(0, f"drone {slowest} is {laggard.name.lower()}")
-        if laggard is State.HOLDING and not self.fleet.gives_truth:
-            raise RunError("this PX4 does not stream SIH's true state; July 2025 or later does")
         if isinstance(self.operator, Script) and (gave_up or waited_s > _TAKEOFF_LIMIT_S):
             # The cause is often in PX4's log, such as simulated sensors that timed out.
             logs = sorted(folder.glob(f"*-{slowest}.log"))

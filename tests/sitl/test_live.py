@@ -11,8 +11,10 @@ from types import SimpleNamespace
 import pytest
 
 from onboard.cli import main
+from onboard.errors import RunError
+from onboard.geo import ZERO, Motion
 from onboard.link.status import State
-from sitl.realtime.commander import Script
+from sitl.realtime.commander import Moment, Script
 from sitl.realtime.live import LiveOptions, fly_live
 from sitl.realtime.processes import Children
 from sitl.scenario import load_scenario
@@ -100,3 +102,11 @@ def test_a_child_that_cannot_start_says_why(tmp_path):
     with closing(Children()) as children:
         children.start([tmp_path / "absent"], tmp_path / "child.log")
         assert "absent: No such file" in eventually(children.failure, "the failure")
+
+
+def test_a_fleet_that_gives_no_true_state_is_refused_at_the_start(monkeypatch):
+    monkeypatch.setattr("sitl.realtime.live.StandInFleet.gives_truth", False)
+    monkeypatch.setattr(Script, "tick", lambda *_: Moment(0.0, Motion(ZERO, ZERO)))
+    scenario = load_scenario("px4", ["drones=2"])
+    with pytest.raises(RunError, match="does not stream SIH's true state"):
+        fly_live(scenario, 0, "crowd", None, LiveOptions("standin"), lambda *_: pytest.fail("ran"))
