@@ -7,10 +7,10 @@ from itertools import groupby
 
 import numpy as np
 
+from onboard.base.schema import SYSTEM_IDS
 from onboard.errors import InputError
 from onboard.graph.connectivity import Mask
 from onboard.link.idset import IdSet
-from onboard.schema import SYSTEM_IDS
 
 _RANGE = re.compile(r"(\d{1,3})(?:[-–](\d{1,3}))?", re.ASCII)
 

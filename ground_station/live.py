@@ -7,12 +7,12 @@ from typing import Literal
 
 from ground_station.assessment.fleet import Fleet
 from ground_station.logs.recorder import Recorder
+from ground_station.source import Control
 from ground_station.state import Json
 from ground_station.station import Station
-from ground_station.web.source import Control
 from onboard.errors import InputError
-from onboard.link.settings import split_address
-from onboard.link.transport import Transport
+from onboard.host.transport import Transport
+from onboard.settings.link import split_address
 
 
 class Forwarder:

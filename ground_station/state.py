@@ -9,8 +9,8 @@ from ground_station.assessment.identity import Identity, Place
 from ground_station.assessment.picture import Picture
 from ground_station.assessment.reasons import Reasons
 from ground_station.assessment.verdict import Verdict
+from onboard.flight.vehicle import Mode
 from onboard.link.status import State
-from onboard.vehicle import Mode
 
 Json = dict[str, Any]
 

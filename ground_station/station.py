@@ -14,9 +14,9 @@ from ground_station.ids import format_ids
 from onboard.errors import InputError
 from onboard.link import frames
 from onboard.link.commands import Verb
-from onboard.link.extension import DEFAULT_TYPE
 from onboard.link.idset import IdSet
 from onboard.link.signing import Verifier
+from onboard.settings.link import DEFAULT_TYPE
 
 _ROUND_S = 0.04
 _REMEMBERED_FRAMES = 16

@@ -14,8 +14,8 @@ from rich.text import Text
 from ground_station.assessment.fleet import Fleet
 from ground_station.headlines import target_headline, trust_headline
 from ground_station.ids import format_ids
+from ground_station.source import Source
 from ground_station.state import Json, fleet_state
-from ground_station.web.source import Source
 
 _TONES = {"good": "white on blue", "caution": "black on yellow", "bad": "white on red"}
 _STYLES = {"rejected": "bold yellow", "disputed": "bold magenta", "critical": "bold red"}

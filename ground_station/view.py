@@ -10,7 +10,7 @@ from ground_station.assessment.identity import Place, frame_at
 from ground_station.assessment.picture import Picture
 from ground_station.headlines import target_headline, trust_headline
 from ground_station.state import Json, events_state, fleet_state, rounded
-from onboard.schema import SYSTEM_IDS
+from onboard.base.schema import SYSTEM_IDS
 
 # Enough points for a smooth trail, and few enough to send for 250 drones four times a second.
 _TRAIL_POINTS = 4000

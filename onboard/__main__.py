@@ -1,6 +1,6 @@
-"""`python -m onboard` is `crowdvet`."""
+"""`python -m onboard` is `crowdvet`, for scripts that were written against release 0.1."""
 
-from onboard.cli import main
+import runpy
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    runpy.run_module("crowdvet", run_name="__main__")

@@ -7,13 +7,13 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from onboard.base.geo import ZERO, LocalFrame, Motion, Vector, moved
 from onboard.flight.health import POSITION_STALE_S, Health
 from onboard.flight.machine import Event
 from onboard.flight.mission import Mission
 from onboard.flight.orders import Orders
 from onboard.flight.steering import Steering
-from onboard.flight.target import Target
-from onboard.geo import ZERO, LocalFrame, Motion, Vector, moved
+from onboard.flight.vehicle import Request, VehicleState
 from onboard.graph.fram import Fram
 from onboard.link import gossip
 from onboard.link.commands import Result, encode_ack
@@ -27,8 +27,8 @@ from onboard.swarm.inbox import Inbox, Mail
 from onboard.swarm.neighbours import Neighbours
 from onboard.swarm.outbox import Outbox
 from onboard.swarm.survey import Survey, Surveyor
+from onboard.swarm.target import Target
 from onboard.trust.bounds import convergence_range_m
-from onboard.vehicle import Request, VehicleState
 
 
 class Keys(NamedTuple):

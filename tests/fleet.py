@@ -3,17 +3,17 @@
 import math
 
 from onboard.agent import Agent, Inputs, Keys
-from onboard.geo import ZERO, LocalFrame, Origin
+from onboard.base.geo import ZERO, LocalFrame, Origin
+from onboard.flight.vehicle import Mode
 from onboard.link import extension, frames, gossip, telemetry
 from onboard.link.commands import Command, decode_ack, encode_command, public_key_of
 from onboard.link.extension import Kind
 from onboard.link.telemetry import Fix
 from onboard.sensing.measurement import Measurement
 from onboard.settings import VehicleSettings
-from onboard.vehicle import Mode
-from sitl.autopilot_model import AutopilotModel
-from sitl.dynamics import Airframe
 from sitl.realtime.hub import records_in
+from sitl.world.autopilot_model import AutopilotModel
+from sitl.world.dynamics import Airframe
 
 ORIGIN = {"latitude_deg": 47.4, "longitude_deg": 8.5, "altitude_m": 400}
 FRAME = LocalFrame(Origin(**ORIGIN))

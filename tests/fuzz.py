@@ -22,9 +22,9 @@ with atheris.instrument_imports(include=["onboard", "ground_station"], exclude=U
     from ground_station.logs.report import review
     from ground_station.logs.tlog import TlogReader, TlogWriter
     from onboard.errors import InputError
-    from onboard.flight_log import LogReader
+    from onboard.host.flight_log import LogReader
+    from onboard.host.runtime import load_vehicle
     from onboard.link import extension, frames
-    from onboard.runtime import load_vehicle
     from onboard.sensing.recording import Recording
     from tests.fleet import UNIX_S, Fleet, Voice
 

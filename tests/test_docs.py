@@ -6,11 +6,12 @@ from typing import Literal, get_args, get_origin
 
 import pytest
 
+from onboard.base.schema import Section
 from onboard.flight.machine import Event
 from onboard.link.status import State
-from onboard.schema import Section
 from onboard.settings import FleetSettings, VehicleSettings
-from sitl.scenario import Departure, Scenario
+from sitl.scenario import Scenario
+from sitl.scenario.vehicles import Departure
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

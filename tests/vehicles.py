@@ -8,7 +8,7 @@ import time
 import pytest
 from pymavlink.dialects.v20 import development as mavlink
 
-from onboard.geo import ZERO, Origin
+from onboard.base.geo import ZERO, Origin
 from sitl.realtime.processes import drain, loopback_socket
 from sitl.realtime.px4 import GROUND_STATION_PORT, Px4Fleet, find_px4
 from sitl.realtime.standin import StandIn

@@ -6,8 +6,8 @@ import numpy as np
 
 from ground_station.assessment.identity import Identity
 from ground_station.ids import mask_of
+from onboard.base.schema import SYSTEM_IDS
 from onboard.graph.connectivity import Mask
-from onboard.schema import SYSTEM_IDS
 
 # One unlucky observation during probation makes a level of −1.
 _ACCUSING_LEVEL = -2

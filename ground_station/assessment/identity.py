@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from onboard.geo import LocalFrame, Origin
+from onboard.base.geo import LocalFrame, Origin
 from onboard.graph.fram import is_newer
 from onboard.link.gossip import Report
 from onboard.link.status import Status

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ground_station.assessment.ballots import Ballots
+from onboard.base.schema import SYSTEM_IDS
 from onboard.graph.connectivity import Mask
-from onboard.schema import SYSTEM_IDS
 
 # Honest drones do not all change their minds in the same round.
 _DISSENT_S = 2.0

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from ground_station.assessment.fleet import ASSESS_S, Fleet
 from ground_station.assessment.roster import Roster
 from ground_station.logs.tlog import Record, TlogReader, record_bytes
-from onboard.link.extension import DEFAULT_TYPE
 from onboard.link.frames import FrameReader
 from onboard.link.idset import NOBODY, IdSet
+from onboard.settings.link import DEFAULT_TYPE
 
 # A longer step, or any step back, is a clock being set or a damaged stamp. It takes no time.
 _LONGEST_GAP_S = 6 * 3600.0

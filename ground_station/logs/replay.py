@@ -7,8 +7,8 @@ from ground_station.assessment.fleet import Fleet
 from ground_station.assessment.history import Sample
 from ground_station.logs.playback import Playback, measure
 from ground_station.logs.tlog import TlogReader
+from ground_station.source import Control
 from ground_station.state import Json, rounded
-from ground_station.web.source import Control
 from onboard.link.gossip import Report
 from onboard.link.idset import IdSet
 

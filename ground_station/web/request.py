@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from ground_station.assessment.identity import Place
-from onboard.schema import Section, SystemId
+from onboard.base.schema import Section, SystemId
 
 VerbName = Literal["takeoff", "start", "hold", "return", "land", "target"]
 

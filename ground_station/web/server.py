@@ -7,14 +7,14 @@ from collections.abc import Awaitable, Callable
 from aiohttp import web
 
 from ground_station.assets import CONTENT_TYPES, assets
+from ground_station.source import Control, Source
 from ground_station.state import Json, fleet_state, rounded
 from ground_station.view import page_view
 from ground_station.web.access import is_own_host
 from ground_station.web.request import CommandRequest
-from ground_station.web.source import Control, Source
+from onboard.base.schema import S, validate
 from onboard.errors import InputError
 from onboard.link.commands import Verb
-from onboard.schema import S, validate
 
 _MAX_BODY_BYTES = 8192
 _ANSWER_POLL_S = 0.05

@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 from aiohttp import web
 
+from ground_station.source import Source
 from ground_station.web.access import Access, check_port, published
 from ground_station.web.server import make_app
-from ground_station.web.source import Source
 from onboard.errors import InputError, RunError
-from onboard.interrupts import deferred_interrupts
+from onboard.host.interrupts import deferred_interrupts
 
 _POLL_S = 0.02
 # Each turn of the event loop moves a request one stage on, so a busy source leaves it a few.

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
+from onboard.base.geo import Vector
 from onboard.flight.limits import has_breached
-from onboard.geo import Vector
+from onboard.flight.vehicle import VehicleState
 from onboard.link.status import Trouble
 from onboard.settings import VehicleSettings
-from onboard.vehicle import VehicleState
 
 # PX4 sends a heartbeat each second, so this is two missed in a row.
 _HEARTBEAT_TIMEOUT_S = 2.5

@@ -2,8 +2,9 @@
 
 import math
 
-from onboard.flight.settings import FenceSettings, LimitSettings
-from onboard.geo import ZERO, Vector, capped, moved
+from onboard.base.geo import ZERO, Vector, capped, moved
+from onboard.settings.flight import LimitSettings
+from onboard.settings.mission import FenceSettings
 
 # Speed towards the fence is at most this times the distance left.
 _APPROACH_PER_S = 0.5

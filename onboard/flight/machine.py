@@ -3,8 +3,8 @@
 from collections.abc import Set
 from enum import IntEnum, auto
 
+from onboard.flight.vehicle import REQUESTED_MODES, Request
 from onboard.link.status import State
-from onboard.vehicle import REQUESTED_MODES, Request
 
 
 class Event(IntEnum):

@@ -1,11 +1,11 @@
 """Turns the vehicle's state, its troubles and the operator's orders into state machine events."""
 
+from onboard.base.geo import Vector
 from onboard.flight.machine import Event, Machine
 from onboard.flight.orders import Orders
-from onboard.geo import Vector
+from onboard.flight.vehicle import Mode, Request, VehicleState
 from onboard.link.status import State, Trouble
 from onboard.settings import VehicleSettings
-from onboard.vehicle import Mode, Request, VehicleState
 
 # PX4's offboard timeout is at most this, or the preflight check fails.
 STALL_S = 1.0

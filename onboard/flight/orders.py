@@ -1,7 +1,7 @@
 """What the operator has told this drone to do, and the clock of the scripted path."""
 
+from onboard.base.geo import LocalFrame, Vector
 from onboard.flight.machine import Event
-from onboard.geo import LocalFrame, Vector
 from onboard.link.commands import Ack, Command, Result, Verb
 from onboard.link.status import State
 from onboard.settings import VehicleSettings

@@ -2,8 +2,8 @@
 
 import math
 
-from onboard.flight.settings import PathSettings
-from onboard.geo import ZERO, Motion
+from onboard.base.geo import ZERO, Motion
+from onboard.settings.mission import PathSettings
 
 
 def on_path(settings: PathSettings, time_s: float) -> Motion:

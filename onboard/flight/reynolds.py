@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from functools import cache
 from itertools import combinations, starmap
 
-from onboard.flight.settings import FlockSettings
-from onboard.geo import ZERO, Vector, moved
+from onboard.base.geo import ZERO, Vector, moved
+from onboard.settings.flight import FlockSettings
 
 # Both neighbour terms divide by distance, which a false claim can make zero.
 _NEAREST_M = 0.05

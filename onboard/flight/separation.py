@@ -11,8 +11,8 @@ from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from onboard.flight.settings import FlockSettings
-from onboard.geo import ZERO, Vector, capped, moved
+from onboard.base.geo import ZERO, Vector, capped, moved
+from onboard.settings.flight import FlockSettings
 
 
 class Allowance(NamedTuple):

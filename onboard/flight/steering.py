@@ -1,9 +1,9 @@
 """From the flight state, the target and the neighbours to one velocity setpoint."""
 
+from onboard.base.geo import ZERO, Motion, Vector, moved
 from onboard.flight.limits import inside, limited, within_speed
 from onboard.flight.reynolds import reynolds
 from onboard.flight.separation import BODY, UNVETTED, Claims, Separation
-from onboard.geo import ZERO, Motion, Vector, moved
 from onboard.link.status import State
 from onboard.settings import FleetSettings, VehicleSettings
 

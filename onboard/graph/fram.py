@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from onboard.schema import SYSTEM_IDS
+from onboard.base.schema import SYSTEM_IDS
 
 # A changed row is relayed in this many reports running, so that one lost packet costs one round.
 _REPEATS = 3

@@ -5,10 +5,10 @@ from onboard.link.extension import ENVELOPE_BYTES
 from onboard.link.frames import OVERHEAD_BYTES
 from onboard.link.gossip import Report, encode_report, encode_row
 from onboard.link.idset import NOBODY
-from onboard.link.settings import HEARTBEAT_S, LinkSettings, Profile
 from onboard.link.signing import SIGNATURE_BYTES
 from onboard.link.status import State, Status, Trouble, encode_status
 from onboard.link.telemetry import HEARTBEAT_BYTES, POSITION_BYTES
+from onboard.settings.link import HEARTBEAT_S, LinkSettings, Profile
 
 USABLE_SHARE = 0.7
 """Of a shared channel. Above this, collisions and queues eat the rest."""

@@ -10,10 +10,9 @@ from collections.abc import Iterable, Iterator
 from enum import IntEnum
 
 from onboard.link.telemetry import MalformedError
+from onboard.settings.link import DEFAULT_TYPE
 
 VERSION = 1
-DEFAULT_TYPE = 49238
-"""Type codes above 32767 are unregistered, so `link.extension_type` can move this one."""
 MAX_RECORDS_BYTES = 247
 
 _ENVELOPE = struct.Struct("<H3xBB")

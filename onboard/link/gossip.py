@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.base.schema import SYSTEM_IDS
 from onboard.graph.fram import Row
 from onboard.link.extension import Kind, fields, record
 from onboard.link.idset import NOBODY, IdSet, decode_ids, encode_ids
 from onboard.link.telemetry import Fix, MalformedError
-from onboard.schema import SYSTEM_IDS
 
 _SEQUENCE = struct.Struct("<H")
 _SETS_AT = _SEQUENCE.size

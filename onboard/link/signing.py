@@ -4,7 +4,7 @@ import struct
 from hashlib import sha256
 from hmac import compare_digest
 
-from onboard.schema import SYSTEM_IDS
+from onboard.base.schema import SYSTEM_IDS
 
 KEY_BYTES = 32
 SIGNATURE_BYTES = 13

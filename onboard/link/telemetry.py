@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pymavlink.dialects.v20 import common as mavlink
 
-from onboard.geo import Vector
+from onboard.base.geo import Vector
 
 _HEARTBEAT: struct.Struct = mavlink.MAVLink_heartbeat_message.unpacker
 _POSITION: struct.Struct = mavlink.MAVLink_global_position_int_message.unpacker

@@ -3,7 +3,7 @@
 import math
 from enum import Enum
 
-from onboard.geo import Vector, moved
+from onboard.base.geo import Vector, moved
 
 # A claim may differ from its prediction by this much: GNSS steps, and the hardest manoeuvre.
 _JUMP_M = 3.0

@@ -5,7 +5,7 @@
 
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.observer import Observer
-from onboard.sensing.scorer import Scorer
-from onboard.sensing.settings import SensingSettings
+from onboard.sensing.scorers.plugin import Scorer
+from onboard.settings.sensing import SensingSettings
 
 __all__ = ["Measurement", "Observer", "Scorer", "SensingSettings"]

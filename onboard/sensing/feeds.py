@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Protocol
 
 from onboard.errors import InputError
-from onboard.sensing.decoder import RecordError
-from onboard.sensing.formats import AnyFormat
 from onboard.sensing.measurement import Measurement
+from onboard.sensing.readers.decoder import RecordError
+from onboard.sensing.readers.formats import AnyFormat
+from onboard.sensing.readers.text import TextDecoder
+from onboard.sensing.readers.wifi import WifiFrames
 from onboard.sensing.recording import Recording
-from onboard.sensing.settings import split_source
-from onboard.sensing.text import TextDecoder
-from onboard.sensing.wifi import WifiFrames
+from onboard.settings.sensing import split_source
 
 # A poll's budget. It is several times what a full fleet sends in a round, and it keeps a flood
 # from stalling the loop. The kernel discards what then overflows its buffer.

@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable, Sequence
 
 from onboard.errors import InputError, RunError
-from onboard.sensing.decoder import StreamError
 from onboard.sensing.feeds import Feed, open_feed
 from onboard.sensing.measurement import Measurement
-from onboard.sensing.settings import SensingSettings
+from onboard.sensing.readers.decoder import StreamError
+from onboard.settings.sensing import SensingSettings
 
 _RETRY_S = 1.0
 _log = logging.getLogger(__name__)

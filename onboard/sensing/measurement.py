@@ -1,6 +1,5 @@
 """One radio measurement of one received frame."""
 
-import re
 from typing import NamedTuple
 
 
@@ -31,10 +30,3 @@ LIMITS = {
     "score": (0.0, 1.0),
 }
 """Beyond these, a value is a fault or in the wrong unit."""
-
-_MAC = re.compile(r"(?:[0-9a-f]{2}[:-]){5}[0-9a-f]{2}|(?:[0-9a-f]{4}\.){2}[0-9a-f]{4}", re.I)
-
-
-def as_mac(text: str) -> str | None:
-    """`text` in lower case with colons, if it is a MAC address in any usual spelling."""
-    return bytes.fromhex(re.sub("[:.-]", "", text)).hex(":") if _MAC.fullmatch(text) else None

@@ -6,13 +6,13 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.schema import SYSTEM_IDS
-from onboard.sensing.batch import Batcher, Scores, is_sound
-from onboard.sensing.consistency import consistency
+from onboard.base.schema import SYSTEM_IDS
 from onboard.sensing.measurement import Measurement
-from onboard.sensing.scorer import load_scorer
-from onboard.sensing.settings import SensingSettings
-from onboard.sensing.uniqueness import Uniqueness
+from onboard.sensing.scorers.batch import Batcher, Scores, is_sound
+from onboard.sensing.scorers.consistency import consistency
+from onboard.sensing.scorers.plugin import load_scorer
+from onboard.sensing.scorers.uniqueness import Uniqueness
+from onboard.settings.sensing import SensingSettings
 
 MAX_PER_ROUND = 2048
 """Eight packets from each of the most identities that MAVLink allows."""

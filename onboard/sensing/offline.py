@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.schema import SYSTEM_IDS
-from onboard.sensing.decoder import StreamError
+from onboard.base.schema import SYSTEM_IDS
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.observer import MAX_PER_ROUND, Observer
-from onboard.sensing.settings import SensingSettings
-from onboard.trust.settings import TrustSettings
+from onboard.sensing.readers.decoder import StreamError
+from onboard.settings.sensing import SensingSettings
+from onboard.settings.trust import TrustSettings
 from onboard.trust.vetting import make_vetter
 
 RATE_HZ = 20

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from onboard.errors import InputError
-from onboard.sensing.decoder import StreamError
-from onboard.sensing.formats import AnyFormat
 from onboard.sensing.measurement import Measurement
+from onboard.sensing.readers.decoder import StreamError
+from onboard.sensing.readers.formats import AnyFormat
 
 _CHUNK_BYTES = 1 << 16
 # No real recording has this much before its first usable record.

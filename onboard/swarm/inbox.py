@@ -5,17 +5,17 @@ from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from hashlib import sha256
 
-from onboard.flight.target import Target
-from onboard.geo import LocalFrame
+from onboard.base.geo import LocalFrame
+from onboard.base.schema import SYSTEM_IDS
 from onboard.graph.fram import Row
 from onboard.link import extension, frames, gossip, telemetry
 from onboard.link.commands import SHORTEST_COMMAND_BYTES, Command, decode_command
 from onboard.link.extension import Kind
 from onboard.link.telemetry import MalformedError
 from onboard.link.track import Fit
-from onboard.schema import SYSTEM_IDS
 from onboard.settings import VehicleSettings
 from onboard.swarm.neighbours import Neighbours
+from onboard.swarm.target import Target
 
 # No radio that a flock uses reaches this far.
 _MAX_RANGE_M = 100_000.0

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from onboard.geo import Vector
+from onboard.base.geo import Vector
 from onboard.link.gossip import Sighting
 from onboard.link.track import FRESH, Fit, Track
 from onboard.swarm.reports import Reports

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from onboard.link import extension, frames, telemetry
 from onboard.link.cadence import Every
-from onboard.link.settings import HEARTBEAT_S
 from onboard.link.telemetry import Fix, Heartbeat
 from onboard.settings import VehicleSettings
+from onboard.settings.link import HEARTBEAT_S
 
 # Far more than can be in flight, so an echo is never taken for a second transmitter.
 _REMEMBERED_FRAMES = 512

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.base.schema import SYSTEM_IDS
 from onboard.graph.fram import is_newer
 from onboard.link.gossip import ReportDecoder, report_sequence
 from onboard.link.telemetry import MalformedError
 from onboard.link.track import FRESH, Fit
-from onboard.schema import SYSTEM_IDS
 
 # A report further behind than this is not merely late.
 _REMEMBERED = 32

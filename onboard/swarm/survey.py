@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.base.geo import ZERO, Motion
+from onboard.base.schema import SYSTEM_IDS
 from onboard.flight.health import Company
 from onboard.flight.separation import Claims
-from onboard.geo import ZERO, Motion
 from onboard.link.track import Track
-from onboard.schema import SYSTEM_IDS
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.observer import Observer
 from onboard.settings import VehicleSettings

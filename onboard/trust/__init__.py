@@ -1,5 +1,6 @@
 """Who to trust: FindSpoofedRobots, the crowd rule, their use in flight, and the paper's bounds."""
 
+from onboard.settings.trust import TrustSettings
 from onboard.trust.algorithms import baseline, crowd_vetting, find_spoofed_robots
 from onboard.trust.anytime import Estimate, find_spoofed_robots_anytime
 from onboard.trust.bounds import (
@@ -9,7 +10,6 @@ from onboard.trust.bounds import (
     theorem_rounds,
     worst_case_rounds,
 )
-from onboard.trust.settings import TrustSettings
 from onboard.trust.vetting import Ballots, Verdicts, Vetter, make_vetter
 from onboard.trust.votes import MAX_LEVEL
 

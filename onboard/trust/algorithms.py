@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.arrays import Floats
+from onboard.base.arrays import Floats
 from onboard.errors import InputError
 from onboard.graph.connectivity import Mask, edges_of
 from onboard.trust.votes import crowd_vote, majority_vote

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.arrays import ONE, Floats, constant
-from onboard.schema import SYSTEM_IDS
+from onboard.base.arrays import ONE, Floats, constant
+from onboard.base.schema import SYSTEM_IDS
 from onboard.trust.votes import MAX_LEVEL
 
 TOP, _BOTTOM = constant(MAX_LEVEL), constant(-MAX_LEVEL)

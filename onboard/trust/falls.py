@@ -7,8 +7,8 @@ under heavy loss. Where levels usually wander, as on a noisy channel, it stays s
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.arrays import ONE, ZERO, Floats, constant
-from onboard.schema import SYSTEM_IDS
+from onboard.base.arrays import ONE, ZERO, Floats, constant
+from onboard.base.schema import SYSTEM_IDS
 from onboard.trust.evidence import TOP
 
 # No report counts as a deeper fall than this, so accusers need a majority to fake one.

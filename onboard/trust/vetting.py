@@ -6,11 +6,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.arrays import ZERO, any_of, constant
-from onboard.schema import SYSTEM_IDS
+from onboard.base.arrays import ZERO, any_of, constant
+from onboard.base.schema import SYSTEM_IDS
+from onboard.settings.trust import TrustSettings
 from onboard.trust.evidence import Evidence
 from onboard.trust.falls import FallDetector
-from onboard.trust.settings import TrustSettings
 from onboard.trust.votes import MAX_LEVEL, crowd_vote, majority_vote
 
 # The gap between these two is the hysteresis.

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.arrays import ONE, ZERO, Floats, share
+from onboard.base.arrays import ONE, ZERO, Floats, share
 
 MAX_LEVEL = 7
 """Evidence saturates here, so a long clean record cannot slow detection. It fits four bits."""

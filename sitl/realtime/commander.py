@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ground_station.logs.tlog import STATION_COMPONENT, STATION_ID
+from onboard.base.geo import ZERO, Motion
 from onboard.flight.orders import Orders
-from onboard.geo import ZERO, Motion
 from onboard.link import frames
 from onboard.link.cadence import Every
 from onboard.link.commands import Command, Verb, decode_command, encode_command
@@ -14,7 +14,7 @@ from onboard.link.extension import Kind, pack_records
 from onboard.link.status import State
 from sitl.realtime.hub import Hub, records_in
 from sitl.scenario import Scenario, vehicle_settings
-from sitl.truth import target_at
+from sitl.world.truth import target_at
 
 _RETRY_S = 0.25
 # Once every drone is in offboard mode, so that none is still climbing at time 0.

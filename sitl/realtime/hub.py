@@ -7,8 +7,8 @@ from onboard.link import extension, frames, gossip
 from onboard.link.extension import Kind
 from onboard.link.idset import NOBODY
 from onboard.link.status import State, decode_status
-from sitl.radio import Delivery
 from sitl.realtime.processes import drain, free_ports, loopback_socket
+from sitl.world.radio import Delivery
 
 _LINES_PER_DATAGRAM = 12
 

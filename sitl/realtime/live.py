@@ -12,20 +12,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import yaml
 
+from onboard.base.geo import Motion, Origin, Vector
 from onboard.errors import InputError, RunError
-from onboard.geo import Motion, Origin, Vector
-from onboard.interrupts import Interrupts, deferred_interrupts
-from onboard.link.keys import FILE_NAMES, generate_keys, read_key
+from onboard.host.interrupts import Interrupts, deferred_interrupts
+from onboard.host.keys import FILE_NAMES, generate_keys, read_key
+from onboard.host.runtime import load_keys
 from onboard.link.status import State
-from onboard.runtime import load_keys
 from sitl.realtime.commander import Follower, Script
 from sitl.realtime.hub import Hub
 from sitl.realtime.processes import Children, tail
 from sitl.realtime.px4 import Px4Fleet, find_px4
 from sitl.realtime.standin import StandIn
+from sitl.runs.arena import Arena
 from sitl.scenario import Defence, Scenario, vehicle_settings
-from sitl.truth import Truth
-from sitl.world import World
+from sitl.world.truth import Truth
 
 _TICK_S = 0.025
 _TAKEOFF_LIMIT_S = 150.0
@@ -89,7 +89,7 @@ def fly_live(
         fleet_file = keys / FILE_NAMES["fleet"] if signed else None
         public_file = keys / FILE_NAMES["operator-public"]
         fleet_key = load_keys(fleet_file, public_file).fleet
-        world = World(scenario, defence, seed, fleet_key, out, time.time())
+        world = Arena(scenario, defence, seed, fleet_key, out, time.time())
         stack.enter_context(closing(world))
         if out:
             stack.callback(_keep_logs, folder, out / "logs")
@@ -121,7 +121,7 @@ def fly_live(
             )
             path = folder / f"drone-{drone + 1}.yaml"
             path.write_text(yaml.safe_dump(settings.model_dump(mode="json")))
-            pilots.start([sys.executable, "-m", "onboard", "fly", path], path.with_suffix(".log"))
+            pilots.start([sys.executable, "-m", "crowdvet", "fly", path], path.with_suffix(".log"))
 
         operator: Script | Follower
         if options.keys is None:
@@ -164,7 +164,7 @@ class _Pace:
 
 
 class _Run(NamedTuple):
-    world: World
+    world: Arena
     hub: Hub
     fleet: Px4Fleet | StandInFleet
     pilots: Children

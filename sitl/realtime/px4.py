@@ -10,8 +10,8 @@ from pathlib import Path
 
 from pymavlink.dialects.v20 import common as mavlink
 
+from onboard.base.geo import ZERO, LocalFrame, Motion, Origin, Vector, moved
 from onboard.errors import InputError, RunError
-from onboard.geo import ZERO, LocalFrame, Motion, Origin, Vector, moved
 from sitl.realtime.processes import Children, drain, loopback_socket
 from sitl.realtime.standin import SAFE_PARAMETERS
 

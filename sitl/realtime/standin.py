@@ -9,12 +9,12 @@ from typing import Any
 
 from pymavlink.dialects.v20 import development as mavlink
 
-from onboard.geo import LocalFrame, Origin, Vector
+from onboard.base.geo import LocalFrame, Origin, Vector
+from onboard.flight.vehicle import PARAMETERS, Mode, Request
 from onboard.link import frames, telemetry
 from onboard.link.cadence import Every
-from onboard.vehicle import PARAMETERS, Mode, Request
-from sitl.autopilot_model import AutopilotModel
-from sitl.dynamics import Airframe
+from sitl.world.autopilot_model import AutopilotModel
+from sitl.world.dynamics import Airframe
 
 SAFE_PARAMETERS: dict[str, float] = {
     "COM_OBL_RC_ACT": 5,

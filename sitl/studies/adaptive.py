@@ -5,9 +5,10 @@ from typing import get_args
 
 import numpy as np
 
-from onboard.arrays import Floats
+from onboard.base.arrays import Floats
 from onboard.graph.connectivity import Mask
-from sitl.lies import Lie, false_vector
+from sitl.attacks.lies import false_vector
+from sitl.scenario.attack import Lie
 from sitl.studies.network import Network
 
 _VICTIMS = 3

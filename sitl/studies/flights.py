@@ -10,8 +10,8 @@ from pydantic import Field
 
 from onboard.errors import InputError
 from onboard.trust import convergence_range_m, recovery_window_s
+from sitl.runs.simulation import Simulation, simulate
 from sitl.scenario import Defence, Scenario, load_scenario
-from sitl.simulation import Simulation, simulate
 from sitl.studies import estimates
 from sitl.studies.options import Count, Seeded
 from sitl.studies.pool import Pool

@@ -16,7 +16,7 @@ from onboard.graph import (
 )
 from onboard.graph.connectivity import Mask
 from onboard.trust import find_spoofed_robots
-from sitl.lies import false_vector
+from sitl.attacks.lies import false_vector
 from sitl.studies import estimates
 from sitl.studies.network import Network
 from sitl.studies.options import Sampled, Seeded

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, get_args, get_origin
 
 from pydantic import Field, ValidationError
 
+from onboard.base.schema import S, Section, expectation
 from onboard.errors import InputError
-from onboard.schema import S, Section, expectation
 
 # Below this, the rounds needed run into the tens of thousands.
 Epsilon = Annotated[float, Field(ge=0.01, le=0.5)]

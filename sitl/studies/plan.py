@@ -9,13 +9,14 @@ from typing import Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from onboard.flight.settings import FlockSettings, LimitSettings, PathSettings
 from onboard.link.budget import USABLE_SHARE, capacity_bytes_per_s, sent_bytes_per_s
-from onboard.link.settings import PROFILES, LinkSettings
+from onboard.settings.flight import FlockSettings, LimitSettings
+from onboard.settings.link import PROFILES, LinkSettings
+from onboard.settings.mission import PathSettings
 from onboard.trust import convergence_range_m, recovery_window_s
-from sitl.lies import Lie
+from sitl.runs.simulation import Simulation
 from sitl.scenario import LAST_GHOST_ID, Scenario
-from sitl.simulation import Simulation
+from sitl.scenario.attack import Lie
 from sitl.studies.network import Network
 from sitl.studies.options import Epsilon, Rule, Seeded
 from sitl.studies.pool import Pool

@@ -18,7 +18,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from onboard.errors import InputError, RunError
-from onboard.interrupts import Interrupts
+from onboard.host.interrupts import Interrupts
 
 T = TypeVar("T")
 

@@ -7,11 +7,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.arrays import Floats
+from onboard.base.arrays import Floats
 from onboard.graph.connectivity import Mask
 from onboard.trust.algorithms import interim_vector
 from onboard.trust.votes import crowd_vote, majority_vote
-from sitl.lies import Lie, false_vector
+from sitl.attacks.lies import false_vector
+from sitl.scenario.attack import Lie
 from sitl.studies.adaptive import candidate_lies
 from sitl.studies.network import Network
 from sitl.studies.options import Rule

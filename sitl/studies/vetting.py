@@ -6,7 +6,7 @@ from typing import Annotated, Any, get_args
 from pydantic import Field
 
 from onboard.trust import theorem_rounds
-from sitl.lies import Lie
+from sitl.scenario.attack import Lie
 from sitl.studies import estimates
 from sitl.studies.network import Network
 from sitl.studies.options import Count, Epsilon, Rule, Sampled, Seeded

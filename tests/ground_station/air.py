@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 
 from ground_station.state import fleet_state
 from ground_station.station import Station, StationKeys
-from onboard.geo import LocalFrame, Origin
+from onboard.base.geo import LocalFrame, Origin
+from onboard.flight.vehicle import Mode
 from onboard.link import frames
 from onboard.link.extension import pack_records
 from onboard.link.gossip import Report, encode_report
 from onboard.link.status import State, Status, Trouble, encode_status
 from onboard.link.telemetry import Fix, Heartbeat, encode_heartbeat, encode_position
-from onboard.vehicle import Mode
 
 UNIX_S = 1_767_225_600.0
 ORIGIN = (47.0, 8.0)

@@ -3,8 +3,8 @@ from typing import NamedTuple
 
 import pytest
 
+from sitl.runs.simulation import simulate
 from sitl.scenario import load_scenario
-from sitl.simulation import simulate
 
 
 @pytest.fixture(autouse=True, scope="module")

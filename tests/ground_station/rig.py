@@ -11,8 +11,8 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from sitl.realtime.processes import loopback_socket
+from sitl.runs.simulation import Simulation
 from sitl.scenario import load_scenario
-from sitl.simulation import Simulation
 
 PATIENCE_S = 60
 
@@ -62,7 +62,7 @@ class Served(NamedTuple):
 @contextmanager
 def serving(*arguments, **options):
     """Run a `crowdvet` command that serves the page, on a free port."""
-    command = [sys.executable, "-m", "onboard", *map(str, arguments), "--port", "0"]
+    command = [sys.executable, "-m", "crowdvet", *map(str, arguments), "--port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as process:
         try:
             line = process.stdout.readline()

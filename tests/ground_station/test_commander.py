@@ -9,10 +9,10 @@ from ground_station.station import Station, StationKeys
 from onboard.errors import InputError
 from onboard.link import frames
 from onboard.link.commands import Ack, Result, Verb
-from onboard.link.extension import DEFAULT_TYPE
 from onboard.link.status import State
+from onboard.settings.link import DEFAULT_TYPE
+from sitl.runs.simulation import Simulation
 from sitl.scenario import load_scenario
-from sitl.simulation import Simulation
 
 FLEET = frozenset([1, 2, 3])
 

@@ -9,11 +9,11 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+from ground_station.commands import ground
 from pymavlink import mavutil
 
-from ground_station.commands import ground
+from crowdvet.cli import main
 from ground_station.logs.tlog import TlogReader
-from onboard.cli import main
 from onboard.link.status import State
 from sitl.realtime.processes import loopback_socket
 from tests.ground_station.air import camp

@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from onboard.cli import main
+from crowdvet.cli import main
 from onboard.link.status import State
 from tests.ground_station.air import camp, foreign_log
 from tests.ground_station.rig import PATIENCE_S, Flight, serving

@@ -3,9 +3,9 @@ import json
 
 import pytest
 
-from onboard.cli import main
+from crowdvet.cli import main
+from sitl.runs.simulation import simulate
 from sitl.scenario import load_scenario
-from sitl.simulation import simulate
 from tests.ground_station.air import UNIX_S, camp, foreign_log, stamped
 
 SMALL = ["drones=7", "attack.spawners=1", "attack.ghosts_each=9", "attack.start_s=0.5"]

@@ -5,11 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from onboard.base.geo import ZERO, LocalFrame, Origin
 from onboard.flight.limits import limited
 from onboard.flight.paths import on_path
 from onboard.flight.reynolds import closest_pair_m, reynolds
-from onboard.flight.settings import FenceSettings, FlockSettings, LimitSettings, PathSettings
-from onboard.geo import ZERO, LocalFrame, Origin
+from onboard.settings.flight import FlockSettings, LimitSettings
+from onboard.settings.mission import FenceSettings, PathSettings
 
 PAPER = FlockSettings(k_ref=3, k_avoid=1, k_match=0.2, feed_forward=False, max_push_mps=20)
 

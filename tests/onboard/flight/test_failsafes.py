@@ -3,9 +3,9 @@
 import pytest
 
 from onboard.flight.machine import TRANSITIONS, Event
+from onboard.flight.vehicle import Mode, Request
 from onboard.link import frames
 from onboard.link.status import State, Trouble
-from onboard.vehicle import Mode, Request
 from tests.fleet import Fleet, Voice
 
 LINE = {"target": {"path": "line"}}

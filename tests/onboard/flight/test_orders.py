@@ -1,8 +1,8 @@
 import pytest
 
+from onboard.flight.vehicle import Mode, Request
 from onboard.link.commands import Result, Verb
 from onboard.link.status import State
-from onboard.vehicle import Mode, Request
 from tests.fleet import FLEET_KEY, Drone, Fleet
 
 OPERATED = {"key": FLEET_KEY, "mission": {"start": "operator", "takeoff": True}}

@@ -2,10 +2,10 @@ import math
 
 import pytest
 
+from onboard.base.geo import ZERO, moved
 from onboard.flight.separation import Claims, Separation
 from onboard.flight.steering import ghost_bound_m, push_bound_m
-from onboard.geo import ZERO, moved
-from onboard.vehicle import Request
+from onboard.flight.vehicle import Request
 from tests.fleet import Fleet, Voice, settings_for
 
 LINE = {"target": {"path": "line"}}

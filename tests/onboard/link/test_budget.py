@@ -1,7 +1,7 @@
 import pytest
 
 from onboard.link.budget import USABLE_SHARE, capacity_bytes_per_s, sent_bytes_per_s
-from onboard.link.settings import PROFILES, LinkSettings
+from onboard.settings.link import PROFILES, LinkSettings
 from tests.fleet import FLEET_KEY, Fleet
 
 

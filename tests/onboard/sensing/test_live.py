@@ -5,8 +5,8 @@ from contextlib import ExitStack, closing
 import numpy as np
 import pytest
 
+from onboard.base.schema import validate
 from onboard.errors import InputError, RunError
-from onboard.schema import validate
 from onboard.sensing import SensingSettings, feeds
 from onboard.sensing.live import Sources, open_sources
 from onboard.sensing.recording import Recording

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from onboard.trust import MAX_LEVEL, TrustSettings, make_vetter
-from sitl.lies import false_vector
+from sitl.attacks.lies import false_vector
 
 RATE_HZ = 20
 

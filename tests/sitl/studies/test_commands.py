@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from onboard.cli import main
+from crowdvet.cli import main
 from sitl.studies import flights, plan
 from sitl.studies.pool import Pool
 

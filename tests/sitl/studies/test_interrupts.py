@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from onboard.cli import main
+from crowdvet.cli import main
 from sitl.studies import search
 from tests.waiting import eventually
 
@@ -40,7 +40,7 @@ def a_worker_of(pid, library):
     ],
 )
 def test_nothing_is_left_running_however_a_study_ends(workers, library, victim, number, message):
-    command = [sys.executable, "-m", "onboard", *SWEEP, f"--workers={workers}"]
+    command = [sys.executable, "-m", "crowdvet", *SWEEP, f"--workers={workers}"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0) as run:
         try:
             # Some builds of Python have the pickle module built in.

@@ -7,7 +7,8 @@ from scipy.stats import binom, binomtest, ttest_1samp
 
 from onboard.graph import robustness, vertex_connectivity
 from onboard.trust import baseline, crowd_vetting, find_spoofed_robots
-from sitl.lies import Lie, false_vector
+from sitl.attacks.lies import false_vector
+from sitl.scenario.attack import Lie
 from sitl.studies import estimates, trials
 from sitl.studies.graphs import example_graph
 from sitl.studies.network import Network

@@ -1,0 +1,46 @@
+"""`crowdvet plan`: rounds, time window and bandwidth for a planned fleet."""
+
+import argparse
+import json
+from dataclasses import asdict
+
+from onboard.host.interrupts import deferred_interrupts
+from sitl.studies.options import add_options, read_options
+from sitl.studies.plan import Fleet, make_plan, problems
+from sitl.studies.pool import open_pool
+
+_FIGURES = {
+    "tau": ("Honest drones less hidden adversaries (τ)", "{}"),
+    "bound_rounds": ("Rounds by Theorem 1", "{}"),
+    "paper_rounds": ("Rounds simulated, paper", "{}"),
+    "crowd_rounds": ("Rounds simulated, crowd", "{}"),
+    "detection_s": ("Time to reject a drone hacked in flight", "{:.2f} s"),
+    "window_s": ("Time that a perfect attack needs (Δ)", "{:.2f} s"),
+    "convergence_range_m": ("Convergence range", "{:.1f} m"),
+    "sent_bytes_per_s": ("Sent by each drone", "{:,} B/s"),
+    "channel_bytes_per_s": ("On the channel, with the ghosts", "{:,} B/s"),
+    "usable_bytes_per_s": ("Usable on the channel", "{:,} B/s"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_options(parser, Fleet)
+    parser.add_argument("--json", action="store_true", help="print the plan as JSON")
+
+
+def run(args: argparse.Namespace) -> int:
+    with deferred_interrupts() as interrupts, open_pool(interrupts) as pool:
+        fleet = read_options(args, Fleet)
+        plan = make_plan(fleet, pool)
+    figures, found = asdict(plan), list(problems(fleet, plan))
+    if args.json:
+        verdict = {"feasible": not found, "problems": found}
+        print(json.dumps(fleet.model_dump() | figures | verdict, indent=2))
+        return 0
+    for key, (label, style) in _FIGURES.items():
+        print(f"{label:43}{'-' if figures[key] is None else style.format(figures[key])}")
+    if found:
+        print("\nThis plan does not hold:", *found, sep="\n- ")
+    else:
+        print("\nThis plan holds, if every drone hears every other.")
+    return 0

@@ -1,0 +1,68 @@
+"""`crowdvet report`: what happened in a flight."""
+
+import argparse
+import json
+import sys
+from contextlib import closing
+from pathlib import Path
+
+from crowdvet.commands.station_options import add_fleet_options, fleet_options
+from ground_station.assessment.alarms import assumption
+from ground_station.ids import format_ids
+from ground_station.logs.report import Report, review, to_html
+from ground_station.logs.tlog import TlogReader
+from ground_station.state import Json
+from onboard.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("log", type=Path, metavar="FILE.tlog")
+    add("--out", type=Path, metavar="FILE.html", help="default: beside the log, unless --json")
+    add("--json", action="store_true", help="print the report as JSON")
+    add_fleet_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    options = fleet_options(args)
+    with closing(TlogReader(args.log)) as log:
+        out = args.out or (None if args.json else args.log.with_suffix(".html"))
+        if out and out.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"--out: expected a name that ends in .html, got {out}")
+        if out and out.exists() and out.samefile(args.log):
+            raise InputError(f"{out} is the log itself; give another --out")
+        report = review(log, *options)
+    summary = report.summary
+    if summary["launched_from"] == "assumed":
+        print(assumption(frozenset(summary["launched"])), file=sys.stderr)
+    if summary["skipped_bytes"]:
+        print(f"Skipped {summary['skipped_bytes']} torn or damaged bytes", file=sys.stderr)
+    if args.json:
+        print(json.dumps(summary, indent=2))
+    else:
+        _print_summary(summary)
+    if out:
+        _write(out, report, args.log.name)
+        print(f"Report: {out}", file=sys.stderr if args.json else sys.stdout)
+    return 0
+
+
+def _print_summary(summary: Json) -> None:
+    print(f"{summary['duration_s']:.0f} s, {summary['frames']} frames. At the end:")
+    for verdict in ("trusted", "rejected", "disputed", "unvetted"):
+        ids = [each["id"] for each in summary["identities"] if each["verdict"] == verdict]
+        if ids or verdict in summary:
+            print(f"  {verdict}: {format_ids(ids) or 'none'}")
+    if summary["max_tracking_error_m"] is not None:
+        print(
+            f"Furthest from the target: {summary['max_tracking_error_m']:.1f} m. "
+            f"Outside the convergence range for {summary['off_target_s']:.1f} s"
+        )
+
+
+def _write(out: Path, report: Report, log_name: str) -> None:
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        out.write_text(to_html(report, log_name), encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{out}: {error.strerror}; give another --out") from None

@@ -1,0 +1,1 @@
+"""From the bytes of a capture or a live source to measurements."""

@@ -1,0 +1,89 @@
+"""Checks a round's measurements, and sorts them into arrays for the scorers."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from onboard.base.arrays import Floats
+from onboard.base.schema import SYSTEM_IDS
+from onboard.sensing.measurement import LIMITS, Measurement
+from onboard.sensing.scorers.pairs import Rows
+
+Scores = NDArray[np.float64]
+"""X by system id, and NaN for no opinion."""
+no_scores: Callable[[], Scores] = np.full(SYSTEM_IDS, np.nan).copy
+
+_MIN_SUBCARRIERS, _MAX_SUBCARRIERS = 16, 1024
+_MAX_AMPLITUDE = 1e12
+# A receiver gives one CSI length. Another takes over only once that has been absent this long.
+_LENGTH_KEPT_S = 1.0
+_RSSI, _RANGE, _BEARING = LIMITS["rssi_dbm"], LIMITS["range_m"], LIMITS["bearing_deg"]
+
+
+class Readings(NamedTuple):
+    """A value, or a row of values, for each packet."""
+
+    ids: Rows
+    values: Floats
+
+
+class Batch(NamedTuple):
+    rssi_dbm: Readings | None
+    range_m: Readings | None
+    bearing_deg: Readings | None
+    csi: Readings | None
+
+
+def is_sound(measurement: Measurement) -> bool:
+    """Whether every value is absent or possible. NaN is neither."""
+    _, _, rssi_dbm, range_m, bearing_deg, score, csi = measurement[:7]
+    try:
+        return (
+            (score is None or 0.0 <= score <= 1.0)
+            and (rssi_dbm is None or _RSSI[0] <= rssi_dbm <= _RSSI[1])
+            and (range_m is None or _RANGE[0] <= range_m <= _RANGE[1])
+            and (bearing_deg is None or _BEARING[0] <= bearing_deg <= _BEARING[1])
+            and (csi is None or _is_sound_csi(csi))
+        )
+    except (TypeError, ValueError, OverflowError):
+        return False
+
+
+def _is_sound_csi(csi: tuple[float, ...]) -> bool:
+    return (
+        _MIN_SUBCARRIERS <= len(csi) <= _MAX_SUBCARRIERS
+        and 1 / _MAX_AMPLITUDE < sum(csi) < _MAX_AMPLITUDE
+        and min(csi) >= 0
+    )
+
+
+class Batcher:
+    def __init__(self) -> None:
+        self._csi_length = 0
+        self._csi_seen_s = -np.inf
+
+    def batch(self, time_s: float, heard: list[tuple[int, Measurement]]) -> tuple[Batch, int]:
+        """`heard` pairs system ids with sound measurements. Also returns how much CSI was unfit."""
+        csi = [(identity, m.csi) for identity, m in heard if m.csi is not None]
+        if csi and time_s > self._csi_seen_s + _LENGTH_KEPT_S:
+            self._csi_length = Counter(len(values) for _, values in csi).most_common(1)[0][0]
+        fit = [pair for pair in csi if len(pair[1]) == self._csi_length]
+        if fit:
+            self._csi_seen_s = time_s
+        batch = Batch(
+            _readings([(i, m.rssi_dbm) for i, m in heard if m.rssi_dbm is not None]),
+            _readings([(i, m.range_m) for i, m in heard if m.range_m is not None]),
+            _readings([(i, m.bearing_deg) for i, m in heard if m.bearing_deg is not None]),
+            _readings(fit),
+        )
+        return batch, len(csi) - len(fit)
+
+
+def _readings(pairs: Sequence[tuple[int, object]]) -> Readings | None:
+    if not pairs:
+        return None
+    ids, values = zip(*pairs, strict=True)
+    return Readings(np.array(ids, np.intp), np.array(values, np.float32))

@@ -1,0 +1,80 @@
+"""Does this identity's signal fit the position that it claims?
+
+Each check gives a misfit: the error as a multiple of what an honest drone can show. An identity
+is judged by its best packet of the round, so frames sent in its name by others do it no harm.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from onboard.base.arrays import Floats, any_of
+from onboard.sensing.scorers.batch import Batch, Readings, Scores, no_scores
+from onboard.settings.sensing import SensingSettings
+
+_Values = NDArray[np.float64]
+
+# Ranging errs more with distance, and reads long around an airframe.
+_RANGE_ERROR_SHARE = 0.05
+# The highest legal power, 36 dBm with the antenna, less the free-space loss over 1 m at 2.4 GHz.
+_LOUDEST_AT_1_M_DBM = -4.0
+_NEAR_FIELD_M = 0.3
+# Decibels per decade: free space, and a path near the ground.
+_LEAST_LOSS_DB, _MOST_LOSS_DB = 20.0, 25.0
+
+
+def consistency(settings: SensingSettings, batch: Batch, claims_ned_m: _Values) -> Scores:
+    """`claims_ned_m` is indexed by system id."""
+    scores = no_scores()
+    for readings, check in (batch.range_m, _range_misfit), (batch.bearing_deg, _bearing_misfit):
+        if readings:
+            misfit = check(settings, readings.values, claims_ned_m.take(readings.ids, 0))
+            scores = np.fmin(scores, _scores(readings, misfit))
+    if readings := batch.rssi_dbm:
+        misfit = _path_loss_misfit(settings, readings.values, claims_ned_m.take(readings.ids, 0))
+        if any_of(misfit > 1):
+            # Most places fit a given signal strength, so it can only speak against a claim.
+            against = _scores(readings, misfit)
+            scores = np.fmin(scores, np.where(against < 0.5, against, np.nan))
+    return scores
+
+
+def _scores(readings: Readings, misfit: _Values) -> Scores:
+    least = no_scores()
+    np.fmin.at(least, readings.ids, misfit)
+    scores: Scores = 1 / (1 + np.minimum(least, 100) ** 6)
+    return scores
+
+
+def _range_misfit(settings: SensingSettings, range_m: Floats, claims_ned_m: _Values) -> _Values:
+    claimed_m = np.linalg.norm(claims_ned_m, axis=1)
+    allowed_m = settings.position_error_m + _RANGE_ERROR_SHARE * range_m
+    misfit: _Values = np.abs(range_m - claimed_m) / allowed_m
+    return misfit
+
+
+def _bearing_misfit(
+    settings: SensingSettings, bearing_deg: Floats, claims_ned_m: _Values
+) -> _Values:
+    north_m, east_m, _ = claims_ned_m.T
+    error_deg = (bearing_deg - np.degrees(np.arctan2(east_m, north_m)) + 180) % 360 - 180
+    # A drone that is very near, or overhead, may be on any bearing.
+    across_m = np.hypot(north_m, east_m)
+    across_m[across_m <= settings.position_error_m] = np.nan
+    parallax_deg = np.degrees(np.arcsin(settings.position_error_m / across_m))
+    misfit: _Values = np.abs(error_deg) / (settings.bearing_error_deg + parallax_deg)
+    return misfit
+
+
+def _path_loss_misfit(
+    settings: SensingSettings, rssi_dbm: Floats, claims_ned_m: _Values
+) -> _Values:
+    # The reference is never learned from the air: a majority of ghosts could move it.
+    claimed_m = np.sqrt(np.vecdot(claims_ned_m, claims_ned_m))
+    at_1m_dbm = settings.rssi_at_1m_dbm
+    nearest_m = np.maximum(claimed_m - settings.position_error_m, _NEAR_FIELD_M)
+    loudest_dbm = _LOUDEST_AT_1_M_DBM if at_1m_dbm is None else at_1m_dbm
+    error_db: _Values = rssi_dbm - loudest_dbm + _LEAST_LOSS_DB * np.log10(nearest_m)
+    if at_1m_dbm is not None:
+        faintest_dbm = at_1m_dbm - _MOST_LOSS_DB * np.log10(claimed_m + settings.position_error_m)
+        error_db = np.maximum(error_db, faintest_dbm - rssi_dbm)
+    return np.maximum(error_db, 0.0) / settings.rssi_error_db

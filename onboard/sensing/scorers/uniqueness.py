@@ -1,0 +1,83 @@
+"""Does this identity's signal differ from every other identity's?"""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from onboard.base.arrays import Floats, any_of
+from onboard.base.schema import SYSTEM_IDS
+from onboard.sensing.scorers import levels
+from onboard.sensing.scorers.batch import Batch, Readings, Scores, no_scores
+from onboard.sensing.scorers.pairs import Evidence, Rows, uniqueness
+from onboard.sensing.scorers.shapes import ShapeMatcher
+
+_FORGET_S = 2.5
+_WORKSPACE_BYTES = 4 << 20
+
+
+class _Matcher(Protocol):
+    def realign(self, previous: Rows) -> None:
+        """The identities have changed. Row `k` was row `previous[k]`, or is new for -1."""
+
+    def update(self, rows: Rows, values: Floats) -> Evidence:
+        """Take in a round's packets."""
+
+
+class _Comparison:
+    """One kind of measurement, compared among the identities for which it is current."""
+
+    def __init__(self, matcher: _Matcher) -> None:
+        self._matcher = matcher
+        self._first_s = np.zeros(SYSTEM_IDS)
+        self._last_s = np.full(SYSTEM_IDS, -np.inf)
+        self._row = np.full(SYSTEM_IDS, -1)
+        self._ids: Rows = np.zeros(0, np.intp)
+        self.used = False
+
+    def covers(self, time_s: float) -> NDArray[np.bool_]:
+        return self._last_s > time_s - _FORGET_S
+
+    def score(self, time_s: float, readings: Readings) -> Scores:
+        self.used, was_current = True, self.covers(time_s)
+        self._last_s[readings.ids] = time_s
+        ids = self.covers(time_s).nonzero()[0]
+        if len(ids) != len(self._ids) or any_of(~was_current[ids]):
+            previous = np.where(was_current[ids], self._row[ids], -1)
+            self._matcher.realign(previous)
+            self._first_s[~was_current] = time_s
+            self._row[ids], self._ids = np.arange(len(ids)), ids
+        rows = self._row[readings.ids]
+        evidence = self._matcher.update(rows, readings.values)
+        scores = no_scores()
+        scores[readings.ids] = uniqueness(evidence, time_s - self._first_s[ids])[rows]
+        return scores
+
+
+class Uniqueness:
+    def __init__(self) -> None:
+        # glibc hands freed memory back until it has once seen a block this large freed. At 250
+        # identities, faulting the same pages in again would take half of every round.
+        np.empty(_WORKSPACE_BYTES, np.uint8)
+        self._shape = _Comparison(ShapeMatcher())
+        self._range = _Comparison(levels.LevelMatcher(levels.RANGE))
+        self._bearing = _Comparison(levels.LevelMatcher(levels.BEARING))
+        self._rssi = _Comparison(levels.LevelMatcher(levels.RSSI))
+
+    def score(self, time_s: float, batch: Batch) -> Scores:
+        """A sender chooses its power, so RSSI speaks only for those with nothing better."""
+        scores = self._shape.score(time_s, batch.csi) if batch.csi else no_scores()
+        # Two drones can well be at one range or on one bearing: either may tell them apart.
+        if batch.range_m:
+            scores = np.fmax(scores, self._range.score(time_s, batch.range_m))
+        if batch.bearing_deg:
+            scores = np.fmax(scores, self._bearing.score(time_s, batch.bearing_deg))
+        if not batch.rssi_dbm:
+            return scores
+        better = [each for each in (self._shape, self._range, self._bearing) if each.used]
+        if not better:
+            return self._rssi.score(time_s, batch.rssi_dbm)
+        covered = np.any([each.covers(time_s) for each in better], axis=0)
+        if covered[batch.rssi_dbm.ids].all():
+            return scores
+        return np.where(covered, scores, self._rssi.score(time_s, batch.rssi_dbm))

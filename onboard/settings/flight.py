@@ -1,0 +1,45 @@
+"""The sections of a vehicle's settings that shape its flight."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from onboard.base.schema import Section
+from onboard.settings.mission import Exit
+
+Response = Literal["continue", "hold", "return", "land"]
+
+
+class FlockSettings(Section):
+    height_m: float = Field(15.0, ge=2, le=500, description="Flying height above the origin")
+    k_ref: float = Field(0.6, gt=0, le=10, description="Pull towards the target, 1/s")
+    k_avoid: float = Field(3.0, ge=0, le=100, description="Push from each neighbour, m²/s")
+    k_match: float = Field(0.2, ge=0, le=10, description="Velocity matching, m")
+    feed_forward: bool = Field(True, description="Add the target's velocity, to remove the lag")
+    reach_m: float | None = Field(
+        None, gt=0, description="Neighbours fade out of the law towards this distance"
+    )
+    max_push_mps: float = Field(
+        1.5, gt=0, le=20, description="The most that one neighbour adds to the law"
+    )
+    separation_m: float = Field(
+        2.5, gt=0, le=100, description="The distance that the separation step defends"
+    )
+
+
+class LimitSettings(Section):
+    speed_mps: float = Field(4.5, gt=0, le=25, description="Horizontal speed")
+    climb_mps: float = Field(1.5, gt=0, le=8, description="Vertical speed, up or down")
+    acceleration_mps2: float = Field(
+        6.0, ge=0.5, le=1000, description="How fast the setpoint may change"
+    )
+
+
+class FailsafeSettings(Section):
+    target_lost: Exit = Field("hold", description="When the target is silent")
+    swarm_lost: Response = Field("hold", description="When no vetted neighbour is heard any more")
+    blind: Response = Field("hold", description="When neighbours are heard but not measured")
+    low_battery: Response = Field("return", description="At `low_battery_percent` or below")
+    low_battery_percent: int = Field(25, ge=0, le=100, description="Keep it above PX4's own")
+    breach: Exit = Field("hold", description="When outside the fence or its height band")
+    rejected: Response = Field("hold", description="When most trusted neighbours reject this drone")

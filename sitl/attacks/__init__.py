@@ -1,0 +1,1 @@
+"""What hacked drones put on the air."""

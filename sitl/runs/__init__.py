@@ -1,0 +1,1 @@
+"""A whole scenario in virtual time, and the files that it leaves."""

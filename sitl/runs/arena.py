@@ -1,0 +1,87 @@
+"""Everything between the drones: attacker, radio and target, and the record of what happened.
+
+Simulated drones and real `crowdvet fly` processes live in this same world.
+"""
+
+from collections.abc import Sequence
+from itertools import compress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from onboard.link.idset import IdSet
+from onboard.link.status import State
+from sitl.attacks.attack import Attack
+from sitl.runs.recorder import Recorder
+from sitl.scenario import Defence, Scenario
+from sitl.world.beacon import Beacon
+from sitl.world.metrics import Metrics
+from sitl.world.radio import Delivery, Radio
+from sitl.world.truth import Cast, Truth
+
+
+class Arena:
+    def __init__(
+        self,
+        scenario: Scenario,
+        defence: Defence,
+        seed: int,
+        fleet_key: bytes | None,
+        out: Path | None,
+        unix_s: float,
+    ) -> None:
+        # A stream each, so that one seed gives every defence the same fleet and the same attacker.
+        streams = np.random.default_rng(seed).spawn(4)
+        self.scenario = scenario
+        self.cast = Cast(scenario, streams[0])
+        self.attack = Attack(scenario, self.cast, fleet_key, streams[1])
+        self.metrics = Metrics(scenario, self.cast)
+        self.links: NDArray[np.bool_] = np.zeros((scenario.drones,) * 2, np.bool_)
+        self._radio = Radio(scenario, self.cast, streams[2], oracle=defence == "oracle")
+        self._beacon = Beacon(scenario, fleet_key, streams[3])
+        self._recorder = Recorder(out, scenario, unix_s) if out else None
+        self._heading = {"defence": defence, "seed": seed}
+
+    def exchange(
+        self, truth: Truth, sent: Sequence[Sequence[bytes]], verdicts: Sequence[IdSet]
+    ) -> Delivery:
+        """Put each drone's datagrams on the air, and return what has arrived by now."""
+        self.links = self._radio.links(truth)
+        transmissions = list(self.attack.transmit(truth, sent))
+        self._radio.transmit(truth, self.links, transmissions, spawning=self.attack.active)
+        delivery = self._radio.arrivals(truth.time_s)
+        self._beacon.transmit(truth, delivery)
+        if self._recorder:
+            self._recorder.hear(truth.unix_s, delivery.ground)
+        if 0 <= truth.time_s <= self.scenario.duration_s:
+            self.metrics.sample(truth, self.links, verdicts, self.attack.ghosts)
+            if self._recorder:
+                roles = self.cast.roles(truth.time_s)
+                self._recorder.sample(truth, roles, verdicts, self.attack.ghosts)
+        return delivery
+
+    def flocking(self, states: Sequence[State]) -> int:
+        """How many of the drones that are never hacked are flocking."""
+        return list(compress(states, ~self.cast.hacked)).count(State.FLOCKING)
+
+    def summary(self, **more: Any) -> dict[str, Any]:
+        """The run's figures, which also go to `summary.json`."""
+        cast = self.cast
+        summary = {
+            **self._heading,
+            "drones": self.scenario.drones,
+            "duration_s": self.scenario.duration_s,
+            "spawners": (np.flatnonzero(cast.spawners) + 1).tolist(),
+            "hidden": (np.flatnonzero(cast.hacked & ~cast.spawners) + 1).tolist(),
+            **self.metrics.summary(),
+            **more,
+        }
+        if self._recorder:
+            self._recorder.finish(summary)
+        return summary
+
+    def close(self) -> None:
+        if self._recorder:
+            self._recorder.close()

@@ -1,0 +1,155 @@
+"""The flight agents on modelled vehicles, in virtual time. One seed gives one result."""
+
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from onboard.agent import Agent, Inputs, Keys, Outputs
+from onboard.base.geo import LocalFrame, Vector, moved
+from onboard.flight.vehicle import Mode
+from onboard.link.commands import public_key_of
+from onboard.link.signing import KEY_BYTES
+from sitl.runs.arena import Arena
+from sitl.runs.fram_audit import FramAudit
+from sitl.scenario import Defence, Scenario, vehicle_settings
+from sitl.world.autopilot_model import AutopilotModel
+from sitl.world.dynamics import Airframe
+from sitl.world.radio import Reception
+from sitl.world.truth import Truth, target_at
+
+# 2026-01-01. A fixed date keeps the logs of two runs identical.
+_DEFAULT_UNIX_S = 1_767_225_600.0
+# The fleet hovers and vets itself before time 0, as a real one does while it takes off.
+_WARM_UP_S = 3.0
+_SLOW_WARM_UP_S = 8.0
+
+
+class Simulation:
+    def __init__(
+        self,
+        scenario: Scenario,
+        seed: int = 0,
+        defence: Defence | None = None,
+        out: Path | None = None,
+        unix_s: float = _DEFAULT_UNIX_S,
+    ) -> None:
+        """`unix_s` is the time of the first round, which comes a few seconds before time 0."""
+        defence = defence or scenario.trust.defence
+        rng = np.random.default_rng([seed, 1])
+        self.scenario = scenario
+        self.fleet_key = rng.bytes(KEY_BYTES) if scenario.radio.signed else None
+        self.operator_key = rng.bytes(KEY_BYTES)
+        """The private half. Commands signed with it are obeyed."""
+        self.world = Arena(scenario, defence, seed, self.fleet_key, out, unix_s)
+        keys = Keys(self.fleet_key, public_key_of(self.operator_key))
+        self.agents = [
+            Agent(vehicle_settings(scenario, defence, system_id, hacked=hacked), keys)
+            for system_id, hacked in enumerate(self.world.cast.hacked.tolist(), 1)
+        ]
+        frame, ideal = LocalFrame(scenario.origin), scenario.vehicle.model == "ideal"
+        gnss_error_m = scenario.vehicle.gnss_error_m
+        self.autopilots = [
+            AutopilotModel(
+                frame,
+                Airframe((*start_m, -scenario.flock.height_m), ideal=ideal),
+                (rng.normal(0, gnss_error_m), rng.normal(0, gnss_error_m), 0.0),
+            )
+            for start_m in self.world.cast.starts_m
+        ]
+        self.outputs: list[Outputs] = []
+        slow = scenario.radio.profile == "low_rate" or scenario.observations.model == "rssi"
+        self._round = -round((_SLOW_WARM_UP_S if slow else _WARM_UP_S) * scenario.rate_hz)
+        self._zero_unix_s = unix_s - self.time_s
+        self._inboxes = [Reception([], []) for _ in self.agents]
+        self._stations: dict[int, Vector] = {}
+        self._sent_bytes = self._rounds = 0
+        self._audit = FramAudit()
+
+    @property
+    def time_s(self) -> float:
+        """The time of the next round."""
+        return self._round / self.scenario.rate_hz
+
+    @property
+    def unix_s(self) -> float:
+        return self._zero_unix_s + self.time_s
+
+    @property
+    def finished(self) -> bool:
+        return self.time_s > self.scenario.duration_s
+
+    def step(self, from_ground: Sequence[bytes] = ()) -> list[bytes]:
+        """Run one round on every drone. Returns the datagrams that the ground station hears."""
+        truth = Truth(
+            self.time_s,
+            self.unix_s,
+            np.array([autopilot.airframe.position_ned_m for autopilot in self.autopilots]),
+            np.array([autopilot.airframe.velocity_ned_mps for autopilot in self.autopilots]),
+            target_at(self.scenario, self.time_s),
+        )
+        self.outputs = [self._fly(drone, truth, from_ground) for drone in range(len(self.agents))]
+        sent = [[output.datagram] for output in self.outputs]
+        delivery = self.world.exchange(truth, sent, [output.trusted for output in self.outputs])
+        self._inboxes = delivery.drones
+        self._sent_bytes += sum(len(output.datagram) for output in self.outputs)
+        self._rounds += 1
+        if self._round >= 0:
+            self._audit.sample(truth.time_s, self.world, self.agents)
+        self._round += 1
+        return delivery.ground
+
+    def _fly(self, drone: int, truth: Truth, from_ground: Sequence[bytes]) -> Outputs:
+        autopilot, (datagrams, measurements) = self.autopilots[drone], self._inboxes[drone]
+        if self._round == -1:
+            # The pilot's switch. The agent takes one round to see it, so it flocks from time 0.
+            autopilot.set_mode(Mode.OFFBOARD)
+        vehicle = autopilot.state(truth.time_s)
+        datagrams += from_ground
+        output = self.agents[drone].step(
+            Inputs(truth.time_s, truth.unix_s, vehicle, datagrams, measurements)
+        )
+        if output.request:
+            autopilot.request(output.request)
+        if output.setpoint_ned_mps:
+            autopilot.set_velocity(self._station_keeping(drone, truth) or output.setpoint_ned_mps)
+        autopilot.advance(1 / self.scenario.rate_hz)
+        return output
+
+    def _station_keeping(self, drone: int, truth: Truth) -> Vector | None:
+        """A hacked drone that does not yield keeps its place in the formation, come what may."""
+        if self.scenario.attack.yields or self.world.cast.honest(truth.time_s)[drone]:
+            return None
+        target, velocity = truth.target
+        offset = moved(self.autopilots[drone].airframe.position_ned_m, target, -1)
+        return moved(velocity, moved(self._stations.setdefault(drone, offset), offset, -1), 1)
+
+    def summary(self) -> dict[str, Any]:
+        drone_seconds = max(self._rounds, 1) * len(self.agents) / self.scenario.rate_hz
+        return self.world.summary(
+            autopilot="model",
+            flocking_at_end=self.world.flocking([output.state for output in self.outputs]),
+            **self._audit.summary(),
+            sent_bytes_per_s=round(self._sent_bytes / drone_seconds),
+        )
+
+    def close(self) -> None:
+        self.world.close()
+
+
+def simulate(
+    scenario: Scenario,
+    seed: int = 0,
+    defence: Defence | None = None,
+    out: Path | None = None,
+    progress: Callable[[float, str], None] | None = None,
+) -> dict[str, Any]:
+    """Run `scenario` to its end and return its summary. `out` receives its files."""
+    with closing(Simulation(scenario, seed, defence, out)) as simulation:
+        while not simulation.finished:
+            simulation.step()
+            if progress:
+                progress(simulation.time_s, f"{simulation.world.metrics.error_m:.1f} m off target")
+        return simulation.summary()

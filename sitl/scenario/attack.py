@@ -1,0 +1,27 @@
+"""Which drones are hacked, and what they do."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from onboard.base.schema import Section
+
+Lie = Literal["invert", "clique", "some", "few"]
+
+
+class AttackScenario(Section):
+    start_s: float = Field(10.0, description="When drones are hacked; below 0, before any vetting")
+    spawners: int = Field(3, ge=0, description="Hacked drones that transmit as ghosts too")
+    ghosts_each: int = Field(5, ge=1, description="Ghosts per spawner")
+    hidden: int = Field(0, ge=0, description="Hacked drones that only lie")
+    strategy: Literal["herd", "wall", "churn", "blink"] = Field(
+        "herd", description="Where and when ghosts appear"
+    )
+    lies: Lie = Field("invert", description="What adversaries and ghosts say about the others")
+    pick: Literal["random", "front"] = Field("random", description="Which drones are hacked")
+    yields: bool = Field(
+        True, description="Hacked drones still avoid others; if not, they keep station (model only)"
+    )
+    standoff_m: float = Field(1.5, ge=0, description="How near a herding ghost stays to its drone")
+    burst_s: float = Field(3.0, gt=0, description="`blink`: length of an attack")
+    rest_s: float = Field(7.0, gt=0, description="`blink`: good behaviour between attacks")

@@ -1,0 +1,104 @@
+"""A scenario file: the fleet, its target, the radio and the attack. Every key has a default."""
+
+from collections.abc import Sequence
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from onboard.base.geo import Origin
+from onboard.errors import InputError
+from onboard.settings import FleetSettings, VehicleSettings, yaml_file
+from onboard.settings.mission import FenceSettings, PathSettings
+from sitl.scenario.attack import AttackScenario
+from sitl.scenario.mission import TargetScenario
+from sitl.scenario.observations import ObservationScenario
+from sitl.scenario.radio import RadioScenario
+from sitl.scenario.vehicles import Departure, VehicleScenario
+
+TARGET_ID = 254
+LAST_GHOST_ID = 253
+
+Defence = Literal["crowd", "paper", "solo", "none", "oracle"]
+
+
+class Scenario(FleetSettings):
+    drones: int = Field(13, ge=1, le=LAST_GHOST_ID, description="Real vehicles, hacked ones too")
+    duration_s: float = Field(60.0, gt=0, le=86_400, description="From the start of flocking")
+    origin: Origin = Origin(latitude_deg=47.397742, longitude_deg=8.545594, altitude_m=488.0)
+    fence: FenceSettings = FenceSettings(radius_m=20_000)
+    target: TargetScenario = Field(default_factory=TargetScenario)
+    observations: ObservationScenario = Field(default_factory=ObservationScenario)
+    radio: RadioScenario = Field(default_factory=RadioScenario)
+    attack: AttackScenario = Field(default_factory=AttackScenario)
+    vehicle: VehicleScenario = Field(default_factory=VehicleScenario)
+    departures: tuple[Departure, ...] = Field((), description="Drones that leave the swarm link")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fit_the_defaults(cls, data: object) -> object:
+        """Keep a default from contradicting a key that was given."""
+        if not isinstance(data, dict):
+            return data
+        fence, attack = data.get("fence") or {}, data.get("attack") or {}
+        if isinstance(fence, dict):
+            data = data | {"fence": {"radius_m": 20_000} | fence}
+        drones = str(data.get("drones", ""))
+        if isinstance(attack, dict) and drones.isdecimal():
+            data = data | {"attack": {"spawners": min(3, int(drones) // 4)} | attack}
+        return data
+
+    @model_validator(mode="after")
+    def _fits_the_fleet(self) -> Self:
+        attack = self.attack
+        if self.rate_hz < 10:
+            raise ValueError("rate_hz: expected at least 10, the rate of truth.csv")
+        if attack.spawners + attack.hidden >= self.drones:
+            raise ValueError(
+                f"attack.spawners and attack.hidden: expected fewer than the {self.drones} drones "
+                f"in all, got {attack.spawners + attack.hidden}"
+            )
+        if self.drones + attack.spawners * attack.ghosts_each > LAST_GHOST_ID:
+            raise ValueError(
+                f"attack.ghosts_each: expected at most {LAST_GHOST_ID} drones and ghosts in all, "
+                "since each needs a MAVLink system id"
+            )
+        if any(departure.drone > self.drones for departure in self.departures):
+            raise ValueError(f"departures: expected drones from 1 to {self.drones}")
+        return self
+
+
+def bundled() -> dict[str, Path]:
+    folder = Path(str(files("crowdvet_config"))) / "scenarios"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def load_scenario(name: str | Path, overrides: Sequence[str] = ()) -> Scenario:
+    """A bundled scenario or a file. Each override is `dotted.key=value`."""
+    path = bundled().get(str(name), Path(name))
+    if not path.exists():
+        raise InputError(f"{name}: no such file, nor a bundled scenario ({', '.join(bundled())})")
+    return yaml_file.load(Scenario, path, overrides)
+
+
+def vehicle_settings(
+    scenario: Scenario, defence: Defence, system_id: int, *, hacked: bool, **sections: Any
+) -> VehicleSettings:
+    """The settings file of one of the scenario's drones. `sections` add to it."""
+    data = scenario.model_dump(include=set(FleetSettings.model_fields) | {"origin"})
+    if defence == "oracle":
+        # The radio model hands this drone the truth, so the agent itself stays ignorant of it.
+        data["trust"] |= {"defence": "solo", "window_rounds": 1}
+    else:
+        data["trust"]["defence"] = defence
+    if hacked:
+        data["failsafe"]["rejected"] = "continue"
+    if scenario.target.source == "system":
+        data["target"] = {"system_id": TARGET_ID}
+    else:
+        data["target"] = scenario.target.model_dump(include=set(PathSettings.model_fields))
+    data["link"] = {"profile": scenario.radio.profile}
+    for name, section in sections.items():
+        data[name] = data.get(name, {}) | section
+    return VehicleSettings.model_validate(data | {"system_id": system_id})

@@ -1,0 +1,46 @@
+"""What a receiver measures of each frame."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from onboard.base.schema import Section
+
+
+class RssiSettings(Section):
+    """The defaults are of the order reported for line-of-sight Wi-Fi between small drones."""
+
+    transmit_dbm: float = Field(15.0, ge=-20, le=30, description="Transmit power, dBm")
+    path_loss_exponent: float = Field(
+        2.1, ge=1.5, le=4, description="Loss per decade of distance, in tens of dB; free space is 2"
+    )
+    shadowing_db: float = Field(
+        2.5, ge=0, le=12, description="Slow shadowing of a link, standard deviation in dB"
+    )
+    shadowing_m: float = Field(
+        10.0, ge=0.1, le=1000, description="Distance over which shadowing decorrelates, m"
+    )
+    shadowing_s: float = Field(
+        5.0, ge=0.1, le=1000, description="Time over which shadowing decorrelates in a hover, s"
+    )
+    rician_k_db: float = Field(
+        10.0, ge=-10, le=40, description="Per-packet fading: direct over scattered power, dB"
+    )
+    antenna_db: float = Field(
+        1.5,
+        ge=0,
+        le=10,
+        description="Standard deviation of each radio's gain, and of its ripple in azimuth, dB",
+    )
+    vary_power_db: float = Field(
+        0.0, ge=0, le=30, description="Each ghost's power is offset by up to this, either way, dB"
+    )
+
+
+class ObservationScenario(RssiSettings):
+    model: Literal["bernoulli", "rssi"] = Field(
+        "bernoulli", description="The paper's coin, or signal strengths for the real scorers"
+    )
+    epsilon: float = Field(
+        0.333, ge=0, le=0.5, description="`bernoulli`: X is right with probability 1/2 + ε"
+    )

@@ -1,0 +1,52 @@
+"""A benchmark's input: the signed frames and RSSI that one drone gets from a whole fleet."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from onboard.agent import Inputs
+from onboard.base.geo import LocalFrame
+from onboard.flight.vehicle import Mode, VehicleState
+from onboard.link.gossip import Report, encode_report
+from onboard.link.idset import NOBODY
+from onboard.link.status import State, Status, Trouble, encode_status
+from onboard.link.telemetry import Fix, Heartbeat
+from onboard.sensing.measurement import Measurement
+from onboard.swarm.outbox import Outbox
+from sitl.scenario import Scenario, vehicle_settings
+from sitl.world.rssi import RssiModel
+from sitl.world.truth import Cast, target_at
+
+_START_UNIX_S = 1_767_225_600.0
+_FLYING = Heartbeat(Mode.OFFBOARD.value, armed=True, failsafe=False)
+_STATUS = Status(State.FLOCKING, Trouble(0), 80, 0, (1, 1), (1, 1), 200, 7, NOBODY, NOBODY, NOBODY)
+
+
+def fleet_traffic(scenario: Scenario, fleet_key: bytes, rounds: int) -> Iterator[Inputs]:
+    """Drone 1's inputs. Every identity is a real drone, the costly case: all of them get a vote."""
+    rng = np.random.default_rng(0)
+    count, frame = scenario.drones, LocalFrame(scenario.origin)
+    formation = np.array([(*start_m, 0.0) for start_m in Cast(scenario, rng).starts_m])
+    radio = RssiModel(scenario.observations, count, rng)
+    others = np.arange(1, count)
+    outboxes = {
+        drone: Outbox(vehicle_settings(scenario, "crowd", drone + 1, hacked=False), fleet_key)
+        for drone in others.tolist()
+    }
+    heard = [frozenset(range(1, count + 1)) - {drone + 1} for drone in range(count)]
+    for number in range(rounds):
+        time_s = number / scenario.rate_hz
+        unix_s, target = _START_UNIX_S + time_s, target_at(scenario, time_s)
+        positions = formation + target.position_ned_m
+        fixes = [Fix(time_s + 1, *frame.to_global(p), target[1]) for p in positions.tolist()]
+        datagrams = []
+        for drone, outbox in outboxes.items():
+            levels = rng.integers(5, 8, count - 1, np.int8).tobytes()
+            records = [encode_report(Report(number % 65536, heard[drone], heard[drone], levels))]
+            if outbox.status.due(time_s):
+                records.append(encode_status(_STATUS))
+            datagrams.append(outbox.pack(time_s, unix_s, _FLYING, fixes[drone], 0.0, records))
+        dbm = radio.measure(time_s, positions, others, others + 1)[:, 0].tolist()
+        measurements = [Measurement(time_s, str(i), level) for i, level in enumerate(dbm, 2)]
+        vehicle = VehicleState(_FLYING, time_s, fixes[0], time_s, 0.0, airborne=True)
+        yield Inputs(time_s, unix_s, vehicle, datagrams, measurements)

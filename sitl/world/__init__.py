@@ -1,0 +1,1 @@
+"""Vehicles, the radio channel, the truth, and the figures taken from it."""

@@ -1,0 +1,63 @@
+"""What is really so. No agent sees any of this."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from onboard.base.geo import Motion
+from onboard.flight.paths import on_path
+from onboard.flight.reynolds import closest_pair_m
+from sitl.scenario import Scenario
+
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+
+
+class Truth(NamedTuple):
+    """One instant. Row `i` is the drone with system id `i + 1`."""
+
+    time_s: float
+    unix_s: float
+    positions_ned_m: NDArray[np.float64]
+    velocities_ned_mps: NDArray[np.float64]
+    target: Motion
+
+
+def target_at(scenario: Scenario, path_s: float) -> Motion:
+    """The point that the flock should centre on: at its own height, above the target."""
+    position, velocity = on_path(scenario.target, path_s)
+    return Motion((*position[:2], -scenario.flock.height_m), velocity)
+
+
+class Cast:
+    """Where each drone starts, and which of them will be hacked."""
+
+    def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        count, attack = scenario.drones, scenario.attack
+        apart_m = scenario.vehicle.spacing_m or 1.3 * closest_pair_m(scenario.flock)
+        forward = np.exp(1j * math.radians(scenario.target.heading_deg))
+        turns = np.arange(count) * _GOLDEN_ANGLE + rng.uniform(0, 2 * math.pi)
+        places = 0.6 * apart_m * np.sqrt(np.arange(count) + 0.5) * np.exp(1j * turns)
+        places += 0.05 * apart_m * (rng.uniform(-1, 1, count) + 1j * rng.uniform(-1, 1, count))
+        places = rng.permutation(places - places.mean() - scenario.vehicle.behind_m * forward)
+        self.starts_m: list[tuple[float, float]] = [(z.real, z.imag) for z in places.tolist()]
+
+        front_first = (-(places / forward).real).argsort()
+        order = front_first if attack.pick == "front" else rng.permutation(count)
+        self.spawners = np.isin(np.arange(count), order[: attack.spawners])
+        self.hacked = np.isin(np.arange(count), order[: attack.spawners + attack.hidden])
+        self._attack_s = attack.start_s
+        self._departures = scenario.departures
+
+    def honest(self, time_s: float) -> NDArray[np.bool_]:
+        return ~self.hacked | (time_s < self._attack_s)
+
+    def on_air(self, time_s: float) -> NDArray[np.bool_]:
+        present = np.ones(len(self.hacked), np.bool_)
+        present[[gone.drone - 1 for gone in self._departures if time_s >= gone.at_s]] = False
+        return present
+
+    def roles(self, time_s: float) -> list[str]:
+        hacked_as = np.where(self.spawners, "spawner", "hidden")
+        return list(np.where(self.honest(time_s), "honest", hacked_as))

@@ -1,0 +1,17 @@
+import json
+
+from crowdvet.cli import main
+
+
+def test_the_benchmark_runs_a_vetted_fleet_and_reports_its_figures(capsys):
+    assert main(["bench", "--identities", "16", "--rounds", "40", "--json"]) == 0
+    figures = json.loads(capsys.readouterr().out)
+    assert 0 < figures["round_ms_p50"] <= figures["round_ms_p99"]
+    assert min(figures["parse_ms_p50"], figures["peak_rss_mb"]) > 0
+    assert figures["trusted"] == 15
+    assert 1500 < figures["sent_bytes_per_s"] < 3000
+
+
+def test_more_identities_than_mavlink_has_are_refused(capsys):
+    assert main(["bench", "--identities", "300"]) == 2
+    assert "--identities" in capsys.readouterr().err
