@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from ground_station.assessment.identity import Place
-from ground_station.logs.tlog import STATION_COMPONENT, STATION_ID
 from ground_station.state import Json
 from onboard.link import frames
 from onboard.link.commands import Ack, Command, Result, Verb, encode_command
 from onboard.link.extension import pack_records
+from onboard.link.frames import STATION_COMPONENT, STATION_ID
 from onboard.link.idset import IdSet
 
 # Inside the 15 s for which a drone accepts a command.

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard.sensing.summary import Summary, Totals
 from onboard.errors import InputError
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.offline import Receiver
 from onboard.sensing.recording import Recording
+from onboard.sensing.summary import Summary, Totals
 from onboard.settings.sensing import SensingSettings
 
 GHOST = "02:00:00:00:00:01"

@@ -6,13 +6,13 @@ import sys
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from onboard.sensing.summary import MAX_IDENTITIES, SETTLING_S, Summary, Totals
 from onboard.base.addresses import as_mac
 from onboard.base.schema import validate
 from onboard.errors import InputError
 from onboard.sensing.offline import Receiver, Row
 from onboard.sensing.readers.decoder import StreamError
 from onboard.sensing.recording import Recording
+from onboard.sensing.summary import MAX_IDENTITIES, SETTLING_S, Summary, Totals
 from onboard.settings.sensing import SensingSettings
 
 

@@ -44,6 +44,8 @@ class Identity:
     clash_s: float = -math.inf
     _track: tuple[LocalFrame, Track] | None = None
     recent_reports: dict[int, Report] = field(default_factory=dict)
+    records: dict[int, tuple[float, bytes]] = field(default_factory=dict)
+    """For each other kind of record, when the newest came, and its body."""
 
     def hear_position(self, time_s: float, fix: Fix) -> None:
         if self._track is None or time_s - self.fix_s > STALE_S:

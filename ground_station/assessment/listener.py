@@ -52,6 +52,8 @@ class Listener:
                 self._heard(time_s, sender).hear_status(time_s, status)
             elif kind == Kind.ACK:
                 acks.append((sender, decode_ack(body)))
+            elif sender in self.identities:
+                self.identities[sender].records[kind] = (time_s, body)
         return acks
 
     def _heard(self, time_s: float, sender: int) -> Identity:

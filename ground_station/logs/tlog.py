@@ -13,13 +13,11 @@ from fastcrc.crc16 import mcrf4xx
 from onboard.errors import InputError
 from onboard.link import frames
 from onboard.link.extension import Kind, pack_records, record, unpack_records
+from onboard.link.frames import STATION_COMPONENT, STATION_ID
 from onboard.link.idset import IdSet, decode_ids, encode_ids
 from onboard.link.signing import SIGNATURE_BYTES
 from onboard.link.telemetry import MalformedError
 from onboard.settings.link import DEFAULT_TYPE
-
-STATION_ID = 255
-STATION_COMPONENT = 190
 
 _STAMP_BYTES = 8
 _MAGIC = re.compile(b"[\xfd\xfe]")

@@ -34,12 +34,6 @@ class Steering:
         self._anchor: Vector | None = None
         self._previous = self._followed = ZERO
 
-    def goal_for(self, target: Motion) -> Motion:
-        """The point that the flock centres on: above the target, and inside the fence."""
-        above = (*target.position_ned_m[:2], -self._settings.flock.height_m)
-        centre = inside(self._settings.fence, above, self._settings.fence.margin_m)
-        return Motion(centre, target.velocity_ned_mps if centre == above else ZERO)
-
     def setpoint(
         self,
         time_s: float,

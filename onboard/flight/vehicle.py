@@ -64,6 +64,14 @@ class VehicleState(NamedTuple):
     """None until the autopilot has said."""
     battery_percent: int | None = None
     armable: bool = False
+    position_valid: bool = True
+    """PX4 goes on sending positions after its estimator has given up on them."""
+    accuracy_m: float | None = None
+    """Horizontal, as the GNSS receiver reports it: about one standard deviation."""
+    vertical_accuracy_m: float | None = None
+    fix_type: int | None = None
+    """MAVLink's GPS_FIX_TYPE."""
+    satellites: int | None = None
 
     @property
     def offboard(self) -> bool:

@@ -67,14 +67,19 @@ def round_line(inputs: Inputs, outputs: Outputs) -> bytes:
     datagrams = [base64.b64encode(datagram).decode() for datagram in inputs.datagrams]
     decision = decision_of(outputs)._asdict()
     vehicle = inputs.vehicle._asdict()
-    return _line(inputs._asdict() | {"vehicle": vehicle, "datagrams": datagrams, **decision})
+    # The host's own records only pass through the agent, and decide nothing.
+    logged = {name: value for name, value in inputs._asdict().items() if name != "records"}
+    return _line(logged | {"vehicle": vehicle, "datagrams": datagrams, **decision})
+
+
+def _measurement(values: list[Any]) -> Measurement:
+    """A log may be older than the last fields of a measurement, which then keep their defaults."""
+    known: list[Any] = [tuple(value) if isinstance(value, list) else value for value in values]
+    return Measurement(*known)
 
 
 def _parse_round(fields: dict[str, Any]) -> tuple[Inputs, Decision]:
-    measurements = [
-        Measurement._make(tuple(value) if isinstance(value, list) else value for value in values)
-        for values in fields["measurements"]
-    ]
+    measurements = [_measurement(values) for values in fields["measurements"]]
     datagrams = [base64.b64decode(text) for text in fields["datagrams"]]
     inputs = Inputs(
         float(fields["time_s"]),

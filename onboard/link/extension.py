@@ -30,6 +30,17 @@ class Kind(IntEnum):
     ACK = 6
     LOG_HEADER = 7
     """Written by the ground station into its log. It means nothing on the air."""
+    PROOF = 8
+    KEY = 9
+    SEALED_ROW = 10
+    ALERT = 11
+    SIGNALS = 12
+    EVIDENCE = 13
+    CONDITION = 14
+    READINESS = 15
+    ROUTE_PART = 16
+    PROGRESS = 17
+    AGREEMENT = 18
 
 
 def record(kind: Kind, body: bytes) -> bytes:

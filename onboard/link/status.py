@@ -43,6 +43,10 @@ class Trouble(IntFlag):
     REJECTED = 256
     DUPLICATE_ID = 512
     """Another transmitter is using this drone's id."""
+    POSITION_BAD = 1024
+    """PX4 still sends a position, but it cannot be believed."""
+    CONTROLLER_FAULT = 2048
+    SETTINGS_DIFFER = 4096
 
 
 class Status(NamedTuple):

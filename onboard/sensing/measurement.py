@@ -20,6 +20,10 @@ class Measurement(NamedTuple):
     """Amplitude per subcarrier."""
     address: str | None = None
     """The sender's link-layer address, where the source gives one."""
+    tag: str | None = None
+    """A hash of the datagram that was measured, where the source sees its bytes."""
+    packet: int | None = None
+    """The sender's own number for that datagram, which is the same at every receiver."""
 
 
 LIMITS = {

@@ -22,6 +22,7 @@ _MAX_RANGE_M = 100_000.0
 # Checking a signature costs as much as reading fifty frames.
 _MAX_COMMANDS = 32
 _MAX_ROWS_EACH = 48
+_AUTOPILOT_COMPONENT = 1
 _REPORT = Kind.REPORT.value
 
 
@@ -31,6 +32,7 @@ class Mail:
 
     relayed: list[tuple[int, Row]] = field(default_factory=list)
     commands: list[Command] = field(default_factory=list)
+    records: dict[int, list[tuple[int, bytes]]] = field(default_factory=dict)
 
 
 class Inbox:
@@ -79,6 +81,8 @@ class Inbox:
                     self._from_target(time_s, sender, message_id, payload)
                 elif message_id == frames.POSITION:
                     self._position(time_s, sender, payload)
+                elif message_id == frames.HEARTBEAT and whole[6] == _AUTOPILOT_COMPONENT:
+                    self._neighbours.heartbeats[sender] = telemetry.decode_heartbeat(payload)
             except MalformedError as error:
                 self._dropped[str(error)] += 1
         if self._unchecked:
@@ -120,6 +124,8 @@ class Inbox:
             mail.relayed.append((sender, gossip.decode_row(body)))
         elif kind == Kind.TARGET and trusted:
             self._neighbours.hear_sighting(time_s, sender, gossip.decode_sighting(body))
+        elif kind not in (Kind.ROW, Kind.TARGET):
+            mail.records.setdefault(kind, []).append((sender, body))
 
     def _authentic_commands(self, time_s: float) -> list[Command]:
         if self._operator_key is None:

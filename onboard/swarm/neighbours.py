@@ -4,6 +4,7 @@ from collections import Counter
 
 from onboard.base.geo import Vector
 from onboard.link.gossip import Sighting
+from onboard.link.telemetry import Heartbeat
 from onboard.link.track import FRESH, Fit, Track
 from onboard.swarm.reports import Reports
 
@@ -23,6 +24,7 @@ class Neighbours:
         """The newest position from a second transmitter, for each id that has one."""
         self.clashes_s: dict[int, float] = {}
         """When two transmitters last contradicted each other, for each id that they share."""
+        self.heartbeats: dict[int, Heartbeat] = {}
         self.reports = Reports(silence_s, dropped)
         self._sightings: dict[int, tuple[float, Sighting]] = {}
 

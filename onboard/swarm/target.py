@@ -1,11 +1,10 @@
-"""Where the target is: on its scripted path, or where a named system says that it is."""
+"""Follows a named system, such as a vehicle or a phone, as the target."""
 
 import math
 import statistics
 from collections.abc import Sequence
 
 from onboard.base.geo import LocalFrame, Motion, capped, moved
-from onboard.flight.paths import on_path
 from onboard.graph.wmsr import wmsr_step
 from onboard.link.gossip import Sighting
 from onboard.link.telemetry import Fix
@@ -65,12 +64,10 @@ class Target:
         north, east, _ = track.velocity_ned_mps
         return Sighting(latitude_deg, longitude_deg, north, east, time_s - track.heard_s)
 
-    def locate(
-        self, time_s: float, path_s: float, sightings: Sequence[tuple[float, Sighting]]
-    ) -> Motion | None:
+    def locate(self, time_s: float, sightings: Sequence[tuple[float, Sighting]]) -> Motion | None:
         """The target at ground level, given trusted neighbours' sightings and when each came."""
         if self._settings.system_id is None:
-            return on_path(self._settings, path_s)
+            return None
         others = [
             self._estimate(sighting, time_s - heard_s)
             for heard_s, sighting in sightings

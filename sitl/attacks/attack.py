@@ -14,6 +14,7 @@ from onboard.trust.votes import MAX_LEVEL
 from sitl.attacks.lies import false_vector
 from sitl.attacks.strategies import Strategy
 from sitl.scenario import Scenario
+from sitl.world.credentials import Credentials
 from sitl.world.radio import Audience, Transmission
 from sitl.world.truth import Cast, Truth
 
@@ -24,7 +25,7 @@ _REMEMBERED_LIES = 1024
 
 class Attack:
     def __init__(
-        self, scenario: Scenario, cast: Cast, fleet_key: bytes | None, rng: np.random.Generator
+        self, scenario: Scenario, cast: Cast, credentials: Credentials, rng: np.random.Generator
     ) -> None:
         self.ghosts: dict[int, Motion] = {}
         self.active = False
@@ -35,7 +36,9 @@ class Attack:
         self._frame = LocalFrame(scenario.origin)
         self._strategy = Strategy(scenario)
         self._spawners: list[int] = np.flatnonzero(cast.spawners).tolist()
-        self._writers = [frames.FrameWriter(identity, fleet_key) for identity in range(SYSTEM_IDS)]
+        self._writers = [
+            frames.FrameWriter(identity, credentials.fleet_key) for identity in range(SYSTEM_IDS)
+        ]
         self._reader = frames.FrameReader()
         self._order = rng.permutation(SYSTEM_IDS)
         self._vouched = np.zeros(SYSTEM_IDS, np.bool_)

@@ -4,13 +4,13 @@ import contextlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ground_station.logs.tlog import STATION_COMPONENT, STATION_ID
 from onboard.base.geo import ZERO, Motion
 from onboard.flight.orders import Orders
 from onboard.link import frames
 from onboard.link.cadence import Every
 from onboard.link.commands import Command, Verb, decode_command, encode_command
 from onboard.link.extension import Kind, pack_records
+from onboard.link.frames import STATION_COMPONENT, STATION_ID
 from onboard.link.status import State
 from sitl.realtime.hub import Hub, records_in
 from sitl.scenario import Scenario, vehicle_settings

@@ -25,6 +25,7 @@ from sitl.realtime.px4 import Px4Fleet, find_px4
 from sitl.realtime.standin import StandIn
 from sitl.runs.arena import Arena
 from sitl.scenario import Defence, Scenario, vehicle_settings
+from sitl.world.credentials import Credentials
 from sitl.world.truth import Truth
 
 _TICK_S = 0.025
@@ -89,7 +90,10 @@ def fly_live(
         fleet_file = keys / FILE_NAMES["fleet"] if signed else None
         public_file = keys / FILE_NAMES["operator-public"]
         fleet_key = load_keys(fleet_file, public_file).fleet
-        world = Arena(scenario, defence, seed, fleet_key, out, time.time())
+        private_file = keys / FILE_NAMES["operator-private"]
+        private_key = read_key(private_file, "operator-private") if private_file.exists() else None
+        credentials = Credentials(scenario, seed, fleet_key, private_key)
+        world = Arena(scenario, defence, seed, credentials, out, time.time())
         stack.enter_context(closing(world))
         if out:
             stack.callback(_keep_logs, folder, out / "logs")
@@ -114,6 +118,7 @@ def fly_live(
                     "listen": f"127.0.0.1:{hub.link_ports[drone]}",
                     "peers": [f"127.0.0.1:{hub.port}"],
                     "key_file": fleet_file,
+                    **credentials.link_section(drone + 1, folder),
                 },
                 target=following,
                 sensing={"sources": [f"udp://127.0.0.1:{hub.feed_ports[drone]}"]},
@@ -124,8 +129,7 @@ def fly_live(
             pilots.start([sys.executable, "-m", "crowdvet", "fly", path], path.with_suffix(".log"))
 
         operator: Script | Follower
-        if options.keys is None:
-            private_key = read_key(keys / FILE_NAMES["operator-private"], "operator-private")
+        if options.keys is None and private_key:
             operator = Script(scenario, hub, fleet_key, private_key)
         else:
             operator = Follower(scenario, read_key(public_file, "operator-public"))

@@ -17,6 +17,7 @@ from sitl.attacks.attack import Attack
 from sitl.runs.recorder import Recorder
 from sitl.scenario import Defence, Scenario
 from sitl.world.beacon import Beacon
+from sitl.world.credentials import Credentials
 from sitl.world.metrics import Metrics
 from sitl.world.radio import Delivery, Radio
 from sitl.world.truth import Cast, Truth
@@ -28,19 +29,20 @@ class Arena:
         scenario: Scenario,
         defence: Defence,
         seed: int,
-        fleet_key: bytes | None,
+        credentials: Credentials,
         out: Path | None,
         unix_s: float,
     ) -> None:
         # A stream each, so that one seed gives every defence the same fleet and the same attacker.
         streams = np.random.default_rng(seed).spawn(4)
         self.scenario = scenario
+        self.credentials = credentials
         self.cast = Cast(scenario, streams[0])
-        self.attack = Attack(scenario, self.cast, fleet_key, streams[1])
+        self.attack = Attack(scenario, self.cast, credentials, streams[1])
         self.metrics = Metrics(scenario, self.cast)
         self.links: NDArray[np.bool_] = np.zeros((scenario.drones,) * 2, np.bool_)
         self._radio = Radio(scenario, self.cast, streams[2], oracle=defence == "oracle")
-        self._beacon = Beacon(scenario, fleet_key, streams[3])
+        self._beacon = Beacon(scenario, credentials, streams[3])
         self._recorder = Recorder(out, scenario, unix_s) if out else None
         self._heading = {"defence": defence, "seed": seed}
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from onboard.agent import Agent, Inputs, Keys, Outputs
+from onboard.agent import Agent, Inputs, Outputs
 from onboard.base.geo import LocalFrame, Vector, moved
 from onboard.flight.vehicle import Mode
-from onboard.link.commands import public_key_of
 from onboard.link.signing import KEY_BYTES
 from sitl.runs.arena import Arena
 from sitl.runs.fram_audit import FramAudit
 from sitl.scenario import Defence, Scenario, vehicle_settings
 from sitl.world.autopilot_model import AutopilotModel
+from sitl.world.credentials import Credentials
 from sitl.world.dynamics import Airframe
 from sitl.world.radio import Reception
 from sitl.world.truth import Truth, target_at
@@ -43,10 +43,13 @@ class Simulation:
         self.fleet_key = rng.bytes(KEY_BYTES) if scenario.radio.signed else None
         self.operator_key = rng.bytes(KEY_BYTES)
         """The private half. Commands signed with it are obeyed."""
-        self.world = Arena(scenario, defence, seed, self.fleet_key, out, unix_s)
-        keys = Keys(self.fleet_key, public_key_of(self.operator_key))
+        credentials = Credentials(scenario, seed, self.fleet_key, self.operator_key)
+        self.world = Arena(scenario, defence, seed, credentials, out, unix_s)
         self.agents = [
-            Agent(vehicle_settings(scenario, defence, system_id, hacked=hacked), keys)
+            Agent(
+                vehicle_settings(scenario, defence, system_id, hacked=hacked),
+                credentials.keys_of(system_id),
+            )
             for system_id, hacked in enumerate(self.world.cast.hacked.tolist(), 1)
         ]
         frame, ideal = LocalFrame(scenario.origin), scenario.vehicle.model == "ideal"

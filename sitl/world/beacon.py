@@ -7,6 +7,7 @@ from onboard.link import frames
 from onboard.link.cadence import Every
 from onboard.link.telemetry import Fix, encode_follow_target
 from sitl.scenario import TARGET_ID, Scenario
+from sitl.world.credentials import Credentials
 from sitl.world.radio import Delivery
 from sitl.world.truth import Truth
 
@@ -15,12 +16,12 @@ _PERIOD_S = 0.2
 
 class Beacon:
     def __init__(
-        self, scenario: Scenario, fleet_key: bytes | None, rng: np.random.Generator
+        self, scenario: Scenario, credentials: Credentials, rng: np.random.Generator
     ) -> None:
         self._scenario = scenario
         self._rng = rng
         self._frame = LocalFrame(scenario.origin)
-        self._writer = frames.FrameWriter(TARGET_ID, fleet_key)
+        self._writer = frames.FrameWriter(TARGET_ID, credentials.fleet_key)
         self._every = Every(_PERIOD_S, 1 / scenario.rate_hz)
 
     def transmit(self, truth: Truth, delivery: Delivery) -> None:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from onboard.sensing.measurement import Measurement
 from sitl.scenario import Scenario
-from sitl.world.rssi import RssiModel
+from sitl.world.meter import Meter, Signal
 from sitl.world.truth import Cast, Truth
 
 
@@ -49,20 +49,16 @@ class Radio:
         self._scenario = scenario
         self._cast = cast
         self._rng = rng
-        observations = scenario.observations
-        self._error = 0.0 if oracle else 0.5 - observations.epsilon
-        measures_rssi = observations.model == "rssi" and not oracle
-        self._rssi = RssiModel(observations, scenario.drones, rng) if measures_rssi else None
+        self._meter = Meter(scenario, rng, oracle=oracle)
         self._audiences = np.stack([np.ones_like(cast.hacked), ~cast.hacked, cast.hacked])
         self._in_flight: deque[tuple[float, Delivery]] = deque()
 
     def links(self, truth: Truth) -> NDArray[np.bool_]:
-        """Which drones can hear each other."""
+        """`links[i, j]` is whether drone `j` can hear drone `i`."""
         offsets = truth.positions_ned_m[:, None] - truth.positions_ned_m
         links: NDArray[np.bool_] = (offsets**2).sum(axis=2) <= self._scenario.radio.range_m**2
-        on_air = self._cast.on_air(truth.time_s)
         np.fill_diagonal(links, False)
-        return links & on_air & on_air[:, None]
+        return links & self._cast.hears(truth.time_s) & self._cast.sends(truth.time_s)[:, None]
 
     def transmit(
         self,
@@ -80,41 +76,17 @@ class Radio:
         arrives = self._rng.random((len(radios), len(links) + 1)) >= self._scenario.radio.loss
         heard = (arrives[:, :-1] & links[radios] & self._audiences[audiences]).T
         on_ground = arrives[:, -1] & (audiences != Audience.HACKED)
-        on_ground &= self._cast.on_air(truth.time_s)[radios]
+        on_ground &= self._cast.sends(truth.time_s)[radios]
 
-        measurements = self._measure(truth, radios, identities, heard & located, spawning)
+        fake = (self._cast.spawners & spawning).tolist()
+        signals = [Signal(k, i, not fake[k]) for k, i in zip(radio_list, identities, strict=True)]
+        measurements = self._meter.measure(truth, signals, heard & located)
         receptions = [
             Reception(list(compress(datagrams, row)), measured)
             for row, measured in zip(heard.tolist(), measurements, strict=True)
         ]
         delivery = Delivery(receptions, list(compress(datagrams, on_ground.tolist())))
         self._in_flight.append((truth.time_s + self._scenario.radio.delay_s, delivery))
-
-    def _measure(
-        self,
-        truth: Truth,
-        radios: NDArray[np.intp],
-        identities: Sequence[int],
-        measured: NDArray[np.bool_],
-        spawning: bool,
-    ) -> list[list[Measurement]]:
-        time_s, names = truth.time_s, list(map(str, identities))
-        if self._rssi:
-            dbm = self._rssi.measure(time_s, truth.positions_ned_m, radios, np.array(identities))
-            return [
-                [
-                    Measurement(time_s, *pair)
-                    for pair in compress(zip(names, values, strict=True), row)
-                ]
-                for row, values in zip(measured.tolist(), dbm.T.tolist(), strict=True)
-            ]
-        genuine = ~(self._cast.spawners[radios] & spawning)
-        looks_genuine = genuine ^ (self._rng.random(measured.shape) < self._error)
-        outcomes = [[Measurement(time_s, name, score=x) for x in (0.0, 1.0)] for name in names]
-        return [
-            list(compress(map(list.__getitem__, outcomes, coins), row))
-            for row, coins in zip(measured.tolist(), looks_genuine.tolist(), strict=True)
-        ]
 
     def arrivals(self, time_s: float) -> Delivery:
         """Everything that has arrived by `time_s`."""

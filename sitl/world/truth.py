@@ -58,6 +58,12 @@ class Cast:
         present[[gone.drone - 1 for gone in self._departures if time_s >= gone.at_s]] = False
         return present
 
+    def sends(self, time_s: float) -> NDArray[np.bool_]:
+        return self.on_air(time_s)
+
+    def hears(self, time_s: float) -> NDArray[np.bool_]:
+        return self.on_air(time_s)
+
     def roles(self, time_s: float) -> list[str]:
         hacked_as = np.where(self.spawners, "spawner", "hidden")
         return list(np.where(self.honest(time_s), "honest", hacked_as))

@@ -1,0 +1,42 @@
+"""What the vetting half of a round hands to the flying half."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from onboard.base.geo import Motion
+from onboard.link.commands import Command
+from onboard.link.idset import IdSet
+from onboard.link.telemetry import Heartbeat
+from onboard.link.track import Track
+from onboard.swarm.reports import Filed
+
+Records = Mapping[int, Sequence[tuple[int, bytes]]]
+"""By kind, the sender and the body of each record that arrived in this round."""
+
+
+class Surroundings(NamedTuple):
+    """It is valid until the next round, which updates the tracks in place."""
+
+    tracks: Mapping[int, Track]
+    """Every identity that is being heard, trusted or not."""
+    rivals: Mapping[int, Track]
+    """A second position, for each id that two transmitters use and neither can prove."""
+    heartbeats: Mapping[int, Heartbeat]
+    """The last that each identity sent, however long ago."""
+    heard: IdSet
+    trusted: IdSet
+    newcomers: IdSet
+    """Those of `trusted` that joined in flight. However many they are, they share one push."""
+    reports: Sequence[Filed]
+    """The newest from each trusted neighbour."""
+    measured: bool
+    """The radio measured at least one neighbour in this round."""
+    id_taken: bool
+    target: Motion | None
+    """The named system, at ground level. None while it is lost, or if none is named."""
+    target_body: Track | None
+    """The same system as something to keep clear of."""
+    commands: Sequence[Command]
+    """Signed by the operator, for this drone, oldest first. They may be old or repeated."""
+    records: Records
+    """The kinds that the vetting half does not read itself. Their senders may be untrusted."""
