@@ -46,6 +46,21 @@ class Surveyor:
         self._observer = Observer(settings.sensing)
         self._neighbours = neighbours
         self._vetter = make_vetter(settings.trust)
+        self._founders: IdSet = NOBODY
+
+    @property
+    def founders(self) -> IdSet:
+        """The identities that this drone trusted when it began to flock."""
+        return self._founders
+
+    def restore(self, trusted: IdSet, founders: IdSet) -> None:
+        """Resume the verdicts of an earlier process in the same flight."""
+        self._founders = founders
+
+    def reset(self, identity: int) -> None:
+        """`identity` has passed to another key, so nothing that was learned about it holds."""
+        self._vetter.forget(identity)
+        self._founders -= {identity}
 
     def survey(
         self, time_s: float, own: Motion | None, hearing: Hearing, *, under_way: bool
