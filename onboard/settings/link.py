@@ -52,13 +52,15 @@ class Profile(NamedTuple):
     silence_s: float
     """A neighbour not heard for this long has gone."""
     row_life_s: float
+    key_s: float
+    """The public key goes out this often, and sooner when somebody new is heard."""
 
 
 HEARTBEAT_S = 1.0
 # A period of 0 means every round.
 PROFILES = {
-    "full": Profile(0.0, 0.0, 0.5, 0.2, 0.5, 16, 1.0, 5.0),
-    "low_rate": Profile(0.25, 1.0, 2.0, 1.0, 4.0, 2, 3.5, 12.0),
+    "full": Profile(0.0, 0.0, 0.5, 0.2, 0.5, 16, 1.0, 5.0, 2.0),
+    "low_rate": Profile(0.25, 1.0, 2.0, 1.0, 4.0, 2, 3.5, 12.0, 8.0),
 }
 
 
@@ -83,6 +85,13 @@ class LinkSettings(Section):
         DEFAULT_TYPE, ge=32768, le=65535, description="Type code of our V2_EXTENSION messages"
     )
     key_file: Path | None = Field(None, description="The fleet's MAVLink signing key")
+    own_key_file: Path | None = Field(
+        None, description="This drone's own key; by default it makes one in `storage.folder`"
+    )
+    closed: bool = Field(False, description="Listen only to drones that the operator has enrolled")
+    proven_target: bool = Field(
+        False, description="Follow a named target only if the operator has enrolled its key"
+    )
     roster: tuple[SystemId, ...] = Field(
         (), description="The only drones to listen to; empty admits any"
     )
