@@ -72,6 +72,8 @@ class VehicleState(NamedTuple):
     fix_type: int | None = None
     """MAVLink's GPS_FIX_TYPE."""
     satellites: int | None = None
+    return_height_m: float | None = None
+    """RTL_RETURN_ALT: the height above its home at which PX4 flies back."""
 
     @property
     def offboard(self) -> bool:

@@ -28,6 +28,7 @@ def load_vehicle(path: Path) -> VehicleSettings:
     settings = yaml_file.load(VehicleSettings, path)
     anchored = {}
     for name, key in (
+        ("autopilot", "params_file"),
         ("link", "key_file"),
         ("mission", "operator_key_file"),
         ("storage", "folder"),

@@ -16,6 +16,11 @@ class AutopilotSettings(Section):
         description="MAVSDK connection, such as `serial:///dev/ttyAMA0:921600`",
     )
     pilot: bool = Field(True, description="A pilot with a transmitter is standing by")
+    params_file: Path | None = Field(
+        None,
+        description="PX4 parameters that this drone must have, in QGroundControl's format; "
+        "`crowdvet check --set-params` sets them",
+    )
 
     @field_validator("url")
     @classmethod
