@@ -24,6 +24,8 @@ class Measurement(NamedTuple):
     """A hash of the datagram that was measured, where the source sees its bytes."""
     packet: int | None = None
     """The sender's own number for that datagram, which is the same at every receiver."""
+    receiver: str | None = None
+    """Who measured it, in a recording that holds several receivers."""
 
 
 LIMITS = {
