@@ -8,25 +8,29 @@ from ground_station.assessment.alarms import Alarm
 from ground_station.assessment.fleet import Fleet
 from ground_station.assessment.identity import Place
 from ground_station.assessment.roster import Roster
-from ground_station.assessment.verdict import Verdict
 from ground_station.commander import Commander, Order
 from ground_station.ids import format_ids
 from onboard.errors import InputError
 from onboard.link import frames
-from onboard.link.commands import Verb
+from onboard.link.commands import Verb, public_key_of
 from onboard.link.idset import IdSet
 from onboard.link.signing import Verifier
 from onboard.settings.link import DEFAULT_TYPE
 
 _ROUND_S = 0.04
 _REMEMBERED_FRAMES = 16
-_FORWARDED = (frames.HEARTBEAT, frames.POSITION)
 
 
 class StationKeys(NamedTuple):
     fleet: bytes | None = None
     operator: bytes | None = None
     """The private half."""
+    operator_public_only: bytes | None = None
+    """The public half, for a station that watches and cannot command."""
+
+    @property
+    def operator_public(self) -> bytes | None:
+        return public_key_of(self.operator) if self.operator else self.operator_public_only
 
     def __repr__(self) -> str:
         return "StationKeys(...)"
@@ -42,7 +46,7 @@ class Station:
     def __init__(
         self, launched: IdSet, keys: StationKeys, extension_type: int = DEFAULT_TYPE
     ) -> None:
-        self.fleet = Fleet(Roster(launched, "operator"), extension_type)
+        self.fleet = Fleet(Roster(launched, "operator"), extension_type, keys.operator_public)
         self.commander = (
             Commander(keys.operator, keys.fleet, extension_type) if keys.operator else None
         )
@@ -58,7 +62,7 @@ class Station:
         self.time_s, self.unix_s = time_s, unix_s
         # Broadcast and multicast bring our own frames back.
         heard = [frame for frame in received if frame[3] not in self._sent]
-        acks = self.fleet.listener.hear(time_s, heard)
+        acks = self.fleet.hear(time_s, heard)
         if self.fleet.is_due(time_s):
             self.fleet.assess(time_s, *own_alarms)
         if self.commander is None:
@@ -89,9 +93,3 @@ class Station:
         if drones and drones - launched:
             raise InputError(f"not among the launched drones: {format_ids(drones - launched)}")
         return self.commander.issue(self.time_s, self.unix_s, verb, drones or launched, target)
-
-    def to_forward(self, heard: Sequence[frames.Frame]) -> list[bytes]:
-        """The standard messages of drones that are launched, trusted and alone on their id."""
-        picture = self.fleet.picture
-        shown = (picture.judged(Verdict.TRUSTED) & picture.launched) - picture.duplicates
-        return [whole for sender, kind, _, whole in heard if sender in shown and kind in _FORWARDED]

@@ -5,11 +5,13 @@ import os
 import sys
 import threading
 import webbrowser
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 from crowdvet.commands.sim import print_summaries
+from crowdvet.commands.station_options import add_tiles_option
 from ground_station.web.access import DEFAULT_PORT
 from ground_station.web.service import Service
+from ground_station.web.tiles import Tiles, open_tiles
 from onboard.errors import InputError, RunError
 from sitl.runs.demo import Demo
 from sitl.scenario import load_scenario
@@ -25,13 +27,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="override a scenario key")
     add("--port", type=int, metavar="N", help=f"default: {DEFAULT_PORT}, or any if that is taken")
     add("--no-browser", action="store_true", help="only print the page's address")
+    add_tiles_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     if args.seed < 0:
         raise InputError("--seed: expected 0 or more")
-    with closing(_service(args.port)) as service:
-        _show(args, service)
+    with ExitStack() as stack:
+        tiles = stack.enter_context(closing(open_tiles(args.tiles))) if args.tiles else None
+        _show(args, stack.enter_context(closing(_service(args.port, tiles))))
     return 0
 
 
@@ -60,13 +64,13 @@ def _show(args: argparse.Namespace, service: Service) -> None:
     service.run(demo, lambda: _announce(service.access.page_url, browse=browse), keep_going)
 
 
-def _service(port: int | None) -> Service:
+def _service(port: int | None, tiles: Tiles | None) -> Service:
     try:
-        return Service("127.0.0.1", DEFAULT_PORT if port is None else port)
+        return Service("127.0.0.1", DEFAULT_PORT if port is None else port, tiles)
     except RunError:
         if port is not None:
             raise
-        return Service("127.0.0.1", 0)
+        return Service("127.0.0.1", 0, tiles)
 
 
 def _announce(url: str, *, browse: bool) -> None:

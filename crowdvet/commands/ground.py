@@ -6,32 +6,38 @@ import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from crowdvet.commands.station_options import add_fleet_options, fleet_options
-from ground_station.live import Forwarder, Live
-from ground_station.logs.recorder import Recorder
+from crowdvet.commands.station_options import add_fleet_options, add_tiles_option, fleet_options
+from ground_station.live.forward import Forwarder
+from ground_station.live.link import Live
+from ground_station.live.recorder import Recorder
+from ground_station.live.settings import StationSettings, load_station
 from ground_station.logs.replay import Replay
 from ground_station.logs.tlog import TlogReader
 from ground_station.source import Source
 from ground_station.station import Station, StationKeys
-from ground_station.terminal import watching
+from ground_station.views.terminal import watching
 from ground_station.web.access import DEFAULT_PORT
 from ground_station.web.service import Service
+from ground_station.web.tiles import open_tiles
 from onboard.base.schema import validate
 from onboard.errors import InputError
 from onboard.host.keys import FILE_NAMES, KeyKind, read_key
 from onboard.host.transport import open_transport
-from onboard.settings.link import DEFAULT_TYPE, LinkSettings
+from onboard.settings.link import LinkSettings
 
 _LINK_OPTIONS = ("listen", "peer", "broadcast", "multicast", "serial", "baud")
-_LIVE_OPTIONS = (*_LINK_OPTIONS, "keys", "log", "forward")
+_LIVE_OPTIONS = (*_LINK_OPTIONS, "keys", "log", "forward", "forward_as")
+_MEDIA = {"peers", "broadcast", "multicast", "serial"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_fleet_options(parser)
+    add_tiles_option(parser)
     add = parser.add_argument
+    add("station", nargs="?", type=Path, metavar="DIR", help="a folder with a station.yaml")
     add("--replay", type=Path, metavar="FILE.tlog", help="play a log instead of joining the link")
-    add("--host", default="127.0.0.1", help="serve the page on this address (default: %(default)s)")
-    add("--port", type=int, default=DEFAULT_PORT, metavar="N", help="default: %(default)s; 0: any")
+    add("--host", help="serve the page on this address (default: 127.0.0.1)")
+    add("--port", type=int, metavar="N", help=f"default: {DEFAULT_PORT}; 0: any")
     add("--terminal", action="store_true", help="also show a compact view here, as over SSH")
     add = parser.add_argument_group("live link").add_argument
     add("--listen", metavar="HOST:PORT", help="receive here (default: 127.0.0.1:14600)")
@@ -42,17 +48,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--baud", type=int, metavar="N", help="its speed (default: 57600)")
     add("--keys", type=Path, metavar="DIR", help="holds fleet.key, operator.key or both")
     add("--log", type=Path, metavar="FILE", help="a new .tlog (default: named by the time, here)")
-    add("--forward", metavar="HOST:PORT", help="show trusted drones to QGroundControl there")
+    add("--forward", metavar="HOST:PORT", help="show the aircraft to QGroundControl there")
+    add(
+        "--forward-as",
+        choices=("traffic", "frames"),
+        help="air traffic (default), or the drones' own frames, which is unsafe for QGroundControl",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
+    file = load_station(args.station) if args.station else StationSettings()
+    host, imagery = args.host or file.host or "127.0.0.1", args.tiles or file.tiles
+    port = next(each for each in (args.port, file.port, DEFAULT_PORT) if each is not None)
     with ExitStack() as stack:
+        tiles = stack.enter_context(closing(open_tiles(imagery))) if imagery else None
         # A long log takes a while to open, and the service would make Ctrl-C wait for that.
         replay = _replay(args, stack) if args.replay else None
-        service = stack.enter_context(closing(Service(args.host, args.port)))
-        source: Source = replay or _live(args, stack)
+        service = stack.enter_context(closing(Service(host, port, tiles)))
+        source: Source = replay or _live(args, file, stack)
         url = service.access.url if args.replay else service.access.page_url
-        keep_going = stack.enter_context(watching(source)) if args.terminal else lambda: True
+        terminal = watching(lambda: source.fleet)
+        keep_going = stack.enter_context(terminal) if args.terminal else lambda: True
         service.run(source, lambda: print(f"Page: {url}", flush=True), keep_going)
     return 0
 
@@ -60,32 +76,52 @@ def run(args: argparse.Namespace) -> int:
 def _replay(args: argparse.Namespace, stack: ExitStack) -> Replay:
     for name in _LIVE_OPTIONS:
         if getattr(args, name) is not None:
-            raise InputError(f"--{name} is for a live link, and does not go with --replay")
+            option = f"--{name.replace('_', '-')}"
+            raise InputError(f"{option} is for a live link, and does not go with --replay")
     return Replay(stack.enter_context(closing(TlogReader(args.replay))), *fleet_options(args))
 
 
-def _live(args: argparse.Namespace, stack: ExitStack) -> Live:
-    launched, extension_type = fleet_options(args)
-    extension_type = extension_type or DEFAULT_TYPE
-    link, keys = _link_settings(args), _read_keys(args.keys)
-    forwarder = stack.enter_context(closing(Forwarder(args.forward))) if args.forward else None
+def _live(args: argparse.Namespace, file: StationSettings, stack: ExitStack) -> Live:
+    launched = fleet_options(args)[0] or file.fleet
+    link, keys = _link_settings(args, file.link), _read_keys(args.keys or file.keys)
+    forwarder = _forwarder(args, file, stack)
     transport = stack.enter_context(closing(open_transport(link)))
     # The log comes last, so that a mistake in another option leaves no file in the way.
-    path = args.log or Path(time.strftime("crowdvet-%Y%m%d-%H%M%S.tlog"))
-    recorder = stack.enter_context(closing(Recorder(path, time.time(), launched, extension_type)))
+    path = args.log or (file.logs or Path()) / time.strftime("crowdvet-%Y%m%d-%H%M%S.tlog")
+    recorder = Recorder(path, time.time(), launched, link.extension_type, keys.operator_public)
+    stack.enter_context(closing(recorder))
     print(f"Listening on {link.serial or link.listen}, recording to {path}", file=sys.stderr)
     if not launched:
         print("No --fleet: the launched drones will be guessed", file=sys.stderr)
     if keys.operator and not (link.peers or link.broadcast or link.multicast or link.serial):
         print("No --peer, --broadcast or --multicast: commands reach nobody", file=sys.stderr)
-    return Live(Station(launched, keys, extension_type), transport, recorder, forwarder)
+    return Live(Station(launched, keys, link.extension_type), transport, recorder, forwarder)
 
 
-def _link_settings(args: argparse.Namespace) -> LinkSettings:
-    given = {name: getattr(args, name) for name in _LINK_OPTIONS}
+def _forwarder(
+    args: argparse.Namespace, file: StationSettings, stack: ExitStack
+) -> Forwarder | None:
+    address = args.forward or file.forward
+    if address is None:
+        if args.forward_as:
+            raise InputError("--forward-as needs --forward HOST:PORT")
+        return None
+    if args.forward_as == "frames":
+        print(
+            "Forwarding the drones' own frames. Do not point this at QGroundControl: "
+            "it may send its Return and Land into this one-way link",
+            file=sys.stderr,
+        )
+    return stack.enter_context(closing(Forwarder(address, args.forward_as or "traffic")))
+
+
+def _link_settings(args: argparse.Namespace, from_file: LinkSettings) -> LinkSettings:
+    given = {name: getattr(args, name) for name in (*_LINK_OPTIONS, "extension_type")}
     given["peers"] = given.pop("peer")
     chosen = {name: value for name, value in given.items() if value is not None}
-    return validate(LinkSettings, chosen, "link options")
+    # A medium on the command line replaces the file's, since most do not go together.
+    kept = from_file.model_dump(exclude=_MEDIA if _MEDIA & chosen.keys() else None)
+    return validate(LinkSettings, kept | chosen, "link options")
 
 
 def _read_keys(folder: Path | None) -> StationKeys:
@@ -96,7 +132,7 @@ def _read_keys(folder: Path | None) -> StationKeys:
         path = folder / FILE_NAMES[kind]
         return read_key(path, kind) if path.exists() else None
 
-    keys = StationKeys(key("fleet"), key("operator-private"))
-    if not any(keys):
+    keys = StationKeys(key("fleet"), key("operator-private"), key("operator-public"))
+    if not (keys.fleet or keys.operator):
         raise InputError(f"{folder}: no fleet.key or operator.key; `crowdvet keygen` makes them")
     return keys

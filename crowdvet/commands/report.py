@@ -8,7 +8,7 @@ from pathlib import Path
 
 from crowdvet.commands.station_options import add_fleet_options, fleet_options
 from ground_station.assessment.alarms import assumption
-from ground_station.ids import format_ids
+from ground_station.ids import counted, format_ids
 from ground_station.logs.report import Report, review, to_html
 from ground_station.logs.tlog import TlogReader
 from ground_station.state import Json
@@ -37,6 +37,12 @@ def run(args: argparse.Namespace) -> int:
         print(assumption(frozenset(summary["launched"])), file=sys.stderr)
     if summary["skipped_bytes"]:
         print(f"Skipped {summary['skipped_bytes']} torn or damaged bytes", file=sys.stderr)
+    if summary["damaged_stamps"]:
+        stamps = counted(summary["damaged_stamps"], "damaged timestamp")
+        print(f"That includes {stamps}; no frame was lost to that", file=sys.stderr)
+    if summary["mavlink1_frames"]:
+        ignored = counted(summary["mavlink1_frames"], "MAVLink 1 frame")
+        print(f"Ignored {ignored}: the swarm link is MAVLink 2", file=sys.stderr)
     if args.json:
         print(json.dumps(summary, indent=2))
     else:

@@ -1,4 +1,4 @@
-"""Options that `ground` and `report` share."""
+"""Options that `ground`, `report` and `demo` share."""
 
 import argparse
 
@@ -19,6 +19,14 @@ def add_fleet_options(parser: argparse.ArgumentParser) -> None:
         type=int,
         metavar="N",
         help=f"the drones' link.extension_type (default: the log's, or {DEFAULT_TYPE})",
+    )
+
+
+def add_tiles_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--tiles",
+        metavar="FILE|URL",
+        help="the map's imagery: an MBTiles file, or an address with {z}, {x} and {y}",
     )
 
 

@@ -1,6 +1,7 @@
 """The station's model of the fleet. It has no sockets or clock, so live and replay share it."""
 
 from collections import Counter, deque
+from collections.abc import Sequence
 
 from ground_station.assessment.alarms import Alarm, AlarmBoard, conditions
 from ground_station.assessment.history import Sample, sample_of
@@ -8,6 +9,8 @@ from ground_station.assessment.listener import Listener
 from ground_station.assessment.picture import Picture
 from ground_station.assessment.roster import Roster
 from ground_station.assessment.verdict import Judge
+from onboard.link.commands import Ack
+from onboard.link.frames import Frame
 
 ASSESS_S = 0.25
 _SAMPLE_S = 0.5
@@ -16,7 +19,9 @@ _RECENT_DROPS_S = 5.0
 
 
 class Fleet:
-    def __init__(self, roster: Roster, extension_type: int) -> None:
+    def __init__(
+        self, roster: Roster, extension_type: int, operator_public: bytes | None = None
+    ) -> None:
         self.listener = Listener(extension_type)
         self.alarms = AlarmBoard()
         self.history: deque[Sample] = deque(maxlen=round(_HISTORY_S / _SAMPLE_S))
@@ -24,6 +29,10 @@ class Fleet:
         self._judge = Judge()
         self._drops: deque[Counter[str]] = deque(maxlen=round(_RECENT_DROPS_S / ASSESS_S))
         self.picture = Picture(0.0, self.listener, roster, self._judge, None)
+
+    def hear(self, time_s: float, heard: Sequence[Frame]) -> list[tuple[int, Ack]]:
+        """Returns the acknowledgements among the frames, each with its sender."""
+        return self.listener.hear(time_s, heard)
 
     def is_due(self, time_s: float) -> bool:
         return time_s // ASSESS_S > self.picture.time_s // ASSESS_S

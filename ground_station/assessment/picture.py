@@ -62,6 +62,11 @@ class Picture:
                 yield sender, status
 
     @property
+    def aircraft(self) -> IdSet:
+        """Those taken to be real: the launched drones, rejected or not, and trusted strangers."""
+        return self.launched | self.judged(Verdict.TRUSTED)
+
+    @property
     def convergence_range_m(self) -> float | None:
         return self.field.convergence_range_m if self.field else None
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from ground_station.assessment.fleet import ASSESS_S
 from ground_station.assessment.history import Sample, sample_of
 from ground_station.assessment.verdict import Verdict
-from ground_station.assets import assets
 from ground_station.logs.playback import Playback, measure
 from ground_station.logs.tlog import TlogReader
 from ground_station.state import Json, events_state, fleet_state, rounded
-from ground_station.view import page_view
+from ground_station.views.assets import assets
+from ground_station.views.page import page_view
 from onboard.link.idset import IdSet
 
 _CHART_SAMPLES = 600
@@ -47,6 +47,8 @@ def review(log: TlogReader, launched: IdSet, extension_type: int | None) -> Repo
         "duration_s": rounded(extent.duration_s),
         "frames": extent.frames,
         "skipped_bytes": extent.skipped_bytes,
+        "damaged_stamps": extent.damaged_stamps,
+        "mavlink1_frames": extent.mavlink1_frames,
         "max_tracking_error_m": rounded(max_error_m),
         "off_target_s": rounded(off_target_s),
         "first_rejected_s": {str(k): rounded(at_s) for k, at_s in sorted(first_rejected_s.items())},

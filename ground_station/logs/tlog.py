@@ -5,6 +5,7 @@ import mmap
 import os
 import re
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,8 +20,13 @@ from onboard.link.signing import SIGNATURE_BYTES
 from onboard.link.telemetry import MalformedError
 from onboard.settings.link import DEFAULT_TYPE
 
-_STAMP_BYTES = 8
+STAMP_BYTES = 8
 _MAGIC = re.compile(b"[\xfd\xfe]")
+_MAGIC_V1 = 0xFE
+_PUBLIC_KEY_BYTES = 32
+# Enough records to tell a file that has no stamps from one with some damage.
+_SAMPLED_RECORDS = 50
+_YEAR_2200_UNIX_S = 7.26e9
 
 
 class Header(NamedTuple):
@@ -35,18 +41,23 @@ class Record(NamedTuple):
     end: int
     """The offset in the file at which the next record starts."""
 
+    @property
+    def is_mavlink1(self) -> bool:
+        return self.frame[0] == _MAGIC_V1
 
-def _header_record(unix_s: float, header: Header) -> bytes:
+
+def _header_record(unix_s: float, header: Header, operator_public: bytes | None) -> bytes:
     # The header quotes its own record's stamp, which a sender on the air cannot know. That stamp
     # is never a whole millisecond, so it cannot be guessed for a station with a coarse clock.
-    stamp = ((round(unix_s * 1e6) - 1) | 1).to_bytes(_STAMP_BYTES, "big")
-    body = record(Kind.LOG_HEADER, encode_ids(header.fleet) + stamp)
+    stamp = ((round(unix_s * 1e6) - 1) | 1).to_bytes(STAMP_BYTES, "big")
+    body = record(Kind.LOG_HEADER, encode_ids(header.fleet) + stamp + (operator_public or b""))
     (payload,) = pack_records([body], header.extension_type)
     writer = frames.FrameWriter(STATION_ID, component_id=STATION_COMPONENT)
     return stamp + writer.pack(frames.EXTENSION, payload, unix_s)
 
 
-def _header_in(stamp: bytes, frame: bytes) -> Header | None:
+def _header_in(stamp: bytes, frame: bytes) -> tuple[Header | None, bytes | None]:
+    """The header and the operator's public key, as far as the first record holds them."""
     for _, message_id, payload, _ in frames.FrameReader().read([frame], 0.0):
         if message_id != frames.EXTENSION:
             continue
@@ -55,9 +66,11 @@ def _header_in(stamp: bytes, frame: bytes) -> Header | None:
             for kind, body in unpack_records(payload, extension_type):
                 if kind == Kind.LOG_HEADER:
                     fleet, end = decode_ids(body, 0)
-                    if body[end : end + _STAMP_BYTES] == stamp and stamp[-1] & 1:
-                        return Header(fleet, extension_type)
-    return None
+                    if body[end : end + STAMP_BYTES] == stamp and stamp[-1] & 1:
+                        key = body[end + STAMP_BYTES :][:_PUBLIC_KEY_BYTES]
+                        whole = len(key) == _PUBLIC_KEY_BYTES
+                        return Header(fleet, extension_type), key if whole else None
+    return None, None
 
 
 class TlogWriter:
@@ -71,13 +84,18 @@ class TlogWriter:
         extension_type: int = DEFAULT_TYPE,
         *,
         overwrite: bool = True,
+        operator_public: bytes | None = None,
     ) -> None:
-        """The first record names `fleet`, the drones that the operator launched."""
+        """The first record names `fleet`, the drones that the operator launched.
+
+        With `operator_public` in it too, a reader can tell real commands from forged ones.
+        """
         if overwrite and path.is_file() and not path.is_symlink():
             # A replay may have the old file mapped, and would crash if it were cut short.
             path.unlink()
         self._file = path.open("wb" if overwrite else "xb", buffering=0)
-        self._header = _header_record(unix_s, Header(frozenset(fleet), extension_type))
+        header = Header(frozenset(fleet), extension_type)
+        self._header = _header_record(unix_s, header, operator_public)
         self._size = 0
         # On a full disk the header waits for the first write that succeeds.
         with contextlib.suppress(OSError):
@@ -85,7 +103,7 @@ class TlogWriter:
 
     def write(self, unix_s: float, whole_frames: Iterable[bytes]) -> None:
         """Append all of the frames, or raise `OSError` and append none."""
-        stamp = round(unix_s * 1e6).to_bytes(_STAMP_BYTES, "big")
+        stamp = round(unix_s * 1e6).to_bytes(STAMP_BYTES, "big")
         data = b"".join(stamp + frame for frame in whole_frames)
         data = data if self._size else self._header + data
         try:
@@ -119,25 +137,41 @@ class TlogReader:
             raise InputError(f"{path}: {error.strerror}") from None
         except ValueError:
             raise InputError(f"{path}: the file is empty") from None
-        self.size_bytes = len(self._data)
-        first = next(self.records(), None)
-        if first is None:
+        self.path, self.size_bytes = path, len(self._data)
+        sample = list(islice(self.records(), _SAMPLED_RECORDS))
+        if fault := self._fault(sample):
             self.close()
-            raise InputError(f"{path}: holds no MAVLink frames; expected a .tlog")
-        at_start = first.end == _STAMP_BYTES + len(first.frame)
-        self.header = _header_in(self._data[:_STAMP_BYTES], first.frame) if at_start else None
+            raise InputError(f"{path}: {fault}")
+        first = sample[0]
+        at_start = first.end == STAMP_BYTES + len(first.frame)
+        self.header, self.operator_public = (
+            _header_in(self._data[:STAMP_BYTES], first.frame) if at_start else (None, None)
+        )
+
+    def _fault(self, sample: list[Record]) -> str | None:
+        if not sample:
+            return "holds no MAVLink frames; expected a .tlog"
+        back_to_back = sum(bool(self._frame_at(each.end, in_step=False)) for each in sample)
+        if back_to_back and 2 * back_to_back >= len(sample):
+            return (
+                "has no timestamps: it is a raw MAVLink stream, such as a .raw or .rlog; "
+                "expected a .tlog"
+            )
+        if 2 * sum(each.unix_s > _YEAR_2200_UNIX_S for each in sample) > len(sample):
+            return "has no timestamps that a .tlog could have: expected big-endian microseconds"
+        return None
 
     def records(self, offset: int = 0) -> Iterator[Record]:
         data, in_step = self._data, offset > 0
-        while match := _MAGIC.search(data, offset + _STAMP_BYTES):
+        while match := _MAGIC.search(data, offset + STAMP_BYTES):
             start = match.start()
-            frame = self._frame_at(start, in_step and start == offset + _STAMP_BYTES)
+            frame = self._frame_at(start, in_step and start == offset + STAMP_BYTES)
             in_step = frame is not None
             if frame is None:
-                offset = start - _STAMP_BYTES + 1
+                offset = start - STAMP_BYTES + 1
                 continue
             offset = start + len(frame)
-            unix_us = int.from_bytes(data[start - _STAMP_BYTES : start], "big")
+            unix_us = int.from_bytes(data[start - STAMP_BYTES : start], "big")
             yield Record(unix_us / 1e6, frame, offset)
 
     def _frame_at(self, start: int, in_step: bool) -> bytes | None:
@@ -146,9 +180,11 @@ class TlogReader:
         if head[0] == 0xFD:
             message_id, checked = int.from_bytes(head[7:], "little"), 10 + head[1]
             size = checked + 2 + SIGNATURE_BYTES * (head[2] & 1)
-        else:
+        elif head[0] == _MAGIC_V1:
             message_id, checked = head[5], 6 + head[1]
             size = checked + 2
+        else:
+            return None
         frame = self._data[start : start + size]
         if len(frame) < size:
             return None
@@ -159,7 +195,3 @@ class TlogReader:
 
     def close(self) -> None:
         self._data.close()
-
-
-def record_bytes(entry: Record) -> int:
-    return _STAMP_BYTES + len(entry.frame)

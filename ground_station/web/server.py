@@ -6,30 +6,35 @@ from collections.abc import Awaitable, Callable
 
 from aiohttp import web
 
-from ground_station.assets import CONTENT_TYPES, assets
 from ground_station.source import Control, Source
 from ground_station.state import Json, fleet_state, rounded
-from ground_station.view import page_view
+from ground_station.views.assets import CONTENT_TYPES, assets
+from ground_station.views.page import page_view
 from ground_station.web.access import is_own_host
 from ground_station.web.request import CommandRequest
+from ground_station.web.tiles import Tiles
 from onboard.base.schema import S, validate
 from onboard.errors import InputError
 from onboard.link.commands import Verb
 
 _MAX_BODY_BYTES = 8192
 _ANSWER_POLL_S = 0.05
+# Tiles change only when the station is started with another file.
+_TILE_CACHE = "private, max-age=60"
+_POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'; "
-    "frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
-    "Cache-Control": "no-store",
 }
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
-def make_app(source: Source, token: str, host: str) -> web.Application:
+def make_app(source: Source, token: str, host: str, tiles: Tiles | None = None) -> web.Application:
+    # Leaflet cancels a tile by giving it an empty `data:` image.
+    images = filter(None, ("'self'", "data:", tiles and tiles.origin))
+    headers = _HEADERS | {"Content-Security-Policy": f"{_POLICY}; img-src {' '.join(images)}"}
+
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
@@ -38,13 +43,15 @@ def make_app(source: Source, token: str, host: str) -> web.Application:
             response = _error(400, str(error))
         except web.HTTPException as error:
             response = _error(error.status, error.reason)
-        response.headers.update(_HEADERS)
+        response.headers.update(headers)
+        response.headers.setdefault("Cache-Control", "no-store")
         return response
 
-    routes = _Routes(source, token)
+    routes = _Routes(source, token, tiles)
     app = web.Application(middlewares=[guard], client_max_size=_MAX_BODY_BYTES)
     app.router.add_get("/", _asset)
     app.router.add_get("/static/{name}", _asset)
+    app.router.add_get("/tiles/{z:[0-9]{1,2}}/{x:[0-9]{1,8}}/{y:[0-9]{1,8}}", routes.tile)
     app.router.add_get("/api/state", routes.state)
     app.router.add_post("/api/command", routes.command)
     app.router.add_get("/page/view", routes.view)
@@ -86,8 +93,8 @@ async def _body(request: web.Request, model: type[S]) -> S:
 
 
 class _Routes:
-    def __init__(self, source: Source, token: str) -> None:
-        self._source = source
+    def __init__(self, source: Source, token: str, tiles: Tiles | None) -> None:
+        self._source, self._tiles = source, tiles
         self._authorization = f"Bearer {token}".encode()
 
     def _has_token(self, request: web.Request) -> bool:
@@ -110,9 +117,19 @@ class _Routes:
         station = self._source.station
         view = page_view(self._source.fleet) | self._session()
         view["controls"] = self._source.controls()
+        view["tiles"] = self._tiles.describe() if self._tiles else None
         view["has_key"] = bool(station and station.commander)
         view["has_token"] = self._has_token(request)
         return web.json_response(view)
+
+    async def tile(self, request: web.Request) -> web.Response:
+        place = (int(request.match_info[axis]) for axis in "zxy")
+        # A slow disk must not hold up the link, which shares this thread.
+        tile = await asyncio.to_thread(self._tiles.tile, *place) if self._tiles else None
+        if tile is None:
+            raise web.HTTPNotFound
+        headers = {"Cache-Control": _TILE_CACHE}
+        return web.Response(body=tile.image, content_type=tile.content_type, headers=headers)
 
     async def control(self, request: web.Request) -> web.Response:
         self._source.control(await _body(request, Control))

@@ -7,7 +7,7 @@ from ground_station.assessment.fleet import Fleet
 from ground_station.source import Control
 from ground_station.state import Json
 from ground_station.station import Station, StationKeys
-from ground_station.view import error_series
+from ground_station.views.page import error_series
 from sitl.runs.simulation import Simulation
 from sitl.scenario import Defence, Scenario
 

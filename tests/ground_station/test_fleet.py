@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ground_station.headlines import target_headline, trust_headline
-from ground_station.view import page_view
+from ground_station.views.headlines import target_headline, trust_headline
+from ground_station.views.page import page_view
 from onboard.link import frames
 from onboard.link.extension import Kind, pack_records, record
 from onboard.link.idset import encode_ids
@@ -134,14 +134,10 @@ def test_a_readmitted_drone_is_trusted_again_and_silent_ghosts_drop_out():
     assert events.index(("drone_rejected", False)) < events.index(("drone_rejected", True))
 
 
-def test_a_stranger_that_the_fleet_trusts_is_critical_and_is_not_forwarded():
+def test_a_stranger_that_the_fleet_trusts_is_critical():
     bench = Bench(HONEST)
     state = bench.run(camp([*HONEST, 9]))
     assert alarms(state)["stranger_trusted"]["severity"] == "critical"
-    forwarded = bench.station.to_forward(bench.heard)
-    assert {(frame[5], frame[7]) for frame in forwarded} == {
-        (k, m) for k in HONEST for m in (0, 33)
-    }
 
 
 @pytest.mark.parametrize(
@@ -168,7 +164,6 @@ def test_two_transmitters_on_one_id_raise_an_alarm_and_are_never_averaged():
     state = bench.run([Voice(2, north_m=80), *fleet])
     assert alarms(state)["duplicate_id"]["ids"] == [2]
     assert identity(state, 2)["position"]["latitude_deg"] == ORIGIN[0]
-    assert 2 not in {frame[5] for frame in bench.station.to_forward(bench.heard)}
     assert "duplicate_id" not in alarms(bench.run(fleet))
 
 

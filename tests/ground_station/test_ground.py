@@ -9,11 +9,13 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from ground_station.commands import ground
 from pymavlink import mavutil
+from pymavlink.dialects.v20 import common as mavlink
 
 from crowdvet.cli import main
+from crowdvet.commands import ground
 from ground_station.logs.tlog import TlogReader
+from onboard.host.keys import generate_keys, read_key
 from onboard.link.status import State
 from sitl.realtime.processes import loopback_socket
 from tests.ground_station.air import camp
@@ -56,12 +58,16 @@ def test_the_command_line_commands_the_fleet(field, capsys):
     assert "not among the launched drones: 9" in capsys.readouterr().err
 
 
-def test_only_trusted_drones_are_forwarded(field):
-    _, station, qgc = field
-    drain(qgc)
-    frames = []
-    eventually(lambda: frames.extend(drain(qgc)) or len(frames) > 60, "forwarding")
-    assert sorted({frame[5] for frame in frames}) == station.state()["trusted"]
+def test_the_rejected_drone_is_forwarded_too(field):
+    flight, _, qgc = field
+    (spawner,) = flight.simulation.summary()["spawners"]
+    expected = {f"D{k} REJ" if k == spawner else f"D{k}" for k in range(1, 5)}
+
+    def callsigns():
+        messages = mavlink.MAVLink(None).parse_buffer(b"".join(drain(qgc))) or ()
+        return {each.callsign for each in messages if each.get_type() == "ADSB_VEHICLE"}
+
+    eventually(lambda: callsigns() == expected, "forwarding")
 
 
 @pytest.mark.parametrize("given", [None, "Bearer ", "Bearer wrong", "Bearer é"])
@@ -159,6 +165,19 @@ def test_with_no_options_it_names_its_own_log_and_ends_cleanly(tmp_path):
     assert TlogReader(log).header.fleet == frozenset()
 
 
+def test_it_starts_from_a_folder_alone_and_an_option_beats_the_file(tmp_path):
+    folder = tmp_path / "station"
+    generate_keys(folder)
+    settings = "fleet: 1-3\nlink: {serial: /dev/none, extension_type: 40000}\nkeys: .\nlogs: logs"
+    (folder / "station.yaml").write_text(settings)
+    options = ("--listen=127.0.0.1:0", "--peer", free_address())
+    with serving("ground", folder, *options, cwd=tmp_path) as station:
+        assert station.request("/page/view")[1]["has_key"]
+    (log,) = (folder / "logs").iterdir()
+    assert TlogReader(log).header == ({1, 2, 3}, 40000)
+    assert TlogReader(log).operator_public == read_key(folder / "operator.pub", "operator-public")
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_while_it_starts_ends_it_even_where_python_discards_exceptions(
     number, tmp_path, monkeypatch
@@ -202,6 +221,10 @@ def test_the_terminal_view_s_reader_cannot_stop_the_station(reader, tmp_path):
         ("--log old.tlog/new.tlog", "cannot write the log"),
         ("--peer 14601", "expected HOST:PORT"),
         ("--forward qgc", "--forward: expected HOST:PORT"),
+        ("--forward-as frames", "needs --forward"),
+        ("--tiles old.tlog", "not a usable MBTiles file"),
+        ("old.tlog", "give it as --replay"),
+        (".", "station.yaml: No such file"),
         ("--keys .", "no fleet.key or operator.key"),
         ("--fleet 1-300", "--fleet"),
         ("--port 70000", "--port"),

@@ -4,8 +4,8 @@ from rich.console import Console
 from ground_station.logs.replay import Replay
 from ground_station.logs.tlog import TlogReader
 from ground_station.source import Control
-from ground_station.terminal import render
-from ground_station.view import page_view
+from ground_station.views.page import page_view
+from ground_station.views.terminal import render
 from tests.ground_station.air import camp, foreign_log
 
 

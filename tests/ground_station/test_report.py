@@ -2,11 +2,12 @@ import csv
 import json
 
 import pytest
+from pymavlink.dialects.v10 import common as mavlink1
 
 from crowdvet.cli import main
 from sitl.runs.simulation import simulate
 from sitl.scenario import load_scenario
-from tests.ground_station.air import UNIX_S, camp, foreign_log, stamped
+from tests.ground_station.air import UNIX_S, Voice, camp, foreign_log, stamped
 
 SMALL = ["drones=7", "attack.spawners=1", "attack.ghosts_each=9", "attack.start_s=0.5"]
 
@@ -86,6 +87,30 @@ def test_a_clock_that_is_set_takes_no_time_and_a_long_silence_is_kept(report, tm
     times = [5, 6, UNIX_S, UNIX_S + 1, UNIX_S - 50, UNIX_S + 3550]
     (tmp_path / "a.tlog").write_bytes(b"".join(stamped(unix_s, frame) for unix_s in times))
     assert report(tmp_path / "a.tlog")["duration_s"] == 3602
+
+
+@pytest.mark.parametrize("error_s", [4295, 90, -4295, 1e8, -1e8])
+@pytest.mark.parametrize("damaged", [[0], [1], [4], [3, 4, 5], [2, 6], [8]])
+def test_damaged_stamps_are_counted_and_take_no_time(report, tmp_path, damaged, error_s):
+    voice = Voice(1)
+    stamps = [UNIX_S + k / 2 + error_s * (k in damaged) for k in range(9)]
+    records = (stamped(unix_s, voice.frames(k / 2)[0]) for k, unix_s in enumerate(stamps))
+    (tmp_path / "a.tlog").write_bytes(b"".join(records))
+    found = report(tmp_path / "a.tlog", "--fleet", "1")
+    assert found["duration_s"] == pytest.approx(4, abs=0.5)
+    assert found["start_unix_s"] == pytest.approx(UNIX_S, abs=0.5)
+    assert (found["frames"], found["damaged_stamps"]) == (9, len(damaged))
+    assert "damaged timestamp" in found["stderr"]
+
+
+def test_mavlink_1_is_named(report, tmp_path, capsys):
+    sender = mavlink1.MAVLink(None, 1, 1)
+    old = stamped(UNIX_S, sender.heartbeat_encode(2, 12, 0, 0, 3).pack(sender)) * 3
+    (tmp_path / "old.tlog").write_bytes(old)
+    assert main(["report", str(tmp_path / "old.tlog")]) == 2
+    assert "all 3 frames are MAVLink 1" in capsys.readouterr().err
+    (tmp_path / "mixed.tlog").write_bytes(old + foreign_log((camp([1, 2]), 1)))
+    assert "Ignored 3 MAVLink 1 frames" in report(tmp_path / "mixed.tlog")["stderr"]
 
 
 @pytest.mark.parametrize(

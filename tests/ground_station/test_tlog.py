@@ -82,10 +82,24 @@ def test_a_file_that_is_no_log_is_refused(read, content, cause):
         read(content)
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"".join(FRAMES),
+        b"".join(FRAMES)[7:-3],
+        b"".join(record[7::-1] + record[8:] for record in [stamped(UNIX_S + 1e-4, FRAMES[0])] * 5),
+    ],
+    ids=["raw", "raw and torn", "little-endian"],
+)
+def test_a_stream_without_stamps_is_refused(read, content):
+    with pytest.raises(InputError, match="has no timestamps"):
+        read(content)
+
+
 FULL_DISK = """
 import resource, sys
 from pathlib import Path
-from ground_station.logs.recorder import Recorder
+from ground_station.live.recorder import Recorder
 
 def room(size):
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))

@@ -8,8 +8,8 @@ from ground_station.assessment.fleet import Fleet
 from ground_station.assessment.history import Sample
 from ground_station.assessment.identity import Place, frame_at
 from ground_station.assessment.picture import Picture
-from ground_station.headlines import target_headline, trust_headline
 from ground_station.state import Json, events_state, fleet_state, rounded
+from ground_station.views.headlines import target_headline, trust_headline
 from onboard.base.schema import SYSTEM_IDS
 
 # Enough points for a smooth trail, and few enough to send for 250 drones four times a second.

@@ -12,10 +12,9 @@ from rich.table import Table
 from rich.text import Text
 
 from ground_station.assessment.fleet import Fleet
-from ground_station.headlines import target_headline, trust_headline
 from ground_station.ids import format_ids
-from ground_station.source import Source
 from ground_station.state import Json, fleet_state
+from ground_station.views.headlines import target_headline, trust_headline
 
 _TONES = {"good": "white on blue", "caution": "black on yellow", "bad": "white on red"}
 _STYLES = {"rejected": "bold yellow", "disputed": "bold magenta", "critical": "bold red"}
@@ -73,16 +72,16 @@ def _percent(value: int | None) -> str:
 
 
 @contextmanager
-def watching(source: Source) -> Iterator[Callable[[], bool]]:
+def watching(fleet: Callable[[], Fleet]) -> Iterator[Callable[[], bool]]:
     """Yields a function to call often. A thread draws, so a stalled terminal stalls no link."""
     console = Console()
-    shown, render_at_s = render(source.fleet), time.monotonic() + _REDRAW_S
+    shown, render_at_s = render(fleet()), time.monotonic() + _REDRAW_S
     wanted = threading.Event()
 
     def update() -> bool:
         nonlocal shown, render_at_s
         if time.monotonic() >= render_at_s:
-            shown = render(source.fleet)
+            shown = render(fleet())
             render_at_s = time.monotonic() + (_REDRAW_S if console.is_terminal else _REPRINT_S)
             wanted.set()
         return True

@@ -18,8 +18,18 @@ _ALARM_S = 3.0
 
 
 class Recorder:
-    def __init__(self, path: Path, unix_s: float, fleet: IdSet, extension_type: int) -> None:
-        self._open = partial(TlogWriter, path, unix_s, fleet, extension_type, overwrite=False)
+    def __init__(
+        self,
+        path: Path,
+        unix_s: float,
+        fleet: IdSet,
+        extension_type: int,
+        operator_public: bytes | None = None,
+    ) -> None:
+        header = (unix_s, fleet, extension_type)
+        self._open = partial(
+            TlogWriter, path, *header, overwrite=False, operator_public=operator_public
+        )
         self._writer: TlogWriter | None = None
         self._failure: tuple[float, str | None] | None = None
         try:
