@@ -19,10 +19,14 @@ from sitl.scenario import Defence, Scenario, bundled, load_scenario
 _SLOW_AUTOPILOT = 0.9
 _LONG_STALL_S = 0.5
 _FIGURES = {
+    "observations": ("Observation model", "{}"),
     "max_error_m": ("Furthest from the target, once attacked", "{:.2f} m"),
+    "max_error_all_m": ("The same, counting drones that have failed", "{:.2f} m"),
     "settled_error_m": ("Mean distance over the last 20 s", "{:.2f} m"),
     "honest_gap_m": ("Closest honest pair", "{:.2f} m"),
     "hacked_gap_m": ("Closest to a hacked drone", "{:.2f} m"),
+    "closest_m": ("Closest pair of all", "{:.2f} m"),
+    "honest_held": ("Honest drones that held at some time", "{}"),
     "detection_s": ("Every spawner rejected after", "{:.2f} s"),
     "relapses": ("Times a spawner was trusted again", "{}"),
     "ghosts_trusted": ("Ghosts ever trusted", "{}"),
@@ -74,6 +78,8 @@ def run(args: argparse.Namespace) -> int:
         print(json.dumps(summary, indent=2))
     else:
         print_summaries(title, {"": summary})
+    if args.json and summary["collision"]:
+        print(_collision(summary), file=sys.stderr)
     if overload := _overload(summary):
         print(f"{overload}: use fewer drones or more cores", file=sys.stderr)
     if args.plot:
@@ -81,6 +87,16 @@ def run(args: argparse.Namespace) -> int:
 
         print(f"Plot: {plot_run(args.out, scenario, title)}", file=sys.stderr)
     return 0
+
+
+def _collision(summary: Mapping[str, Any]) -> str:
+    first, second = summary["closest_ids"]
+    others = len(summary["collided"]) - 1
+    return (
+        f"COLLISION: drones {first} and {second} came within {summary['closest_m']:.2f} m "
+        f"at {summary['closest_s']:.1f} s"
+        + (f"; other pairs under 1 m: {others}" if others else "")
+    )
 
 
 def _overload(summary: Mapping[str, Any]) -> str | None:
@@ -126,3 +142,7 @@ def print_summaries(title: str, summaries: Mapping[str, Mapping[str, Any]]) -> N
             table.add_row(label, *("-" if v is None else style.format(v) for v in values))
     print(title)
     Console().print(table)
+    for name, summary in summaries.items():
+        if summary["collision"]:
+            line = _collision(summary) + (f" ({name})" if name else "")
+            Console().print(line, style="bold red", highlight=False, soft_wrap=True)

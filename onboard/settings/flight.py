@@ -27,6 +27,13 @@ class FlockSettings(Section):
     )
 
 
+SPACING_FOR = {
+    "rtk": {"k_avoid": 3.0, "max_push_mps": 1.5, "separation_m": 2.5},
+    "gnss": {"k_avoid": 18.0, "max_push_mps": 3.6, "separation_m": 6.0},
+}
+"""`flock` keys that suit each kind of receiver. Drones settle 3.3 m and 8 m apart."""
+
+
 class LimitSettings(Section):
     speed_mps: float = Field(4.5, gt=0, le=25, description="Horizontal speed")
     climb_mps: float = Field(1.5, gt=0, le=8, description="Vertical speed, up or down")

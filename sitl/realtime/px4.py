@@ -4,7 +4,7 @@ import os
 import shutil
 import statistics
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -71,8 +71,12 @@ class Px4Fleet:
         folder: Path,
         *,
         lean: bool = True,
+        parameters: Sequence[Mapping[str, float]] | None = None,
     ) -> None:
-        """`lean` leaves out the streams that nobody reads, so that more vehicles fit on a core."""
+        """`lean` leaves out the streams that nobody reads, so that more vehicles fit on a core.
+
+        `parameters` has each instance's own PX4 parameters.
+        """
         count = len(starts_ned_m)
         self.urls = [
             f"udpin://127.0.0.1:{_API_PEER_PORT + i}"
@@ -81,6 +85,7 @@ class Px4Fleet:
             for i in range(count)
         ]
         self._lean = lean
+        self._parameters = parameters or [{}] * count
         self._frame = LocalFrame(origin)
         self._children = Children()
         self._parser = mavlink.MAVLink(None)
@@ -108,7 +113,7 @@ class Px4Fleet:
         names = ("PX4_HOME_LAT", "PX4_HOME_LON", "PX4_HOME_ALT")
         home = zip(names, self._frame.to_global(start_ned_m), strict=True)
         # PX4's own log would cost 200 kB/s for each instance.
-        parameters = SAFE_PARAMETERS | {"SDLOG_MODE": -1}
+        parameters = {**SAFE_PARAMETERS, "SDLOG_MODE": -1, **self._parameters[instance]}
         environment = {
             "PX4_SIM_MODEL": "sihsim_quadx",
             "PX4_SIMULATOR": "sihsim",

@@ -44,7 +44,11 @@ class Arena:
         self._radio = Radio(scenario, self.cast, streams[2], oracle=defence == "oracle")
         self._beacon = Beacon(scenario, credentials, streams[3])
         self._recorder = Recorder(out, scenario, unix_s) if out else None
-        self._heading = {"defence": defence, "seed": seed}
+        self._heading = {
+            "defence": defence,
+            "seed": seed,
+            "observations": scenario.observations.model,
+        }
 
     def exchange(
         self, truth: Truth, sent: Sequence[Sequence[bytes]], verdicts: Sequence[IdSet]
@@ -63,6 +67,10 @@ class Arena:
                 roles = self.cast.roles(truth.time_s)
                 self._recorder.sample(truth, roles, verdicts, self.attack.ghosts)
         return delivery
+
+    def from_ground(self, time_s: float, datagrams: Sequence[bytes]) -> list[Sequence[bytes]]:
+        """What each drone hears of the ground station's datagrams."""
+        return [datagrams if hears else () for hears in self.cast.hears(time_s)]
 
     def flocking(self, states: Sequence[State]) -> int:
         """How many of the drones that are never hacked are flocking."""

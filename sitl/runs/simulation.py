@@ -10,11 +10,14 @@ import numpy as np
 from onboard.agent import Agent, Inputs, Outputs
 from onboard.base.geo import LocalFrame, Vector, moved
 from onboard.flight.vehicle import Mode
+from onboard.link.idset import NOBODY
 from onboard.link.signing import KEY_BYTES
+from onboard.link.status import State, Trouble
 from sitl.runs.arena import Arena
 from sitl.runs.fram_audit import FramAudit
 from sitl.scenario import Defence, Scenario, vehicle_settings
 from sitl.world.autopilot_model import AutopilotModel
+from sitl.world.conditions import Conditions
 from sitl.world.credentials import Credentials
 from sitl.world.dynamics import Airframe
 from sitl.world.radio import Reception
@@ -25,6 +28,7 @@ _DEFAULT_UNIX_S = 1_767_225_600.0
 # The fleet hovers and vets itself before time 0, as a real one does while it takes off.
 _WARM_UP_S = 3.0
 _SLOW_WARM_UP_S = 8.0
+_NOT_RUNNING = Outputs(b"", None, None, State.ENDED, None, Trouble(0), NOBODY, NOBODY)
 
 
 class Simulation:
@@ -45,13 +49,6 @@ class Simulation:
         """The private half. Commands signed with it are obeyed."""
         credentials = Credentials(scenario, seed, self.fleet_key, self.operator_key)
         self.world = Arena(scenario, defence, seed, credentials, out, unix_s)
-        self.agents = [
-            Agent(
-                vehicle_settings(scenario, defence, system_id, hacked=hacked),
-                credentials.keys_of(system_id),
-            )
-            for system_id, hacked in enumerate(self.world.cast.hacked.tolist(), 1)
-        ]
         frame, ideal = LocalFrame(scenario.origin), scenario.vehicle.model == "ideal"
         gnss_error_m = scenario.vehicle.gnss_error_m
         self.autopilots = [
@@ -62,14 +59,30 @@ class Simulation:
             )
             for start_m in self.world.cast.starts_m
         ]
+        self._conditions = Conditions(scenario, self.world.cast.faults, self.autopilots, seed)
         self.outputs: list[Outputs] = []
         slow = scenario.radio.profile == "low_rate" or scenario.observations.model == "rssi"
-        self._round = -round((_SLOW_WARM_UP_S if slow else _WARM_UP_S) * scenario.rate_hz)
+        self._warm_up_rounds = round((_SLOW_WARM_UP_S if slow else _WARM_UP_S) * scenario.rate_hz)
+        self._round = -self._warm_up_rounds
         self._zero_unix_s = unix_s - self.time_s
+        self._defence = defence
+        self.agents = [self._agent(drone) for drone in range(scenario.drones)]
+        self._switch_round = [-1] * scenario.drones
+        """When each pilot selects offboard mode. The agent takes a round to see it."""
+        self._running = [True] * scenario.drones
         self._inboxes = [Reception([], []) for _ in self.agents]
         self._stations: dict[int, Vector] = {}
         self._sent_bytes = self._rounds = 0
         self._audit = FramAudit()
+
+    def _agent(self, drone: int) -> Agent:
+        cast = self.world.cast
+        # A drone that starts after the others must be told when their path began.
+        target = {"start_unix_s": self._zero_unix_s} if cast.late[drone] else {}
+        settings = vehicle_settings(
+            self.scenario, self._defence, drone + 1, hacked=bool(cast.hacked[drone]), target=target
+        )
+        return Agent(settings, self.world.credentials.keys_of(drone + 1))
 
     @property
     def time_s(self) -> float:
@@ -93,21 +106,38 @@ class Simulation:
             np.array([autopilot.airframe.velocity_ned_mps for autopilot in self.autopilots]),
             target_at(self.scenario, self.time_s),
         )
-        self.outputs = [self._fly(drone, truth, from_ground) for drone in range(len(self.agents))]
+        self._conditions.apply(truth.time_s, 1 / self.scenario.rate_hz)
+        self._stop_and_start(truth.time_s)
+        heard = self.world.from_ground(truth.time_s, from_ground)
+        self.outputs = [self._fly(drone, truth, heard[drone]) for drone in range(len(self.agents))]
         sent = [[output.datagram] for output in self.outputs]
         delivery = self.world.exchange(truth, sent, [output.trusted for output in self.outputs])
         self._inboxes = delivery.drones
         self._sent_bytes += sum(len(output.datagram) for output in self.outputs)
         self._rounds += 1
         if self._round >= 0:
+            self.world.metrics.sample_states([output.state for output in self.outputs])
             self._audit.sample(truth.time_s, self.world, self.agents)
         self._round += 1
         return delivery.ground
 
+    def _stop_and_start(self, time_s: float) -> None:
+        """A process that comes back has forgotten everything, and waits to be started."""
+        faults = self.world.cast.faults
+        running = (~faults.active(time_s, "process", "late")).tolist()
+        for drone, waiting in enumerate(faults.active(time_s, "late")):
+            if waiting:
+                self._switch_round[drone] = self._round + self._warm_up_rounds
+            if running[drone] and not self._running[drone]:
+                self.agents[drone] = self._agent(drone)
+        self._running = running
+
     def _fly(self, drone: int, truth: Truth, from_ground: Sequence[bytes]) -> Outputs:
         autopilot, (datagrams, measurements) = self.autopilots[drone], self._inboxes[drone]
-        if self._round == -1:
-            # The pilot's switch. The agent takes one round to see it, so it flocks from time 0.
+        if not self._running[drone]:
+            autopilot.advance(1 / self.scenario.rate_hz)
+            return _NOT_RUNNING
+        if self._round == self._switch_round[drone]:
             autopilot.set_mode(Mode.OFFBOARD)
         vehicle = autopilot.state(truth.time_s)
         datagrams += from_ground

@@ -15,7 +15,7 @@ from sitl.scenario.attack import AttackScenario
 from sitl.scenario.mission import TargetScenario
 from sitl.scenario.observations import ObservationScenario
 from sitl.scenario.radio import RadioScenario
-from sitl.scenario.vehicles import Departure, VehicleScenario
+from sitl.scenario.vehicles import Departure, Fault, VehicleScenario, WindScenario
 
 TARGET_ID = 254
 LAST_GHOST_ID = 253
@@ -33,6 +33,8 @@ class Scenario(FleetSettings):
     radio: RadioScenario = Field(default_factory=RadioScenario)
     attack: AttackScenario = Field(default_factory=AttackScenario)
     vehicle: VehicleScenario = Field(default_factory=VehicleScenario)
+    wind: WindScenario = Field(default_factory=WindScenario)
+    faults: tuple[Fault, ...] = Field((), description="What fails, when, and on which drones")
     departures: tuple[Departure, ...] = Field((), description="Drones that leave the swarm link")
 
     @model_validator(mode="before")
@@ -66,6 +68,9 @@ class Scenario(FleetSettings):
             )
         if any(departure.drone > self.drones for departure in self.departures):
             raise ValueError(f"departures: expected drones from 1 to {self.drones}")
+        for number, fault in enumerate(self.faults):
+            if max(fault.drones or [1]) > self.drones:
+                raise ValueError(f"faults.{number}.drones: expected ids from 1 to {self.drones}")
         return self
 
 

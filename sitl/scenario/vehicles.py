@@ -1,10 +1,13 @@
 """The vehicles, and what goes wrong with them."""
 
-from typing import Literal
+import math
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from onboard.base.schema import Section
+from onboard.base.schema import Section, SystemId
+
+FaultKind = Literal["radio", "mute", "deaf", "process", "gnss", "jump", "battery", "late"]
 
 
 class VehicleScenario(Section):
@@ -18,6 +21,40 @@ class VehicleScenario(Section):
     gnss_error_m: float = Field(
         0.0, ge=0, le=20, description="Each drone's constant position error, per axis (model only)"
     )
+    gnss_drift_m: float = Field(
+        0.0, ge=0, le=20, description="A slow wander of that error: its deviation on each axis"
+    )
+
+
+class WindScenario(Section):
+    speed_mps: float = Field(0.0, ge=0, le=20, description="The steady wind")
+    gust_mps: float = Field(0.0, ge=0, le=10, description="Gusts on top of it, root mean square")
+    from_deg: float | None = Field(
+        None, ge=-360, le=360, description="Where it comes from; by default the seed decides"
+    )
+
+
+class Fault(Section):
+    kind: FaultKind = Field(description="What fails")
+    at_s: float = Field(description="When it begins; for `late`, when the drone joins")
+    for_s: float | None = Field(None, gt=0, description="How long it lasts; by default, to the end")
+    drones: tuple[SystemId, ...] | None = Field(None, description="Whom it hits; by default, all")
+    size_m: float = Field(3.5, gt=0, le=1000, description="`jump`: how far the estimate moves")
+
+    @model_validator(mode="after")
+    def _keys_fit_the_kind(self) -> Self:
+        if self.drones == ():
+            raise ValueError("drones: expected at least one; leave the key out to hit them all")
+        if self.kind == "late" and self.for_s:
+            raise ValueError("for_s: a late drone joins at at_s and stays; leave this key out")
+        if self.kind != "jump" and self.size_m != Fault.model_fields["size_m"].default:
+            raise ValueError(f"size_m: only a jump has a size, and this fault is {self.kind}")
+        return self
+
+    def is_active(self, time_s: float) -> bool:
+        if self.kind == "late":
+            return time_s < self.at_s
+        return self.at_s <= time_s < self.at_s + (self.for_s or math.inf)
 
 
 class Departure(Section):

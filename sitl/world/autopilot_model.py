@@ -1,29 +1,37 @@
-"""The part of PX4's behaviour that crowdvet relies on: modes, arming and the offboard failsafe."""
+"""The part of PX4's behaviour that crowdvet relies on: modes, arming and failsafes."""
 
 import math
 
-from onboard.base.geo import ZERO, LocalFrame, Vector, capped, moved
+from onboard.base.geo import ZERO, LocalFrame, Motion, Vector, capped, moved
 from onboard.flight.vehicle import REQUESTED_MODES, Mode, Request, VehicleState
 from onboard.link.telemetry import Fix, Heartbeat
 from sitl.world.dynamics import Airframe
+from sitl.world.estimator import Estimator
 
 OFFBOARD_LOSS_S = 1.0
 _CRUISE_MPS = 3.0
 _LANDING_MPS = 1.5
+# MPC_LAND_SPEED, at which PX4 comes down when it has no position.
+_BLIND_LANDING_MPS = 0.7
 _ARRIVED_M = 0.8
+# PX4 brakes first, and holds where that ends.
+_BRAKING_S = 0.6
 
 
 class AutopilotModel:
     def __init__(self, frame: LocalFrame, airframe: Airframe, gnss_error_m: Vector = ZERO) -> None:
         self.airframe = airframe
+        self.estimator = Estimator(gnss_error_m)
         self.mode = Mode.HOLD
         self.armed = self.airborne
         self.failsafe = False
         self.battery_percent = 100
         self.takeoff_height_m = 2.5
+        self.return_height_m = 0.0
+        """RTL_RETURN_ALT. A vehicle that is higher already returns at the height that it has."""
         self._frame = frame
-        self._gnss_error_m = gnss_error_m
-        self._home = self._anchor = airframe.position_ned_m
+        self._home = self._anchor = self._estimate().position_ned_m
+        self._descending_blind = False
         self._uptime_s = 1.0
         self._setpoint = ZERO
         self._setpoint_s = -math.inf
@@ -32,13 +40,33 @@ class AutopilotModel:
     def airborne(self) -> bool:
         return self.airframe.position_ned_m[2] < -0.1
 
+    def _estimate(self) -> Motion:
+        return self.estimator.estimate(self.airframe.position_ned_m, self.airframe.velocity_ned_mps)
+
     def state(self, time_s: float) -> VehicleState:
-        estimate = moved(self.airframe.position_ned_m, self._gnss_error_m, 1)
-        fix = Fix(self._uptime_s, *self._frame.to_global(estimate), self.airframe.velocity_ned_mps)
-        heartbeat = Heartbeat(self.mode.value, self.armed, self.failsafe)
+        position, velocity = self._estimate()
+        accuracy_m, fix_type, satellites = self.estimator.receiver()
         return VehicleState(
-            heartbeat, time_s, fix, time_s, 0.0, self.airborne, self.battery_percent, armable=True
+            heartbeat=Heartbeat(self.mode.value, self.armed, self.failsafe),
+            heartbeat_s=time_s,
+            fix=Fix(self._uptime_s, *self._frame.to_global(position), velocity),
+            fix_s=time_s,
+            heading_deg=0.0,
+            airborne=self.airborne,
+            battery_percent=self.battery_percent,
+            armable=self.estimator.valid,
+            position_valid=self.estimator.valid,
+            accuracy_m=accuracy_m,
+            vertical_accuracy_m=accuracy_m,
+            fix_type=fix_type,
+            satellites=satellites,
+            return_height_m=self.return_height_m or None,
         )
+
+    def reset_estimate(self, step_m: Vector) -> None:
+        """PX4 moves its own setpoint along with a reset, so a vehicle that holds stays put."""
+        self.estimator.gnss_error_m = moved(self.estimator.gnss_error_m, step_m, 1)
+        self._anchor = moved(self._anchor, step_m, 1)
 
     def set_velocity(self, setpoint_ned_mps: Vector) -> None:
         self._setpoint, self._setpoint_s = setpoint_ned_mps, self._uptime_s
@@ -50,35 +78,54 @@ class AutopilotModel:
         return self.set_mode(REQUESTED_MODES[request])
 
     def set_mode(self, mode: Mode) -> bool:
-        if mode is Mode.OFFBOARD and self._offboard_is_lost():
+        if self._descending_blind or (mode is Mode.OFFBOARD and self._offboard_is_lost()):
             return False
         self.mode, self.failsafe = mode, False
-        self._anchor = self.airframe.position_ned_m
+        north_m, east_m, down_m = moved(*self._estimate(), _BRAKING_S)
         if mode is Mode.TAKEOFF:
-            self._anchor = (*self._anchor[:2], -self.takeoff_height_m)
+            down_m = -self.takeoff_height_m
         elif mode is Mode.RETURN:
-            self._anchor = (*self._home[:2], self._anchor[2])
+            down_m = min(down_m, -self.return_height_m)
+        self._anchor = (north_m, east_m, down_m)
         return True
 
     def _offboard_is_lost(self) -> bool:
         return self._uptime_s - self._setpoint_s > OFFBOARD_LOSS_S
 
     def advance(self, duration_s: float) -> None:
-        if self.mode is Mode.OFFBOARD and self._offboard_is_lost():
-            self.set_mode(Mode.HOLD)
-            self.failsafe = True
+        self.estimator.advance(duration_s)
+        self._run_failsafes()
         self._uptime_s += duration_s
-        if self.armed:
-            self.airframe.advance(self._velocity(), duration_s)
+        if self.armed and self._descending_blind:
+            self.airframe.drift(_BLIND_LANDING_MPS, duration_s)
+            self.armed = self.airframe.position_ned_m[2] < 0
+        elif self.armed:
+            # The controller makes the estimated velocity follow the setpoint, not the true one.
+            velocity = moved(self._velocity(), self.estimator.velocity_error_mps, -1)
+            self.airframe.advance(velocity, duration_s)
+
+    def _run_failsafes(self) -> None:
+        was_blind, self._descending_blind = self._descending_blind, False
+        if self.armed and not self.estimator.valid:
+            # PX4 reports its Descend mode as Land.
+            self.mode, self.failsafe, self._descending_blind = Mode.LAND, True, True
+        elif was_blind or (self.mode is Mode.OFFBOARD and self._offboard_is_lost()):
+            self.set_mode(Mode.HOLD)
+            self.failsafe = self.armed
 
     def _velocity(self) -> Vector:
         if self.mode is Mode.OFFBOARD:
             return self._setpoint
-        to_anchor = moved(self._anchor, self.airframe.position_ned_m, -1)
-        home = self.mode is Mode.RETURN and math.hypot(*to_anchor[:2]) < _ARRIVED_M
-        if self.mode is Mode.LAND or home:
+        here = self._estimate().position_ned_m
+        if self.mode is Mode.RETURN and abs(self._anchor[2] - here[2]) < _ARRIVED_M:
+            self._anchor = (*self._home[:2], self._anchor[2])
+        to_anchor = moved(self._anchor, here, -1)
+        homing = self.mode is Mode.RETURN and self._anchor[:2] == self._home[:2]
+        if self.mode is Mode.LAND or (homing and math.hypot(*to_anchor[:2]) < _ARRIVED_M):
+            self._anchor = (*self._anchor[:2], here[2])
             self.armed = self.airframe.position_ned_m[2] < 0
             return (*capped(to_anchor, _CRUISE_MPS)[:2], _LANDING_MPS)
         if self.mode is Mode.TAKEOFF and math.hypot(*to_anchor) < _ARRIVED_M:
             self.mode = Mode.HOLD
-        return capped(to_anchor, _CRUISE_MPS)
+        north, east, _ = capped((*to_anchor[:2], 0.0), _CRUISE_MPS)
+        return north, east, min(max(to_anchor[2], -_CRUISE_MPS), _LANDING_MPS)

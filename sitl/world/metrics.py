@@ -9,16 +9,22 @@ from numpy.typing import NDArray
 
 from onboard.base.schema import SYSTEM_IDS
 from onboard.link.idset import NOBODY, IdSet
+from onboard.link.status import State
+from onboard.trust.bounds import convergence_range_m
 from sitl.scenario import Scenario
+from sitl.world.able import Able
 from sitl.world.truth import Cast, Truth
 
+COLLISION_M = 1.0
 _SETTLED_S = 20.0
+# Above this, a drone is in the air. On PX4 the ground is not at exactly 0.
+_AIRBORNE_M = 0.3
 
 
 class Metrics:
     def __init__(self, scenario: Scenario, cast: Cast) -> None:
         self.error_m = 0.0
-        """From the honest drones' centroid to the target, now."""
+        """From the centroid of the able honest drones to the target, now."""
         self._scenario = scenario
         self._cast = cast
         attack, count = scenario.attack, scenario.drones
@@ -27,13 +33,22 @@ class Metrics:
         self._max_error_m = -math.inf
         self._settled_sum_m, self._settled_samples = 0.0, 0
         self._honest_gap_m = self._hacked_gap_m = math.inf
+        self._all_error_m = -math.inf
+        self._closest: dict[str, Any] = {"closest_m": None, "closest_ids": None, "closest_s": None}
+        self._closest_m = math.inf
+        self._collided = np.zeros((count, count), np.bool_)
+        self._able = Able(scenario, cast)
+        self._range_m = convergence_range_m(scenario.limits.speed_mps, scenario.flock.k_ref)
+        self._held = np.zeros(count, np.bool_)
+        self._flocked = np.zeros(count, np.bool_)
+        self._on_target_s = self._longest_off_s = 0.0
         self._verdicts = [NOBODY] * count
         self._trusts = np.zeros((count, SYSTEM_IDS), np.bool_)
         self._pair_rounds = self._wrong_rejections = 0
         self._fooled = np.outer(~cast.hacked, cast.spawners)
         """Honest drones that have yet to reject a spawner."""
         self._detection_s = 0.0
-        self._spawning = False
+        self._spawning = self._has_spawned = False
         self._relapses = 0
         self._trusted_ghosts = np.zeros(SYSTEM_IDS, np.bool_)
 
@@ -45,7 +60,8 @@ class Metrics:
         ghosts: Collection[int],
     ) -> None:
         honest = self._cast.honest(truth.time_s)
-        self._sample_flight(truth, honest & self._cast.on_air(truth.time_s), ~honest)
+        self._sample_gaps(truth, honest)
+        self._sample_error(truth, honest)
         trusted_before = self._trusts[:, 1 : len(honest) + 1].copy()
         for observer, trusted in enumerate(verdicts):
             if trusted != self._verdicts[observer]:
@@ -59,39 +75,69 @@ class Metrics:
         if ghosts:
             ids = list(ghosts)
             self._trusted_ghosts[ids] |= self._trusts[honest][:, ids].any(axis=0)
-            if self._fooled.any():
-                self._detection_s = truth.time_s - max(self._scenario.attack.start_s, 0)
-                self._fooled &= trusts_drone
             if self._spawning:
                 regained = trusts_drone & ~trusted_before
                 self._relapses += int(regained[honest][:, self._cast.spawners].sum())
         self._spawning = bool(ghosts)
+        self._has_spawned |= self._spawning
+        if self._has_spawned and self._fooled.any():
+            self._detection_s = truth.time_s - max(self._scenario.attack.start_s, 0)
+            self._fooled &= trusts_drone
 
-    def _sample_flight(
-        self, truth: Truth, honest: NDArray[np.bool_], hacked: NDArray[np.bool_]
-    ) -> None:
-        positions = truth.positions_ned_m[honest]
-        if not len(positions):
-            return
-        self.error_m = math.dist(positions.mean(axis=0), truth.target.position_ned_m)
+    def sample_states(self, states: Sequence[State]) -> None:
+        self._held |= self._flocked & [state is State.HOLDING for state in states]
+        self._flocked |= [state is State.FLOCKING for state in states]
+
+    def _sample_gaps(self, truth: Truth, honest: NDArray[np.bool_]) -> None:
+        """Over every pair with a drone in the air, whatever has happened to either."""
+        positions = truth.positions_ned_m
+        gaps = np.linalg.norm(positions[:, None] - positions, axis=2)
+        grounded = positions[:, 2] > -_AIRBORNE_M
+        gaps[np.outer(grounded, grounded) | np.eye(len(gaps), dtype=np.bool_)] = math.inf
+        self._honest_gap_m = gaps[honest][:, honest].min(initial=self._honest_gap_m)
+        self._hacked_gap_m = gaps[honest][:, ~honest].min(initial=self._hacked_gap_m)
+        self._collided |= gaps < COLLISION_M
+        if gaps.min() < self._closest_m:
+            self._closest_m = gaps.min()
+            pair = np.unravel_index(gaps.argmin(), gaps.shape)
+            self._closest = {
+                "closest_m": _figure(self._closest_m),
+                "closest_ids": [int(drone) + 1 for drone in pair],
+                "closest_s": _figure(truth.time_s),
+            }
+
+    def _sample_error(self, truth: Truth, honest: NDArray[np.bool_]) -> None:
+        def error_m(drones: NDArray[np.bool_]) -> float:
+            centroid = truth.positions_ned_m[drones].mean(axis=0)
+            return math.dist(centroid, truth.target.position_ned_m)
+
+        able = honest & self._able.update(truth)
+        # When all are hit, as by a dead link, all count: the flock really is that far off.
+        self.error_m = error_m(able if able.any() else honest)
         if truth.time_s >= self._judged_from_s:
             self._max_error_m = max(self._max_error_m, self.error_m)
+            self._all_error_m = max(self._all_error_m, error_m(honest))
         if truth.time_s >= self._scenario.duration_s - _SETTLED_S:
             self._settled_sum_m += self.error_m
             self._settled_samples += 1
-        gaps = np.sqrt(((positions[:, None] - truth.positions_ned_m) ** 2).sum(axis=2))
-        gaps[np.arange(len(positions)), honest.nonzero()[0]] = math.inf
-        self._honest_gap_m = gaps[:, honest].min(initial=self._honest_gap_m)
-        self._hacked_gap_m = gaps[:, hacked].min(initial=self._hacked_gap_m)
+        if self.error_m <= self._range_m or not able.any():
+            self._on_target_s = truth.time_s
+        self._longest_off_s = max(self._longest_off_s, truth.time_s - self._on_target_s)
 
     def summary(self) -> dict[str, Any]:
         """None stands for a figure that does not apply, or a detection that never came."""
         detected = self._cast.spawners.any() and not self._fooled.any()
         return {
+            "collision": bool(self._collided.any()),
+            "collided": (np.argwhere(np.triu(self._collided)) + 1).tolist(),
+            **self._closest,
             "max_error_m": _figure(self._max_error_m),
+            "max_error_all_m": _figure(self._all_error_m),
+            "off_target_s": _figure(self._longest_off_s),
             "settled_error_m": _figure(self._settled_sum_m / (self._settled_samples or math.nan)),
             "honest_gap_m": _figure(self._honest_gap_m),
             "hacked_gap_m": _figure(self._hacked_gap_m),
+            "honest_held": int((self._held & ~self._cast.hacked).sum()),
             "detection_s": _figure(self._detection_s) if detected else None,
             "relapses": self._relapses,
             "ghosts_trusted": int(self._trusted_ghosts.sum()),

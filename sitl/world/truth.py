@@ -10,8 +10,10 @@ from onboard.base.geo import Motion
 from onboard.flight.paths import on_path
 from onboard.flight.reynolds import closest_pair_m
 from sitl.scenario import Scenario
+from sitl.world.faults import Faults
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+_LATE_AWAY_M = 40.0
 
 
 class Truth(NamedTuple):
@@ -31,7 +33,7 @@ def target_at(scenario: Scenario, path_s: float) -> Motion:
 
 
 class Cast:
-    """Where each drone starts, and which of them will be hacked."""
+    """Where each drone starts, which of them will be hacked, and which have a working radio."""
 
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
         count, attack = scenario.drones, scenario.attack
@@ -41,6 +43,11 @@ class Cast:
         places = 0.6 * apart_m * np.sqrt(np.arange(count) + 0.5) * np.exp(1j * turns)
         places += 0.05 * apart_m * (rng.uniform(-1, 1, count) + 1j * rng.uniform(-1, 1, count))
         places = rng.permutation(places - places.mean() - scenario.vehicle.behind_m * forward)
+        self.faults = Faults(scenario)
+        self.late = self.faults.active(-math.inf, "late")
+        # They wait on an arc to the left of the path, since a circle turns to the right.
+        arc = np.exp(-2j * apart_m / _LATE_AWAY_M * (self.late.cumsum() - 1))
+        places = np.where(self.late, -1j * forward * _LATE_AWAY_M * arc, places)
         self.starts_m: list[tuple[float, float]] = [(z.real, z.imag) for z in places.tolist()]
 
         front_first = (-(places / forward).real).argsort()
@@ -48,21 +55,15 @@ class Cast:
         self.spawners = np.isin(np.arange(count), order[: attack.spawners])
         self.hacked = np.isin(np.arange(count), order[: attack.spawners + attack.hidden])
         self._attack_s = attack.start_s
-        self._departures = scenario.departures
 
     def honest(self, time_s: float) -> NDArray[np.bool_]:
         return ~self.hacked | (time_s < self._attack_s)
 
-    def on_air(self, time_s: float) -> NDArray[np.bool_]:
-        present = np.ones(len(self.hacked), np.bool_)
-        present[[gone.drone - 1 for gone in self._departures if time_s >= gone.at_s]] = False
-        return present
-
     def sends(self, time_s: float) -> NDArray[np.bool_]:
-        return self.on_air(time_s)
+        return ~self.faults.active(time_s, "radio", "mute", "process", "late")
 
     def hears(self, time_s: float) -> NDArray[np.bool_]:
-        return self.on_air(time_s)
+        return ~self.faults.active(time_s, "radio", "deaf", "process", "late")
 
     def roles(self, time_s: float) -> list[str]:
         hacked_as = np.where(self.spawners, "spawner", "hidden")
