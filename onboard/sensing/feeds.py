@@ -1,9 +1,12 @@
 """One class for each kind of live source. They raise when they fail; `live` reopens them."""
 
+import logging
 import os
 import socket
 import stat
+import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
@@ -21,8 +24,16 @@ from onboard.settings.sensing import split_source
 _MAX_BYTES = 1 << 16
 _MAX_PACKETS = 1024
 
+# Linux's default holds about 170 small frames. With unicast, 13 drones and their acknowledgements
+# make twice that in one round, and a driver may charge 4 KiB for each.
+_BUFFER_BYTES = 1 << 22
+
 _EVERY_PROTOCOL = 3
 _RADIOTAP_HARDWARE = 803
+# Linux's numbers for the options that Python does not name.
+_SO_RCVBUFFORCE, _SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 33, 263, 6, 23
+
+_log = logging.getLogger(__name__)
 
 
 class Feed(Protocol):
@@ -53,6 +64,21 @@ def _bound(unbound: socket.socket, address: tuple[str, int]) -> socket.socket:
         raise
     unbound.setblocking(False)
     return unbound
+
+
+def _enlarge_buffer(monitor: socket.socket, interface: str) -> None:
+    try:
+        monitor.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+    except PermissionError:
+        # Without CAP_NET_ADMIN, the kernel grants no more than net.core.rmem_max.
+        monitor.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
+    if (granted := monitor.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)) < _BUFFER_BYTES:
+        _log.warning(
+            "monitor://%s: its buffer of %d KiB may lose frames; sysctl -w net.core.rmem_max=%d",
+            interface,
+            granted // 1024,
+            _BUFFER_BYTES,
+        )
 
 
 def _waiting(bound: socket.socket, max_bytes: int) -> Iterator[bytes]:
@@ -98,12 +124,17 @@ class _Monitor:
                 f"monitor://{interface}: not in monitor mode, so its frames have no signal field; "
                 f"add one that is: iw dev {interface} interface add mon0 type monitor"
             )
+        _enlarge_buffer(self._socket, interface)
+        with suppress(OSError):  # Linux before 4.20 lacks the option.
+            self._socket.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
         self._frames = WifiFrames()
         self.dropped = 0
 
     def poll(self, now_s: float) -> list[Measurement]:
         measurements: list[Measurement] = []
-        # Only headers are parsed, so long frames cost no more than short ones.
+        # Each reading gives the frames received and lost to a full buffer since the last one.
+        _, lost = struct.unpack("II", self._socket.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))
+        self.dropped += lost
         for packet in _waiting(self._socket, _MAX_PACKETS * _MAX_BYTES):
             try:
                 measurements += self._frames.measure(now_s, packet)

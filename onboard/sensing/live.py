@@ -23,6 +23,7 @@ class _Source:
         self._feed: Feed | None = open_feed(name)
         self._dropped_earlier = 0
         self._retry_at_s = 0.0
+        self._has_warned = False
         self.problem: str | None = None
 
     @property
@@ -37,13 +38,14 @@ class _Source:
             self._feed = self._feed or open_feed(self.name)
             measurements = self._feed.poll(now_s)
         except (OSError, StreamError, InputError) as error:
-            if self.problem is None:
+            if not self._has_warned:
                 _log.warning("%s: %s; trying again every %g s", self.name, error, _RETRY_S)
-            self.problem = str(error)
+            self.problem, self._has_warned = str(error), True
             self.close(retry_at_s=now_s + _RETRY_S)
             return []
-        if measurements:
-            self.problem = None
+        self.problem = None
+        # A source that opens and then fails again each time is logged once.
+        self._has_warned = self._has_warned and not measurements
         return measurements
 
     def close(self, retry_at_s: float = float("inf")) -> None:
@@ -77,7 +79,7 @@ class Sources:
 
     @property
     def problems(self) -> dict[str, str]:
-        """Why each source that has failed, and given nothing since, did so."""
+        """Why each source that has failed, and is not open again, did so."""
         return {source.name: source.problem for source in self._sources if source.problem}
 
     def poll(self) -> list[Measurement]:

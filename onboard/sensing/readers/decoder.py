@@ -10,6 +10,10 @@ class RecordError(ValueError):
     """One record is unusable. The next may be fine."""
 
 
+class NoSenderError(RecordError):
+    """The record is sound, but of a frame that names no sender, such as an acknowledgement."""
+
+
 class StreamError(ValueError):
     """Nothing from here on can be decoded."""
 
@@ -25,6 +29,11 @@ class Decoder(ABC):
     def is_recognised(self) -> bool:
         """Whether the stream has shown itself to be of this format."""
         return True
+
+    @property
+    def hint(self) -> str | None:
+        """What the stream seems to be, while it is not recognised."""
+        return None
 
     @abstractmethod
     def feed(self, data: bytes) -> Iterator[Measurement]:

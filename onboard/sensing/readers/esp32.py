@@ -1,16 +1,20 @@
 """The `CSI_DATA` lines that esp-csi and ESP32-CSI-Tool print on a serial port."""
 
+import base64
 import math
 import re
+import struct
+from itertools import dropwhile
 from typing import NamedTuple
 
-from onboard.base.addresses import as_mac
+from onboard.base.addresses import as_mac, names_nobody
 from onboard.sensing.measurement import LIMITS, Measurement
-from onboard.sensing.readers.decoder import RecordError
-from onboard.sensing.readers.plain import parse_number, split_cells
+from onboard.sensing.readers.cells import parse_number, split_cells
+from onboard.sensing.readers.decoder import NoSenderError, RecordError
 
 _START = re.compile(r'CSI_DATA"? {0,8}[,;\t|]')
 _CSI = re.compile(r"\[([-0-9,; ]{32,})\]")
+_BASE64_CSI = re.compile(r"(?<=,)(?:[A-Za-z0-9+/]{4}){16,}(?:[A-Za-z0-9+/]{2}[A-Za-z0-9+/=]=)?$")
 
 _CLOCK_WRAP_US = 1 << 32
 # Packets can be printed a little out of order. A longer step back is a reboot.
@@ -24,6 +28,11 @@ _CENTRE_MIDDLE = (*range(6, 32), *range(34, 59))
 _GUARD = range(29, 36)
 
 
+# An acknowledgement or a clear-to-send, with and without its checksum. These name no sender, and
+# the chip fills in zeros or what it last held.
+_SENDERLESS_FRAME_BYTES = ("14", "10")
+
+
 class _Layout(NamedTuple):
     """The places of a line's fields."""
 
@@ -31,14 +40,17 @@ class _Layout(NamedTuple):
     rssi: int
     local_timestamp: int
     len: int
+    sig_len: int | None
     legacy_field_first: bool
 
 
-# By the number of fields before the CSI, since a port opened late has missed the header.
+# A port that is opened late has missed the header. Firmwares put different fields before the
+# address, so a layout is known by the number of fields from the address to the CSI.
 _LAYOUTS = {
-    25: _Layout(2, 3, 18, 24, True),  # ESP32-CSI-Tool
-    24: _Layout(2, 3, 18, 22, True),  # esp-csi on the ESP32, S2, S3 and C3
-    14: _Layout(2, 3, 9, 12, False),  # esp-csi on the C5 and C6
+    23: _Layout(0, 1, 16, 22, 18, True),  # ESP32-CSI-Tool
+    22: _Layout(0, 1, 16, 20, 18, True),  # esp-csi on the ESP32, S2, S3 and C3
+    24: _Layout(0, 1, 16, 22, 18, True),  # esp-csi's console_test, which adds two gains
+    12: _Layout(0, 1, 7, 10, 8, False),  # esp-csi on the C5 and C6
 }
 _COLUMNS = _Layout._fields[:4]
 
@@ -50,8 +62,8 @@ class Esp32Lines:
         self._time_us = 0
 
     @property
-    def has_header(self) -> bool:
-        return self._header is not None
+    def is_recognised(self) -> bool:
+        return self._header is not None or self._clock_us is not None
 
     def read_header(self, line: str) -> bool:
         """Whether `line` is a header. One allows columns that were moved or added."""
@@ -61,12 +73,16 @@ class Esp32Lines:
         if missing := [name for name in _COLUMNS if name not in names]:
             raise RecordError(f"the ESP32 header has no column {missing[0]}")
         mac, rssi, clock, length = map(names.index, _COLUMNS)
-        self._header = len(names), _Layout(mac, rssi, clock, length, "sig_mode" in names)
+        sig_len = names.index("sig_len") if "sig_len" in names else None
+        self._header = len(names), _Layout(mac, rssi, clock, length, sig_len, "sig_mode" in names)
         return True
 
     def parse(self, line: str) -> Measurement | None:
         """None for a line that holds no CSI, such as a boot message."""
-        start, csi = _START.search(line), _CSI.search(line)
+        start = _START.search(line)
+        if start:
+            line = _BASE64_CSI.sub(_as_list, line)
+        csi = _CSI.search(line)
         if csi and self._header:
             fields = _fields(line[: csi.start()] + line[csi.end() :])
             if len(fields) == self._header[0]:
@@ -78,8 +94,12 @@ class Esp32Lines:
         if not csi:
             raise RecordError("the CSI line is cut short or damaged")
         fields = _fields(line[start.start() : csi.start()].rstrip('"'))[:-1]
+        fields = list(dropwhile(lambda field: as_mac(field) is None, fields))
         if len(fields) not in _LAYOUTS:
-            raise RecordError(f"{len(fields)} fields before the CSI; expected 14, 24 or 25")
+            raise RecordError(
+                "the CSI line is damaged, or in an unknown layout; "
+                "restart the board while recording, so that it prints its header"
+            )
         return self._measurement(fields, _LAYOUTS[len(fields)], csi[1])
 
     def _measurement(self, fields: list[str], layout: _Layout, csi: str) -> Measurement:
@@ -94,6 +114,9 @@ class Esp32Lines:
         if len(values) not in (length, 128) or len(values) % 2:
             raise RecordError(f"{len(values)} CSI values where the line announces {length:g}")
         time_s, amplitudes = self._time_s(int(clock_us)), _amplitudes(values, layout)
+        frame_bytes = None if layout.sig_len is None else fields[layout.sig_len]
+        if names_nobody(address) or frame_bytes in _SENDERLESS_FRAME_BYTES:
+            raise NoSenderError
         return Measurement(time_s, address, rssi_dbm, csi=amplitudes, address=address)
 
     def _time_s(self, clock_us: int) -> float:
@@ -106,6 +129,13 @@ class Esp32Lines:
                 self._time_us += step_us - _MAX_REORDER_US
         self._clock_us = clock_us
         return self._time_us / 1e6
+
+
+def _as_list(encoded: re.Match[str]) -> str:
+    """console_test can print the CSI's signed bytes in Base64."""
+    data = base64.b64decode(encoded[0])
+    values = list(struct.unpack(f"{len(data)}b", data))
+    return f'"{values}"'
 
 
 def _fields(text: str) -> list[str]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from onboard.sensing.measurement import LIMITS, Measurement
 from onboard.sensing.readers.decoder import RecordDecoder, RecordError, StreamError
-from onboard.sensing.readers.wifi import WifiFrames
+from onboard.sensing.readers.links import Packets, why_unreadable
 
 PCAP_MAGICS = {
     b"\xd4\xc3\xb2\xa1": ("<", 1e6),
@@ -19,17 +19,9 @@ PCAPNG_MAGIC = b"\n\r\r\n"
 
 _MAX_RECORD_BYTES = 1 << 20
 _MAX_INTERFACES = 256
-_RADIOTAP = 127
 _SECTION_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _INTERFACE_BLOCK, _SIMPLE_PACKET_BLOCK, _PACKET_BLOCK = 1, 3, 6
 _RESOLUTION_OPTION, _OFFSET_OPTION = 9, 14
-
-
-def _no_signal(link_type: int) -> str:
-    return (
-        f"link type {link_type} has no signal field; "
-        f"capture on a monitor-mode interface, with radiotap headers (link type {_RADIOTAP})"
-    )
 
 
 def _checked(size: int) -> int:
@@ -43,8 +35,9 @@ class PcapDecoder(RecordDecoder):
 
     def __init__(self) -> None:
         super().__init__()
-        self._frames = WifiFrames()
+        self._packets = Packets()
         self._order, self._ticks_per_s = "<", 1e6
+        self._link_type = 0
 
     def record_bytes(self, header: bytes) -> int:
         if header[:4] in PCAP_MAGICS:
@@ -55,12 +48,13 @@ class PcapDecoder(RecordDecoder):
         # A file header can come again: captures joined with `cat`, or a restarted tcpdump.
         if record[:4] in PCAP_MAGICS:
             self._order, self._ticks_per_s = PCAP_MAGICS[record[:4]]
-            link_type = struct.unpack_from(self._order + "I", record, 20)[0] & 0xFFFF
-            if link_type != _RADIOTAP:
-                raise StreamError(_no_signal(link_type))
+            self._link_type = struct.unpack_from(self._order + "I", record, 20)[0] & 0xFFFF
+            if problem := why_unreadable(self._link_type):
+                raise StreamError(problem)
             return
         seconds, ticks = struct.unpack_from(self._order + "II", record)
-        yield from self._frames.measure(seconds + ticks / self._ticks_per_s, record[16:])
+        time_s = seconds + ticks / self._ticks_per_s
+        yield from self._packets.measure(self._link_type, time_s, record[16:])
 
 
 class _Interface(NamedTuple):
@@ -74,7 +68,7 @@ class PcapngDecoder(RecordDecoder):
 
     def __init__(self) -> None:
         super().__init__()
-        self._frames = WifiFrames()
+        self._packets = Packets()
         self._order = "<"
         self._interfaces: list[_Interface] = []
 
@@ -113,9 +107,7 @@ class PcapngDecoder(RecordDecoder):
     def _packet(self, body: bytes) -> list[Measurement]:
         index, high, low, size = struct.unpack_from(self._order + "IIII", body)
         interface = self._interfaces[index]
-        if interface.link_type != _RADIOTAP:
-            raise RecordError(_no_signal(interface.link_type))
         time_s = interface.offset_s + (high << 32 | low) / interface.ticks_per_s
         if abs(time_s) > LIMITS["time_s"][1]:
             raise RecordError("the packet's time is impossible")
-        return self._frames.measure(time_s, body[20 : 20 + size])
+        return self._packets.measure(interface.link_type, time_s, body[20 : 20 + size])

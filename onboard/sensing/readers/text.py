@@ -6,7 +6,9 @@ from collections.abc import Iterator
 
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.readers import esp32, plain
-from onboard.sensing.readers.decoder import Decoder, RecordError, StreamError
+from onboard.sensing.readers.columns import Columns
+from onboard.sensing.readers.decoder import Decoder, NoSenderError, RecordError, StreamError
+from onboard.sensing.readers.table import Table
 
 MAX_LINE_CHARS = 16_384
 """Several times the longest ESP32 line."""
@@ -31,7 +33,7 @@ def _encoding(start: bytes) -> str:
 class TextDecoder(Decoder):
     """Plain CSV, JSON Lines and ESP32 lines. Titles and boot messages are passed over."""
 
-    def __init__(self, *, live: bool) -> None:
+    def __init__(self, *, live: bool, columns: Columns | None = None) -> None:
         super().__init__()
         self._live = live
         self._characters: codecs.IncrementalDecoder | None = None
@@ -39,7 +41,8 @@ class TextDecoder(Decoder):
         self._overlong = False
         self._after_return = False
         self._line_number = 0
-        self._table = plain.Table()
+        self._columns = columns or Columns()
+        self._table = Table(self._columns)
         self._esp32 = esp32.Esp32Lines()
 
     def feed(self, data: bytes) -> Iterator[Measurement]:
@@ -66,7 +69,11 @@ class TextDecoder(Decoder):
 
     @property
     def is_recognised(self) -> bool:
-        return self._table.has_header or self._esp32.has_header
+        return self._table.has_header or self._esp32.is_recognised
+
+    @property
+    def hint(self) -> str | None:
+        return self._table.problem
 
     def _read(self, line: str) -> Measurement | None:
         if self._overlong:
@@ -75,6 +82,8 @@ class TextDecoder(Decoder):
         self._line_number += 1
         try:
             return self._parse(line)
+        except NoSenderError:
+            return None
         except RecordError as error:
             self.drop(f"line {self._line_number}: {error}")
             return None
@@ -89,7 +98,7 @@ class TextDecoder(Decoder):
         if not line.strip():
             return None
         if line.lstrip().startswith("{"):
-            return plain.parse_json(line)
+            return plain.parse_json(line, self._columns)
         if not self._table.has_header and self._esp32.read_header(line):
             return None
         if measurement := self._esp32.parse(line):

@@ -1,108 +1,169 @@
 """Ties a monitor-mode frame's signal to the MAVLink identities that the frame carries."""
 
+from collections import OrderedDict
+from collections.abc import Hashable, Iterator
+from typing import NamedTuple
+
+from onboard.base.addresses import names_nobody
+from onboard.link.tag import tag_of
 from onboard.sensing.measurement import Measurement
+from onboard.sensing.readers.datagrams import ip_packet_bytes, mavlink_senders, udp_datagram
 from onboard.sensing.readers.decoder import RecordError
-from onboard.sensing.readers.radiotap import parse_radiotap
+from onboard.sensing.readers.radiotap import Reception, parse_radiotap
 
 _CONTROL, _DATA, _EXTENSION = 1, 2, 3
 _CONTROL_WITHOUT_SENDER = (7, 12, 13)  # wrapper, CTS and ACK
-_TO_DS, _FROM_DS, _PROTECTED, _HT_CONTROL = 0x01, 0x02, 0x40, 0x80
+_QOS = 0x80  # in a data frame's first byte
+_TO_DS, _FROM_DS, _RETRY, _PROTECTED, _HT_CONTROL = 0x01, 0x02, 0x08, 0x40, 0x80  # in the second
+_AGGREGATE = 0x80  # in the QoS field: the body is an A-MSDU
+_SUBFRAME_HEADER_BYTES = 14
 _SNAP = b"\xaa\xaa\x03\x00\x00\x00"
-_IPV4, _IPV6, _UDP = b"\x08\x00", b"\x86\xdd", 17
-_MAVLINK_1, _MAVLINK_2 = 0xFE, 0xFD
 
-_REMEMBER_S = 5.0
-_MAX_ADDRESSES = 1024
+_DRONE_REMEMBERED_S = 5.0
+# Longer than a radio goes on retrying, and shorter than its 4096 sequence numbers last.
+_FRAME_REMEMBERED_S = 0.5
+_MAX_REMEMBERED = 4096
+
+
+class _Carried(NamedTuple):
+    """One packet in a data frame's body."""
+
+    origin: bytes
+    """The station that first sent it."""
+    ether_type: bytes
+    packet: bytes
+
+
+class _Recent:
+    """The things that were seen in the last `span_s`."""
+
+    def __init__(self, span_s: float) -> None:
+        self._span_s = span_s
+        self._seen_s: OrderedDict[Hashable, float] = OrderedDict()
+
+    def add(self, thing: Hashable, time_s: float) -> None:
+        self._seen_s[thing] = time_s
+        self._seen_s.move_to_end(thing)
+        if len(self._seen_s) > _MAX_REMEMBERED:
+            self._seen_s.popitem(last=False)
+
+    def has(self, thing: Hashable, time_s: float) -> bool:
+        return thing in self._seen_s and abs(time_s - self._seen_s[thing]) < self._span_s
 
 
 class WifiFrames:
     def __init__(self) -> None:
-        self._carried_mavlink_s: dict[str, float] = {}
+        self._drones = _Recent(_DRONE_REMEMBERED_S)
+        self._frames = _Recent(_FRAME_REMEMBERED_S)
 
     def measure(self, time_s: float, packet: bytes) -> list[Measurement]:
-        """One measurement for each system id in the frame, else one for its transmitter."""
-        signal_dbm, frame, padded = parse_radiotap(packet)
+        """The measurements in a frame that follows a radiotap header."""
+        return self.measure_reception(time_s, parse_radiotap(packet))
+
+    def measure_reception(self, time_s: float, reception: Reception) -> list[Measurement]:
+        """One for each system id in each of the frame's datagrams, else one for its transmitter."""
+        frame = reception.frame
         transmitter = _transmitter(frame)
         if transmitter is None:
             return []
         address = transmitter.hex(":")
-        system_ids = _system_ids(*_udp_payload(_body(frame, padded)))
-        if not system_ids:
+        unnamed = Measurement(time_s, address, reception.signal_dbm, address=address)
+        named = [
+            (carried.origin, measurement)
+            for carried in _carried(frame, reception.padded)
+            for measurement in _by_system_id(unnamed, carried)
+        ]
+        if named:
+            self._drones.add(address, time_s)
+            measurements = [measurement for origin, measurement in named if origin == transmitter]
+            if not measurements:
+                raise RecordError("relayed by an access point or a mesh node, whose signal this is")
+        elif self._drones.has(address, time_s):
             # A drone's beacons would otherwise be a second identity on the drone's own radio.
-            last_s = self._carried_mavlink_s.get(address)
-            if last_s is not None and abs(time_s - last_s) < _REMEMBER_S:
-                return []
-            return [Measurement(time_s, address, signal_dbm, address=address)]
-        self._remember(address, time_s)
-        if _origin(frame) != transmitter:
-            raise RecordError("relayed by an access point or a mesh node, whose signal this is")
-        return [Measurement(time_s, str(each), signal_dbm, address=address) for each in system_ids]
+            return []
+        else:
+            measurements = [unnamed]
+        return [each for each in measurements if not self._is_repeat(frame, each)]
 
-    def _remember(self, address: str, time_s: float) -> None:
-        self._carried_mavlink_s.pop(address, None)
-        self._carried_mavlink_s[address] = time_s
-        if len(self._carried_mavlink_s) > _MAX_ADDRESSES:
-            del self._carried_mavlink_s[next(iter(self._carried_mavlink_s))]
+    def _is_repeat(self, frame: bytes, measurement: Measurement) -> bool:
+        """Whether this is a retry of a frame that was measured. One whose first try was lost counts.
+
+        The content is part of the comparison, so the retry bit cannot hide a new datagram.
+        """
+        if _kind(frame[0]) == _CONTROL:
+            return False
+        addresses, sequence = frame[4:16], frame[22:24]
+        sent = (addresses, sequence, measurement.identity, measurement.tag)
+        is_repeat = bool(frame[1] & _RETRY) and self._frames.has(sent, measurement.time_s)
+        self._frames.add(sent, measurement.time_s)
+        return is_repeat
+
+
+def has_sender(frame_control: int) -> bool:
+    """Whether a frame that starts with this byte names its transmitter."""
+    kind, subtype = _kind(frame_control), frame_control >> 4
+    return kind != _EXTENSION and not (kind == _CONTROL and subtype in _CONTROL_WITHOUT_SENDER)
+
+
+def _kind(frame_control: int) -> int:
+    return frame_control >> 2 & 3
 
 
 def _transmitter(frame: bytes) -> bytes | None:
-    if len(frame) < 16:
-        return None
-    kind, subtype = frame[0] >> 2 & 3, frame[0] >> 4
-    if kind == _EXTENSION or (kind == _CONTROL and subtype in _CONTROL_WITHOUT_SENDER):
+    if len(frame) < 16 or not has_sender(frame[0]) or names_nobody(frame[10:16].hex(":")):
         return None
     # Control frames use the address's group bit to signal their bandwidth.
-    return bytes([frame[10] & 0xFE]) + frame[11:16] if kind == _CONTROL else frame[10:16]
+    is_control = _kind(frame[0]) == _CONTROL
+    return bytes([frame[10] & 0xFE]) + frame[11:16] if is_control else frame[10:16]
 
 
-def _origin(frame: bytes) -> bytes:
-    """The station that first sent a data frame's body."""
-    if not frame[1] & _FROM_DS:
-        return frame[10:16]
-    return frame[24:30] if frame[1] & _TO_DS else frame[16:22]
+def _by_system_id(unnamed: Measurement, carried: _Carried) -> list[Measurement]:
+    datagram = udp_datagram(carried.ether_type, carried.packet)
+    if datagram is None or not (senders := mavlink_senders(datagram)):
+        return []
+    tag = tag_of(datagram.payload) if datagram.is_whole else None
+    return [
+        unnamed._replace(identity=str(system_id), tag=tag, packet=sequence)
+        for system_id, sequence in senders.items()
+    ]
 
 
-def _body(frame: bytes, padded: bool) -> bytes:
-    """What an unencrypted data frame carries, from its EtherType on."""
-    if frame[0] >> 2 & 3 != _DATA or frame[1] & _PROTECTED:
-        return b""
-    size = 30 if frame[1] & _TO_DS and frame[1] & _FROM_DS else 24
-    if frame[0] & 0x80:  # QoS
+def _carried(frame: bytes, padded: bool) -> Iterator[_Carried]:
+    """What an unencrypted data frame carries."""
+    if _kind(frame[0]) != _DATA or frame[1] & _PROTECTED:
+        return
+    has_four_addresses = frame[1] & _TO_DS and frame[1] & _FROM_DS
+    size = 30 if has_four_addresses else 24
+    is_aggregate = False
+    if frame[0] & _QOS:
+        is_aggregate = len(frame) > size and bool(frame[size] & _AGGREGATE)
         size += 6 if frame[1] & _HT_CONTROL else 2
     body = frame[size + (-size % 4 if padded else 0) :]
+    if is_aggregate:
+        yield from _subframes(body)
+    elif not frame[1] & _FROM_DS:
+        yield _unwrapped(frame[10:16], body)
+    else:
+        yield _unwrapped(frame[24:30] if has_four_addresses else frame[16:22], body)
+
+
+def _subframes(body: bytes) -> Iterator[_Carried]:
+    """An A-MSDU's packets. Each follows a destination, a source and a length."""
+    while len(body) > _SUBFRAME_HEADER_BYTES:
+        carried = _unwrapped(body[6:12], body[_SUBFRAME_HEADER_BYTES:])
+        yield carried
+        # Mesh drivers disagree about the length field, so an IP packet's own length is preferred.
+        if ip_bytes := ip_packet_bytes(carried.ether_type, carried.packet):
+            size = len(body) - len(carried.packet) + ip_bytes
+        else:
+            size = _SUBFRAME_HEADER_BYTES + int.from_bytes(body[12:14], "big")
+        body = body[size + -size % 4 :]
+
+
+def _unwrapped(origin: bytes, body: bytes) -> _Carried:
     if body and not body.startswith(_SNAP):
         # An 802.11s mesh header: six bytes, and up to two more addresses.
         body = body[6 + 6 * (body[0] & 3) :]
-    return body[len(_SNAP) :] if body.startswith(_SNAP) else b""
-
-
-def _udp_payload(body: bytes) -> tuple[bytes, int]:
-    """The bytes that were captured, and how many were sent."""
-    ether_type, packet = body[:2], body[2:]
-    if ether_type == _IPV4 and len(packet) >= 20 and packet[9] == _UDP:
-        is_later_fragment = int.from_bytes(packet[6:8], "big") & 0x1FFF
-        datagram = b"" if is_later_fragment else packet[4 * (packet[0] & 15) :]
-    elif ether_type == _IPV6 and len(packet) >= 40 and packet[6] == _UDP:
-        datagram = packet[40:]
-    else:
-        return b"", 0
-    size = int.from_bytes(datagram[4:6], "big")
-    return datagram[8:size], size - 8
-
-
-def _system_ids(payload: bytes, sent_bytes: int) -> list[int]:
-    """Empty unless MAVLink frames fill the datagram exactly, which other traffic's do not."""
-    system_ids: dict[int, None] = {}
-    place = 0
-    while place + 6 <= len(payload):
-        magic, size, flags = payload[place : place + 3]
-        if magic == _MAVLINK_2:
-            system_ids[payload[place + 5]] = None
-            place += size + (25 if flags & 1 else 12)  # with and without a signature
-        elif magic == _MAVLINK_1:
-            system_ids[payload[place + 3]] = None
-            place += size + 8
-        else:
-            return []
-    capture_is_short = len(payload) < sent_bytes and place < sent_bytes
-    return list(system_ids) if place == sent_bytes or capture_is_short else []
+    if not body.startswith(_SNAP):
+        return _Carried(origin, b"", b"")
+    return _Carried(origin, body[6:8], body[8:])

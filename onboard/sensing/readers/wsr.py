@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from onboard.base.addresses import names_nobody
 from onboard.sensing.measurement import LIMITS, Measurement
 from onboard.sensing.readers.decoder import RecordDecoder, RecordError, StreamError
 
@@ -53,6 +54,8 @@ class WsrDecoder(RecordDecoder):
         if len(record) != _HEADER.size + csi_bytes or micros >= 10**6 or not low < rssi_dbm < high:
             raise RecordError("the CSI record is damaged")
         address = sender.hex(":")
+        if names_nobody(address):
+            return
         csi = _first_chain(record[_HEADER.size :], bits_each)
         yield Measurement(seconds + micros / 1e6, address, rssi_dbm, csi=csi, address=address)
 

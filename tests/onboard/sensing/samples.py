@@ -66,6 +66,40 @@ def mesh_frame(mac, origin, body, padding=b""):
     return header + padding + b"\0\x1f\1\0\0\0" + body
 
 
+def aggregate(mac, bodies, origins=None, mesh=False):
+    """An A-MSDU. In a mesh, each subframe has a mesh header that its length leaves out."""
+    frame = b"\x88\0\0\0" + _EVERYONE + raw_mac(mac) + bytes(8) + b"\x80\0"
+    subframes = b""
+    for body, origin in zip(bodies, origins or [mac] * len(bodies), strict=True):
+        length = struct.pack("<H" if mesh else ">H", len(body))
+        subframes += bytes(-len(subframes) % 4) + _EVERYONE + raw_mac(origin) + length
+        subframes += b"\0\x1f\1\0\0\0" * mesh + body
+    return frame + subframes
+
+
+def ppi(signal_dbm, flags=0):
+    """A field of another kind comes before the one with the signal."""
+    fields = struct.pack("<HH4xHH8xH8xbb", 9, 4, 2, 20, flags, signal_dbm, -95)
+    return struct.pack("<BBHI", 0, 0, 8 + len(fields), 105) + fields
+
+
+def prism(signal, order="<"):
+    values = [0, 0, 6, 45, 0, signal, -95, 2, 0, 36]
+    items = (struct.pack(order + "IHHi", k << 16 | 0x44, 0, 4, v) for k, v in enumerate(values, 1))
+    return struct.pack(order + "II16s", 0x44, 144, b"wlan0") + b"".join(items)
+
+
+def avs(signal_dbm):
+    return struct.pack(">II36xIi12x", 0x80211001, 64, 2, signal_dbm)
+
+
+def nexmon_packet(start=b"\x11\x11\xc6\x88", chain=0, chanspec=0x1006, chip=0x65, places=64):
+    """An Ethernet frame, at -58 dBm. The amplitude at each place of the buffer is 5 times it."""
+    report = start + raw_mac(MAC_A) + struct.pack("<4H", 0, chain, chanspec, chip)
+    report += b"".join(struct.pack("<hh", 3 * place, -4 * place) for place in range(places))
+    return _EVERYONE + b"NEXMON" + udp_body(report)[6:]
+
+
 def beacon(mac):
     return b"\x80\0\0\0" + _EVERYONE + raw_mac(mac) * 2 + bytes(14)
 
@@ -97,6 +131,11 @@ def esp32_line(firmware="esp-csi", clock_us=1_500_000, mac=MAC_A, rssi_dbm=-47):
     """Every subcarrier in use has the amplitude 5."""
     values = [v for place in range(64) for v in ((0, 0) if 27 <= place < 38 else (3, -4))]
     start = f"CSI_DATA,7,{mac.upper()},{rssi_dbm},11"
+    if firmware.startswith("console"):
+        start = f"CSI_DATA,7,1000,0,unknown,{mac},{rssi_dbm},11,1,6,0,0,1,0,0,0,0,-93,0,6,0"
+        gains = "" if firmware == "console without gains" else "30,8,"
+        csi = "A/wD/AP8" * 17 + "A/w=" if firmware == "console base64" else f'"{[3, -4] * 52}"'
+        return f"{start},{clock_us},0,67,0,{gains}104,0,{csi}"
     if firmware == "c6":
         return f'{start},-96,32,4,11,{clock_us},47,0,128,0,"[{",".join(["3,-4"] * 64)}]"'
     start += f",1,6,0,0,1,0,0,0,0,-93,0,6,0,{clock_us},0,67,0"

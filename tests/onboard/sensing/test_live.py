@@ -1,5 +1,6 @@
 import os
 import socket
+import struct
 from contextlib import ExitStack, closing
 
 import numpy as np
@@ -94,9 +95,9 @@ def test_an_esp32_is_read_from_a_serial_port_and_again_after_it_is_replugged(
     eventually(lambda: sources.poll() or sources.problems, "the loss is noticed")
     board = plug_in()
     clock.now_s += 2
-    sources.poll()
+    assert (sources.poll(), sources.problems) == ([], {})
     os.write(board, line)
-    assert (heard(sources, 1), sources.problems) == ([MAC_A], {})
+    assert heard(sources, 1) == [MAC_A]
     os.close(board)
 
 
@@ -137,9 +138,18 @@ def test_a_replay_keeps_the_recordings_pace(opened, clock, tmp_path):
 def test_a_monitor_interface_gives_system_ids(opened, monkeypatch):
     """Only the kernel's side is faked: no test machine has a radio."""
     air, interface = socket.socketpair(type=socket.SOCK_DGRAM)
+    options = {"lost": 5}
 
     class PacketSocket:
         recv, setblocking, close = interface.recv, interface.setblocking, interface.close
+
+        def setsockopt(self, level, option, value):
+            options[level, option] = value
+
+        def getsockopt(self, level, option, size=None):
+            if size:
+                return struct.pack("II", 0, options.pop("lost", 0))
+            return options[socket.SOL_SOCKET, 33]
 
         def bind(self, address):
             self.getsockname = lambda: (*address, 0, 803 if address[0] == "mon0" else 1, b"")
@@ -150,7 +160,8 @@ def test_a_monitor_interface_gives_system_ids(opened, monkeypatch):
     with air:
         for packet in (on_air(3), b"noise", on_air(4)):
             air.send(packet)
-    assert (heard(sources, 2), sources.dropped) == (["3", "4"], 1)
+    assert (heard(sources, 2), sources.dropped) == (["3", "4"], 1 + 5)
+    assert options[socket.SOL_SOCKET, 33] >= 3 * 340 * 4096
     with pytest.raises(InputError, match="not in monitor mode"):
         opened("monitor://wlan0")
 

@@ -31,6 +31,11 @@ from tests.onboard.sensing.samples import (
 STREAMS = {
     "pcap": pcap([on_air(3), on_air(4)]),
     "pcapng": pcap([on_air(3), on_air(4)], dpkt.pcapng),
+    "a-msdu": pcap([radiotap(-40) + samples.aggregate(MAC_A, [udp_body(heartbeat(3))] * 2)]),
+    "ppi": pcap([samples.ppi(-50) + samples.beacon(MAC_A)] * 2, linktype=192),
+    "prism": pcap([samples.prism(-50) + samples.beacon(MAC_A)] * 2, linktype=119),
+    "nexmon": pcap([samples.nexmon_packet()] * 2, linktype=1),
+    "tshark": b"frame.time_epoch,wlan.ta,radiotap.dbm_antsignal\n0,a,-34,-39\n1,a,-3\n",
     "wsr": samples.wsr_record(3, 4) * 2,
     "esp32": (samples.esp32_line() + "\r\n").encode() * 2,
     "csv": "time_s,identity,score\r\n0,a,1\r\n1,é,0\r\n".encode("utf-16"),
@@ -44,9 +49,9 @@ def identities(folder, *frames, flags=0):
 @pytest.mark.parametrize("options", [{}, {"nano": True}, {"container": dpkt.pcapng}], ids=str)
 def test_each_container_gives_time_identity_and_signal(tmp_path, options):
     torn = pcap([on_air(3), on_air(4, MAC_B, -71), on_air(5)], **options)[:-9]
-    assert read(tmp_path, torn) == [
-        Measurement(1000, "3", -40, address=MAC_A),
-        Measurement(pytest.approx(1000.01, abs=1e-6), "4", -71, address=MAC_B),
+    assert [(*m[:3], m.address) for m in read(tmp_path, torn)] == [
+        (1000, "3", -40, MAC_A),
+        (pytest.approx(1000.01, abs=1e-6), "4", -71, MAC_B),
     ]
 
 
@@ -103,6 +108,12 @@ def test_a_mesh_relays_signal_is_not_put_down_to_the_origin(tmp_path, flags, pad
     [
         (pcap([bytes(60)], linktype=1), "link type 1 has no signal field"),
         (pcap([bytes(60)], dpkt.pcapng, linktype=105), "link type 105 has no signal field"),
+        (pcap([bytes(60)], linktype=256), "link type 256 is not supported"),
+        (pcap([samples.prism(45) + samples.beacon(MAC_A)], linktype=119), "no signal in dBm"),
+        (pcap([samples.ppi(-128) + samples.beacon(MAC_A)], linktype=192), "no signal in dBm"),
+        (pcap([samples.ppi(-50, 4) + samples.beacon(MAC_A)], linktype=192), "failed its checksum"),
+        (pcap([samples.nexmon_packet(chip=0x6A)], linktype=1), "chip 0x006a is not supported"),
+        (pcap([samples.nexmon_packet()[:200]], linktype=1), "capture whole packets"),
         (pcap([b"\0\0\x08\0\0\0\0\0" + samples.beacon(MAC_A)]), "no signal field in dBm"),
         (pcap([radiotap(-40, 0x40) + samples.beacon(MAC_A)]), "failed its checksum"),
         (pcap([]) + struct.pack("<4I", 0, 0, 1 << 31, 0), "a record of 2147483664 bytes"),
