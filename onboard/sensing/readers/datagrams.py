@@ -5,6 +5,7 @@ from typing import NamedTuple
 _IPV4, _IPV6, _UDP = b"\x08\x00", b"\x86\xdd", 17
 _UDP_HEADER_BYTES = 8
 _MAVLINK_1, _MAVLINK_2 = 0xFE, 0xFD
+_GLOBAL_POSITION_INT = 33
 
 
 class Datagram(NamedTuple):
@@ -36,23 +37,29 @@ def udp_datagram(ether_type: bytes, packet: bytes) -> Datagram | None:
     return Datagram(udp[_UDP_HEADER_BYTES:size], size - _UDP_HEADER_BYTES) if size else None
 
 
-def mavlink_senders(datagram: Datagram) -> dict[int, int]:
-    """Each system id in the datagram, with the sequence number of its first frame.
+def mavlink_senders(datagram: Datagram) -> dict[int, int | None]:
+    """Each system id in the datagram, with the `time_boot_ms` of its position if it sent one.
 
     Empty unless MAVLink frames fill the datagram exactly, which other traffic's bytes do not.
     """
     payload, sent_bytes = datagram
-    senders: dict[int, int] = {}
+    senders: dict[int, int | None] = {}
     place = 0
     while place + 6 <= len(payload):
         magic, size, flags = payload[place : place + 3]
         if magic == _MAVLINK_2:
-            senders.setdefault(payload[place + 5], payload[place + 4])
-            place += size + (25 if flags & 1 else 12)  # with and without a signature
+            system_id, start = payload[place + 5], place + 10
+            message_id = int.from_bytes(payload[place + 7 : start], "little")
+            place = start + size + (15 if flags & 1 else 2)  # a checksum, and perhaps a signature
         elif magic == _MAVLINK_1:
-            senders.setdefault(payload[place + 3], payload[place + 2])
-            place += size + 8
+            system_id, message_id, start = payload[place + 3], payload[place + 5], place + 6
+            place = start + size + 2
         else:
             return {}
+        senders.setdefault(system_id, None)
+        stamp_end = start + min(size, 4)
+        has_stamp = message_id == _GLOBAL_POSITION_INT and stamp_end <= len(payload)
+        if has_stamp and senders[system_id] is None:
+            senders[system_id] = int.from_bytes(payload[start:stamp_end], "little")
     capture_is_short = not datagram.is_whole and place < sent_bytes
     return senders if place == sent_bytes or capture_is_short else {}

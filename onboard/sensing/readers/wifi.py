@@ -86,9 +86,10 @@ class WifiFrames:
         return [each for each in measurements if not self._is_repeat(frame, each)]
 
     def _is_repeat(self, frame: bytes, measurement: Measurement) -> bool:
-        """Whether this is a retry of a frame that was measured. One whose first try was lost counts.
+        """Whether this is a retry of a frame that has been measured.
 
-        The content is part of the comparison, so the retry bit cannot hide a new datagram.
+        A retry whose first try was missed counts. The content is part of the comparison, so the
+        retry bit cannot hide a new datagram.
         """
         if _kind(frame[0]) == _CONTROL:
             return False
@@ -123,8 +124,8 @@ def _by_system_id(unnamed: Measurement, carried: _Carried) -> list[Measurement]:
         return []
     tag = tag_of(datagram.payload) if datagram.is_whole else None
     return [
-        unnamed._replace(identity=str(system_id), tag=tag, packet=sequence)
-        for system_id, sequence in senders.items()
+        unnamed._replace(identity=str(system_id), tag=tag, packet=stamp_ms)
+        for system_id, stamp_ms in senders.items()
     ]
 
 

@@ -54,12 +54,12 @@ def test_a_whole_datagram_gets_its_tag_and_one_cut_short_gets_none(tmp_path):
     assert [(m.identity, m.tag) for m in found] == [("3", tag_of(payload)), ("3", None)]
 
 
-@pytest.mark.parametrize(("version", "place"), [(1, 2), (2, 4)])
-def test_the_packet_number_is_the_first_frames_sequence(tmp_path, version, place):
-    first = bytearray(heartbeat(3, version))
-    first[place] = 201
-    frame = ad_hoc_frame(MAC_A, udp_body(bytes(first) + heartbeat(3, version)))
-    assert measured(tmp_path, frame)[0].packet == 201
+@pytest.mark.parametrize("dialect", [samples.mavlink1, samples.mavlink2], ids=["1", "2"])
+def test_the_packet_number_is_the_time_in_the_senders_position(tmp_path, dialect):
+    position = dialect.MAVLink_global_position_int_message(70_001, *range(8))
+    payload = heartbeat(3) + position.pack(dialect.MAVLink(None, 3, 1)) + heartbeat(4)
+    found = measured(tmp_path, ad_hoc_frame(MAC_A, udp_body(payload)))
+    assert [(m.identity, m.packet) for m in found] == [("3", 70_001), ("4", None)]
 
 
 @pytest.mark.parametrize("mesh", [False, True])

@@ -15,8 +15,10 @@ EXPORTS = {
     f'"1","00:00:00.500000","{MAC_A} ({MAC_A}) (TA)","-34 dBm,-39 dBm"\n',
     "Wireshark, with dates": f"No.,Time,Source,RSSI\n1,1970-01-01 00:00:00.5,{MAC_A},-34 dBm\n",
     "tshark": f"frame.time_epoch\twlan.ta\tradiotap.dbm_antsignal\n0.5\t{MAC_A}\t-34,-39,-35\n",
-    "tshark, quoted": f'frame.time_relative,wlan.ta,radiotap.dbm_antsignal\n"0.5","{MAC_A}","0,-34"\n',
-    "tshark, unquoted": "radiotap.dbm_antsignal,wlan_radio.signal_dbm,wlan.sa,wlan.ta,frame.time_epoch\n"
+    "tshark, quoted": "frame.time_relative,wlan.ta,radiotap.dbm_antsignal\n"
+    f'"0.5","{MAC_A}","0,-34"\n',
+    "tshark, unquoted": "radiotap.dbm_antsignal,wlan_radio.signal_dbm,"
+    "wlan.sa,wlan.ta,frame.time_epoch\n"
     f"-34,-39,-35,-35,{MAC_B},{MAC_A},0.5\n",
     "tshark, under our header": f"time_s,identity,rssi_dbm\n0.5,{MAC_A},-34,-39,-35\n",
     "tshark, in JSON": f'{{"time_s": 0.5, "identity": "{MAC_A}", "rssi_dbm": "-34,-39"}}',
