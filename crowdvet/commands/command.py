@@ -4,6 +4,7 @@ import argparse
 import http.client
 import json
 from contextlib import closing
+from pathlib import Path
 from typing import Any, get_args
 from urllib.parse import urlsplit
 
@@ -12,16 +13,24 @@ from ground_station.web.access import DEFAULT_PORT, Access, check_port, find_sta
 from ground_station.web.request import CommandRequest, VerbName
 from onboard.base.schema import validate
 from onboard.errors import InputError, RunError
+from onboard.settings.yaml_file import read_text
 
-# The station gives up on a drone well before this.
-_TIMEOUT_S = 30.0
+# The station gives up on a drone before this, even with the longest route.
+_TIMEOUT_S = 120.0
+_VALUES = {
+    "target": ("LATITUDE", "LONGITUDE"),
+    "route": ("FILE",),
+    "height": ("METRES",),
+    "expel": ("IDS",),
+    "admit": ("IDS",),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("verb", choices=get_args(VerbName), help="`takeoff` climbs and holds; `start` also flocks")
-    add("latitude", nargs="?", metavar="LATITUDE", help="for `target`, in degrees")
-    add("longitude", nargs="?", metavar="LONGITUDE")
+    usages = ", ".join(f"`{verb} {' '.join(names)}`" for verb, names in _VALUES.items())
+    add("values", nargs="*", metavar="VALUE", help=f"for {usages}")
     add("--drones", metavar="IDS", help="only these, such as 2,5 (default: all launched)")
     add("--port", type=int, default=DEFAULT_PORT, metavar="N", help="the station's --port")
     add("--json", action="store_true", help="print each drone's answer as JSON")
@@ -33,30 +42,51 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps(outcome, indent=2))
     else:
-        drones: dict[str, list[int]] = {}
-        for drone, result in outcome["results"].items():
-            drones.setdefault(result.replace("_", " "), []).append(int(drone))
-        for result, ids in drones.items():
-            print(f"{args.verb}: {result}: {format_ids(ids)}")
+        _show(args.verb, outcome)
     return 0 if outcome["accepted"] else 1
 
 
+def _show(verb: str, outcome: dict[str, Any]) -> None:
+    for note in outcome.get("notes", ()):
+        print(f"{verb}: {note}")
+    drones: dict[tuple[str, str], list[int]] = {}
+    for drone, result in outcome["results"].items():
+        reason = outcome.get("reasons", {}).get(drone, "")
+        drones.setdefault((result.replace("_", " "), reason), []).append(int(drone))
+    for (result, reason), ids in drones.items():
+        print(f"{verb}: {result}: {format_ids(ids)}" + (f" ({reason})" if reason else ""))
+
+
 def _request(args: argparse.Namespace) -> CommandRequest:
-    wanted: dict[str, object] = {"verb": args.verb}
-    if args.latitude is not None:
-        wanted["target"] = {"latitude_deg": args.latitude, "longitude_deg": args.longitude}
+    verb, values, names = args.verb, args.values, _VALUES.get(args.verb, ())
+    if len(values) != len(names):
+        raise InputError(f"expected `crowdvet command {' '.join((verb, *names))}`")
+    wanted: dict[str, object] = {"verb": verb}
+    if verb == "target":
+        wanted["target"] = {"latitude_deg": values[0], "longitude_deg": values[1]}
+    elif verb == "route":
+        wanted |= {"plan": read_text(Path(values[0])), "name": Path(values[0]).name}
+    elif verb == "height":
+        wanted["height_m"] = values[0]
+    elif values:
+        wanted["ids"] = sorted(parse_ids(values[0], verb))
     if args.drones is not None:
         wanted["drones"] = sorted(parse_ids(args.drones, "--drones"))
-    return validate(CommandRequest, wanted, "command")
+    request = validate(CommandRequest, wanted, "command")
+    # A plan that cannot be flown is refused here, so that it can be tried without a station.
+    request.instruction()
+    return request
 
 
 def _post(station: Access, request: CommandRequest) -> Any:
     # Not urllib, which would hand the token to any proxy named in the environment.
     connection = http.client.HTTPConnection(urlsplit(station.url).netloc, timeout=_TIMEOUT_S)
+    # Without the keys that are not used, a station of release 0.1 takes the verbs that it knows.
+    body = request.model_dump_json(exclude_defaults=True).encode()
     headers = {"Authorization": f"Bearer {station.token}", "Content-Type": "application/json"}
     try:
         with closing(connection):
-            connection.request("POST", "/api/command", request.model_dump_json(), headers)
+            connection.request("POST", "/api/command", body, headers)
             response = connection.getresponse()
             answer = json.load(response)
     except (OSError, ValueError, http.client.HTTPException) as error:

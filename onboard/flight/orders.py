@@ -71,7 +71,7 @@ class Orders:
 
     def _carry_out(self, command: Command, state: State, can_launch: bool) -> Result:
         verb = command.verb
-        if state not in _OBEYED_IN[verb]:
+        if state not in _OBEYED_IN.get(verb, ()):
             return Result.NOT_IN_CONTROL
         if command.target_deg:
             north_m, east_m, _ = LocalFrame(self._settings.origin).to_ned(*command.target_deg, 0.0)

@@ -6,8 +6,10 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from onboard.base.schema import Section, SystemId
+from onboard.settings.route import Route
 
 Exit = Literal["hold", "return", "land"]
+PathName = Literal["hover", "line", "circle", "zigzag", "route"]
 
 
 class FenceSettings(Section):
@@ -28,13 +30,25 @@ class FenceSettings(Section):
 
 
 class PathSettings(Section):
-    path: Literal["hover", "line", "circle", "zigzag"] = Field(
-        "hover", description="The scripted path, which begins at the origin"
-    )
+    path: PathName = Field("hover", description="The scripted path, which begins at the origin")
     speed_mps: float = Field(2.0, ge=0, le=25, description="Speed along the path")
     heading_deg: float = Field(0.0, ge=-360, le=360, description="Its direction, from north")
     radius_m: float = Field(20.0, ge=1, le=10_000, description="Radius of `circle`")
     leg_m: float = Field(20.0, ge=1, le=10_000, description="Length of a leg of `zigzag`")
+    plan: Path | None = Field(
+        None,
+        description="For `route`: a QGroundControl .plan or QGC WPL file, relative to this one",
+    )
+    route: Route | None = Field(None, description="What `plan` holds; filled in when it is read")
+    transit_mps: float = Field(
+        2.5, ge=0.1, le=25, description="Speed to a new target, to a route's start, and home"
+    )
+
+    @model_validator(mode="after")
+    def _route_has_a_plan(self) -> Self:
+        if (self.path == "route") != bool(self.plan or self.route):
+            raise ValueError("expected `path: route` and `plan: FILE` together")
+        return self
 
 
 class TargetSettings(PathSettings):
@@ -66,6 +80,9 @@ class MissionSettings(Section):
         "or the program itself, once",
     )
     takeoff: bool = Field(False, description="Let `operator` and `auto` arm and take off")
+    repeat: bool = Field(
+        False, description="Once landed and disarmed, wait for another sortie instead of exiting"
+    )
     duration_s: float | None = Field(None, gt=0, description="End after flocking for this long")
     on_finish: Exit = Field("land", description="The PX4 mode to end in after `duration_s`")
     on_stop: Exit = Field("hold", description="The PX4 mode to end in on SIGTERM or Ctrl-C")

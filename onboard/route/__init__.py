@@ -1,0 +1,1 @@
+"""Routes: the files that they come from, their fences, and how a flock flies along them."""
