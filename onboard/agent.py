@@ -4,7 +4,7 @@ The flight process, the simulator and log replay all drive this same object.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from onboard.base.geo import LocalFrame, Vector
@@ -13,13 +13,19 @@ from onboard.flight.pilot import Decision, Pilot
 from onboard.flight.position import OwnPosition
 from onboard.flight.situation import Situation
 from onboard.flight.vehicle import Request, VehicleState
+from onboard.link.alert import Alert
 from onboard.link.status import State, Status, Trouble, encode_status
 from onboard.sensing.measurement import Measurement
 from onboard.settings import VehicleSettings
-from onboard.swarm.member import Keys, Member
+from onboard.swarm.member import Member
+from onboard.swarm.memory import Keys, Memory
+from onboard.swarm.surroundings import Surroundings
 from onboard.trust.bounds import convergence_range_m
 
-__all__ = ["Agent", "Inputs", "Keys", "Outputs"]
+__all__ = ["Agent", "Inputs", "Keys", "Memory", "Outputs"]
+
+# A drone that only vets counts its fleet as complete this long after it has left the ground.
+_GATHERING_S = 10.0
 
 
 class Inputs(NamedTuple):
@@ -50,19 +56,40 @@ class Outputs(NamedTuple):
     troubles: Trouble
     heard: frozenset[int]
     trusted: frozenset[int]
+    clock_offsets_s: Mapping[int, float] = {}
+    """Each proven neighbour's Unix clock less ours, as it claims."""
+    alert: Alert = Alert()
+    around: Surroundings | None = None
 
 
 class Agent:
-    def __init__(self, settings: VehicleSettings, keys: Keys, last_run_unix_s: float = 0.0) -> None:
-        """Nothing signed before `last_run_unix_s` is believed."""
+    def __init__(
+        self,
+        settings: VehicleSettings,
+        keys: Keys,
+        last_run_unix_s: float = 0.0,
+        memory: Memory | None = None,
+        *,
+        flies: bool = True,
+    ) -> None:
+        """Nothing signed before `last_run_unix_s` is believed.
+
+        Without `flies` it only vets: it never gives a setpoint or asks anything of the vehicle.
+        """
         self.settings = settings
         self.dropped: Counter[str] = Counter()
         """Bad input from the air, by cause."""
         self._frame = LocalFrame(settings.origin)
         self._position = OwnPosition(settings)
-        self._member = Member(settings, keys, last_run_unix_s, self.dropped)
+        self._member = Member(settings, keys, last_run_unix_s, memory or Memory(), self.dropped)
         self.pilot = Pilot(settings, self.dropped)
+        self._flies = flies
         self._under_way = False
+        self._grounded_s: float | None = None
+
+    def memory(self, unix_s: float) -> Memory:
+        """What the next run should be given."""
+        return self._member.memory(unix_s)
 
     def graph(self) -> dict[int, frozenset[int]]:
         """FRAM's matrix: each drone that this one can reach, and its neighbours."""
@@ -82,33 +109,56 @@ class Agent:
         member, navigator = self._member, self.pilot.navigator
         own = self._position.motion(time_s, vehicle)
         around = member.vet(
-            time_s, unix_s, own, inputs.datagrams, inputs.measurements, under_way=self._under_way
+            time_s,
+            unix_s,
+            own,
+            inputs.datagrams,
+            inputs.measurements,
+            under_way=self._under_way,
+            expelled=navigator.expelled,
         )
-        decision = self.pilot.fly(
-            Situation(time_s, unix_s, vehicle, own, around, inputs.cleared, inputs.stop)
-        )
-        self._under_way |= navigator.state is State.FLOCKING
+        now = Situation(time_s, unix_s, vehicle, own, around, inputs.cleared, inputs.stop)
+        if self._flies:
+            decision, state = self.pilot.fly(now), navigator.state
+            self._under_way |= state is State.FLOCKING
+        else:
+            decision, state = self._stand_by(now)
 
-        records = [*decision.records, *member.gossip(time_s), *inputs.records]
-        if member.outbox.status.due(time_s) or navigator.state is State.ENDED:
-            records.append(encode_status(self._status(vehicle, decision)))
+        gossip, relayed = member.gossip(time_s, unix_s)
+        records = [*decision.records, *gossip, *inputs.records]
+        if member.outbox.status.due(time_s) or state is State.ENDED:
+            records.append(encode_status(self._status(state, vehicle, decision)))
+        records += relayed
         heartbeat = None if Trouble.AUTOPILOT_LOST in decision.troubles else vehicle.heartbeat
         fix = self._position.to_broadcast(time_s, vehicle, own)
         return Outputs(
             member.outbox.pack(time_s, unix_s, heartbeat, fix, vehicle.heading_deg, records),
             decision.setpoint_ned_mps,
             decision.request,
-            navigator.state,
+            state,
             navigator.cause,
             decision.troubles,
             around.heard,
             around.trusted,
+            around.clock_offsets_s,
+            member.alert,
+            around,
         )
 
-    def _status(self, vehicle: VehicleState, decision: Decision) -> Status:
+    def _stand_by(self, now: Situation) -> tuple[Decision, State]:
+        """In place of the flying half. To the station, somebody else has the vehicle."""
+        airborne = bool(now.vehicle.airborne)
+        if self._grounded_s is None or not airborne:
+            self._grounded_s = now.time_s
+        self._under_way = now.time_s - self._grounded_s > _GATHERING_S
+        state = State.ENDED if now.stop else State.RELEASED if airborne else State.WAITING
+        troubles = Trouble(0) if now.own else Trouble.POSITION_STALE
+        return Decision(None, None, troubles, None, []), state
+
+    def _status(self, state: State, vehicle: VehicleState, decision: Decision) -> Status:
         settings, survey, goal = self.settings, self._member.survey, decision.goal
         return Status(
-            self.pilot.navigator.state,
+            state,
             decision.troubles,
             vehicle.battery_percent,
             self.dropped.total(),

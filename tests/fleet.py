@@ -1,13 +1,16 @@
 """Real agents on modelled autopilots, joined by a link that a test can tamper with."""
 
 import math
+from hashlib import sha256
 
 from onboard.agent import Agent, Inputs, Keys
 from onboard.base.geo import ZERO, LocalFrame, Origin
 from onboard.flight.vehicle import Mode
 from onboard.link import extension, frames, gossip, telemetry
 from onboard.link.commands import Command, decode_ack, encode_command, public_key_of
+from onboard.link.enrolment import OwnKey, enrol
 from onboard.link.extension import Kind
+from onboard.link.tag import tag_of
 from onboard.link.telemetry import Fix
 from onboard.sensing.measurement import Measurement
 from onboard.settings import VehicleSettings
@@ -23,14 +26,22 @@ FLEET_KEY = bytes(range(32))
 OPERATOR_KEY = bytes(range(32, 64))
 
 
+def own_key(system_id, owner=b"drone"):
+    return OwnKey(sha256(owner + bytes([system_id])).digest())
+
+
+def enrolled_key(system_id, owner=b"drone", unix_s=1):
+    return enrol(own_key(system_id, owner).private, system_id, OPERATOR_KEY, unix_s)
+
+
 def settings_for(system_id=1, **sections):
     return VehicleSettings.model_validate({"system_id": system_id, "origin": ORIGIN} | sections)
 
 
 class Drone:
-    def __init__(self, system_id, position, key=None, **sections):
+    def __init__(self, system_id, position, key=None, own=None, **sections):
         self.id = system_id
-        keys = Keys(key, public_key_of(OPERATOR_KEY))
+        keys = self.keys = Keys(key, public_key_of(OPERATOR_KEY), own)
         self.agent = Agent(settings_for(system_id, **sections), keys)
         self.autopilot = AutopilotModel(FRAME, Airframe(position))
         self.autopilot.takeoff_height_m = self.agent.settings.flock.height_m
@@ -76,14 +87,16 @@ class Drone:
 class Fleet:
     """Drones in a row, 4 m apart. They hover, with the pilot in control, until `engage`."""
 
-    def __init__(self, count=1, height_m=15, key=None, **sections):
+    def __init__(self, count=1, height_m=15, key=None, own=lambda _: None, **sections):
+        """`own` gives each id's own key: `own_key`, `enrolled_key`, or none as in release 0.1."""
         self.drones = [
-            Drone(i + 1, (0.0, 4.0 * (i - (count - 1) / 2), -height_m), key, **sections)
+            Drone(i + 1, (0.0, 4.0 * (i - (count - 1) / 2), -height_m), key, own(i + 1), **sections)
             for i in range(count)
         ]
         self.first = self.drones[0]
         self.key = key
         self.rounds = 0
+        self.tagged = own(1) is not None
         self.hears = lambda receiver, sender: True
         self.score = lambda receiver, sender: 1.0
         self._operator = frames.FrameWriter(255, key)
@@ -104,11 +117,12 @@ class Fleet:
         return self
 
     def broadcast(self, identity, datagram, score=None, source=None):
+        tag = tag_of(datagram) if self.tagged else None
         for drone in self.drones:
             if drone is not source and self.hears(drone.id, identity):
                 drone.datagrams.append(datagram)
                 x = self.score(drone.id, identity) if score is None else score
-                drone.measurements.append(Measurement(self.time_s, str(identity), score=x))
+                drone.measurements.append(Measurement(self.time_s, str(identity), score=x, tag=tag))
 
     def engage(self):
         self.run(2)

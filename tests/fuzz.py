@@ -13,7 +13,7 @@ import atheris
 ARITHMETIC = ["ballots", "history", "picture", "topology", "verdict"]
 UNTRACED = [
     "onboard.trust",
-    "ground_station.view",
+    "ground_station.views.page",
     "onboard.graph.connectivity",
     *(f"ground_station.assessment.{n}" for n in ARITHMETIC),
 ]

@@ -35,6 +35,11 @@ class Identity:
     heard_s: float
     fix: Fix | None = None
     fix_s: float = -math.inf
+    height_m: float | None = None
+    """The `relative_alt` that came with `fix`."""
+    proven: bool = False
+    """It signs what it sends, so nobody else can speak for it."""
+    enrolled: bool = False
     heartbeat: Heartbeat | None = None
     report: Report | None = None
     report_s: float = -math.inf
@@ -47,8 +52,8 @@ class Identity:
     records: dict[int, tuple[float, bytes]] = field(default_factory=dict)
     """For each other kind of record, when the newest came, and its body."""
 
-    def hear_position(self, time_s: float, fix: Fix) -> None:
-        if self._track is None or time_s - self.fix_s > STALE_S:
+    def hear_position(self, time_s: float, fix: Fix, height_m: float | None = None) -> None:
+        if self.proven or self._track is None or time_s - self.fix_s > STALE_S:
             # Each track has its own frame, so that no sender chooses the map of another.
             frame = frame_at(fix[1:3])
             track = Track(time_s, fix.clock_s, frame.to_ned(*fix[1:4]), fix.velocity_ned_mps)
@@ -57,13 +62,13 @@ class Identity:
             frame, track = self._track
             fit = track.offer(time_s, fix.clock_s, frame.to_ned(*fix[1:4]), fix.velocity_ned_mps)
         if fit is Fit.FRESH:
-            self.fix, self.fix_s = fix, time_s
+            self.fix, self.fix_s, self.height_m = fix, time_s, height_m
         elif fit is Fit.CONFLICT:
             self.clash_s = time_s
 
     def hear_report(self, time_s: float, report: Report) -> None:
         """An impostor that sends no position still shows, as a second series of reports."""
-        newest = self.report if time_s - self.report_s <= STALE_S else None
+        newest = self.report if time_s - self.report_s <= STALE_S and not self.proven else None
         if newest is None:
             self.recent_reports.clear()
         if newest is None or is_newer(report.sequence, newest.sequence):

@@ -1,69 +1,125 @@
-"""Sorts the frames of the swarm link by sender."""
+"""Sorts the frames of the swarm link by sender, once their proofs have been checked."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from ground_station.assessment.identity import Identity
 from onboard.link import frames, telemetry
+from onboard.link.bundles import Bundle, Bundler, follows
 from onboard.link.commands import Ack, decode_ack
-from onboard.link.extension import Kind, unpack_records
+from onboard.link.extension import Kind
+from onboard.link.gate import Admission, Gate, Parcel
 from onboard.link.gossip import decode_report
+from onboard.link.idset import IdSet
+from onboard.link.keyring import Keyring
 from onboard.link.status import decode_status
 from onboard.link.telemetry import MalformedError
+
+# The station is not told the link's profile, and may itself fall behind.
+_SILENCE_S = 3.5
+_MOST_DELAY_S = 5.0
+# The station has no radio to vet with, so it binds an id to the key that has held it this long.
+_SETTLE_S = 1.0
+_ALARM_S = 3.0
+# Within the gate's budget, so that a backlog is not taken for a flood.
+_BATCH = 256
+# On a serial radio, a frame whose proof was lost looks forged. This many in a row are not chance.
+_LOOSE_BUNDLES = 12
 
 
 class Listener:
     """One entry per system id, so memory is bounded by the id space."""
 
-    def __init__(self, extension_type: int) -> None:
+    def __init__(self, extension_type: int, operator_public: bytes | None = None) -> None:
         self.identities: dict[int, Identity] = {}
         """Senders of a position, report or status. A heartbeat alone may be another station."""
         self.beacons: set[int] = set()
         """Senders of FOLLOW_TARGET."""
         self.dropped: Counter[str] = Counter()
-        self._extension_type = extension_type
+        self.keyring = Keyring(operator_public, _SILENCE_S)
+        self._bundler = Bundler(extension_type, self.dropped)
+        self._gate = Gate(self.keyring, self.dropped, _MOST_DELAY_S)
+        self._forged_s: dict[int, float] = {}
+        self._last_proven: dict[int, Bundle] = {}
+        self._loose: Counter[int] = Counter()
 
-    def hear(self, time_s: float, received: Iterable[frames.Frame]) -> list[tuple[int, Ack]]:
+    def forged(self, time_s: float) -> IdSet:
+        """Ids under which the station itself has just heard forgeries or echoes."""
+        return frozenset(k for k, at_s in self._forged_s.items() if time_s - at_s < _ALARM_S)
+
+    def hear(
+        self, time_s: float, received: Iterable[frames.Frame], launched: Container[int] = ()
+    ) -> list[tuple[int, Ack]]:
         """Returns the acknowledgements among the frames, each with its sender."""
+        bundles = [*self._bundler.feed(received), *self._bundler.flush(None, self.keyring.keyed())]
         acks: list[tuple[int, Ack]] = []
-        for sender, message_id, payload, whole in received:
-            try:
-                if message_id == frames.POSITION:
-                    fix = telemetry.decode_position(payload)
-                    self._heard(time_s, sender).hear_position(time_s, fix)
-                elif message_id == frames.EXTENSION:
-                    acks += self._records(time_s, sender, payload)
-                elif message_id == frames.FOLLOW_TARGET:
-                    self.beacons.add(sender)
-                elif sender in self.identities and _is_from_autopilot(whole):
-                    self._heard(time_s, sender).heartbeat = telemetry.decode_heartbeat(payload)
-            except MalformedError as error:
-                self.dropped[str(error)] += 1
+        for start in range(0, len(bundles), _BATCH):
+            admission = self._gate.admit(time_s, None, bundles[start : start + _BATCH], launched)
+            while self.keyring.handed_over:
+                self.identities.pop(self.keyring.handed_over.pop(), None)
+            self._note_forgeries(time_s, admission)
+            for parcel in admission.parcels:
+                acks += self._read(time_s, parcel)
+        holders = self.keyring.holders.items()
+        self.keyring.settle(time_s, [k for k, h in holders if h.heard_s - h.since_s >= _SETTLE_S])
         return acks
 
-    def _records(self, time_s: float, sender: int, payload: bytes) -> list[tuple[int, Ack]]:
-        acks = []
-        for kind, body in unpack_records(payload, self._extension_type):
-            if kind == Kind.REPORT:
-                report = decode_report(body)
-                self._heard(time_s, sender).hear_report(time_s, report)
-            elif kind == Kind.STATUS:
-                status = decode_status(body)
-                self._heard(time_s, sender).hear_status(time_s, status)
-            elif kind == Kind.ACK:
-                acks.append((sender, decode_ack(body)))
-            elif sender in self.identities:
-                self.identities[sender].records[kind] = (time_s, body)
+    def _note_forgeries(self, time_s: float, admission: Admission) -> None:
+        caught = {each.sender for each in (*admission.forged, *admission.echoed) if each.proof}
+        self._loose.update(each.sender for each in admission.forged if not each.proof)
+        for bundle, proven, _ in admission.parcels:
+            if proven:
+                sender, last = bundle.sender, self._last_proven.get(bundle.sender)
+                # None of its own frames is missing, so the loose ones were somebody else's.
+                if self._loose.pop(sender, 0) and last and follows(last, bundle):
+                    caught.add(sender)
+                self._last_proven[sender] = bundle
+        for sender in [k for k, count in self._loose.items() if count >= _LOOSE_BUNDLES]:
+            caught.add(sender)
+            del self._loose[sender]
+        self._forged_s |= dict.fromkeys(caught, time_s)
+
+    def _read(self, time_s: float, parcel: Parcel) -> list[tuple[int, Ack]]:
+        sender, acks = parcel.bundle.sender, []
+        if not parcel.proven and self.keyring.key_of(sender):
+            return []
+        try:
+            for message_id, payload in parcel.bundle.messages:
+                self._message(time_s, parcel, message_id, payload)
+            for kind, body in parcel.bundle.records:
+                if kind == Kind.ACK:
+                    acks.append((sender, decode_ack(body)))
+                else:
+                    self._record(time_s, parcel, kind, body)
+        except MalformedError as error:
+            self.dropped[str(error)] += 1
         return acks
 
-    def _heard(self, time_s: float, sender: int) -> Identity:
+    def _message(self, time_s: float, parcel: Parcel, message_id: int, payload: bytes) -> None:
+        sender = parcel.bundle.sender
+        if message_id == frames.POSITION:
+            fix, height_m = telemetry.decode_position(payload), telemetry.decode_height_m(payload)
+            self._heard(time_s, parcel).hear_position(time_s, fix, height_m)
+        elif message_id == frames.FOLLOW_TARGET:
+            self.beacons.add(sender)
+        elif sender in self.identities:
+            self._heard(time_s, parcel).heartbeat = telemetry.decode_heartbeat(payload)
+
+    def _record(self, time_s: float, parcel: Parcel, kind: int, body: bytes) -> None:
+        if kind == Kind.REPORT:
+            report = decode_report(body)
+            self._heard(time_s, parcel).hear_report(time_s, report)
+        elif kind == Kind.STATUS:
+            status = decode_status(body)
+            self._heard(time_s, parcel).hear_status(time_s, status)
+        elif identity := self.identities.get(parcel.bundle.sender):
+            identity.records[kind] = (time_s, body)
+
+    def _heard(self, time_s: float, parcel: Parcel) -> Identity:
+        sender = parcel.bundle.sender
         identity = self.identities.get(sender)
         if identity is None:
             identity = self.identities[sender] = Identity(time_s, time_s)
-        identity.heard_s = time_s
+        identity.heard_s, identity.proven = time_s, parcel.proven
+        identity.enrolled = self.keyring.is_enrolled(sender)
         return identity
-
-
-def _is_from_autopilot(frame: bytes) -> bool:
-    """A vehicle's camera and gimbal send heartbeats too, under other component ids."""
-    return frame[6] == 1

@@ -4,11 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from onboard.base.schema import SYSTEM_IDS
-
 # A changed row is relayed in this many reports running, so that one lost packet costs one round.
 _REPEATS = 3
-_BIT = [1 << identity for identity in range(SYSTEM_IDS)]
 
 
 class Row(NamedTuple):
@@ -18,10 +15,6 @@ class Row(NamedTuple):
     sequence: int
     age_s: float
     trusted: frozenset[int]
-
-
-_RowFields = tuple[int, int, float, frozenset[int]]
-"""A `Row`, or a plain tuple like it, which is quicker to make."""
 
 
 def is_newer(sequence: int, than: int) -> bool:
@@ -46,8 +39,6 @@ class _Held:
     born_s: float
     trusted: frozenset[int]
     via: int
-    covers: int
-    """A bit for the origin and for each drone whose row it gets first-hand."""
     repeats: int = _REPEATS
     relayed_s: float = float("-inf")
 
@@ -71,7 +62,7 @@ class Fram:
         time_s: float,
         heard: frozenset[int],
         trusted: frozenset[int],
-        first_hand: Iterable[_RowFields],
+        first_hand: Iterable[Row],
         relayed: Iterable[tuple[int, Row]],
     ) -> None:
         """Take in a round: our own verdicts, our neighbours' rows, and (relay, row) pairs."""
@@ -81,8 +72,8 @@ class Fram:
                 known.repeats = _REPEATS
         self._trusted = trusted
         for row in first_hand:
-            if (origin := row[0]) in trusted:
-                self._hold(time_s, row, origin)
+            if row.origin in trusted:
+                self._hold(time_s, row, row.origin)
         for relay, row in relayed:
             # Hearsay about a drone within earshot is never needed, so it is never believed.
             if relay in trusted and row.origin not in heard and row.origin != self._own_id:
@@ -98,25 +89,28 @@ class Fram:
             and (held.via == origin or origin not in heard)
         }
 
-    def _hold(self, time_s: float, row: _RowFields, via: int) -> None:
+    def _hold(self, time_s: float, row: Row, via: int) -> None:
         origin, sequence, age_s, trusted = row
         held = self._held.get(origin)
         if held is None or (held.trusted is not trusted and held.trusted != trusted):
-            covers = sum(map(_BIT.__getitem__, trusted)) | _BIT[origin]
-            self._held[origin] = _Held(sequence, time_s - age_s, trusted, via, covers)
+            self._held[origin] = _Held(sequence, time_s - age_s, trusted, via)
         else:
             held.sequence, held.born_s, held.via = sequence, time_s - age_s, via
 
-    def rows_to_relay(self, time_s: float, most: int) -> list[Row]:
-        """Rows that some trusted neighbour does not get first-hand: changed ones, then old ones."""
-        covered = -1
-        for neighbour in self._trusted & self._held.keys():
-            covered &= self._held[neighbour].covers
+    def rows_to_relay(
+        self, time_s: float, most: int, earshots: Mapping[int, frozenset[int]]
+    ) -> list[Row]:
+        """Rows that some trusted neighbour does not get first-hand: changed ones, then old ones.
+
+        `earshots` holds whom each trusted neighbour hears.
+        """
+        origins, wanted = frozenset(self._held), set[int]()
+        for neighbour, earshot in earshots.items():
+            wanted |= origins - earshot - {neighbour}
         due = [
             (not held.repeats, held.relayed_s, origin)
             for origin, held in self._held.items()
-            if not covered & _BIT[origin]
-            and (held.repeats or time_s - held.relayed_s >= self._relay_s)
+            if origin in wanted and (held.repeats or time_s - held.relayed_s >= self._relay_s)
         ]
         rows = []
         for *_, origin in sorted(due)[:most]:

@@ -8,6 +8,7 @@ do know, so a later release can add either without changing the version.
 import struct
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
+from typing import Any
 
 from onboard.link.telemetry import MalformedError
 from onboard.settings.link import DEFAULT_TYPE
@@ -78,7 +79,7 @@ def unpack_records(payload: bytes, message_type: int = DEFAULT_TYPE) -> Iterator
         start = end
 
 
-def fields(layout: struct.Struct, body: bytes) -> tuple[int, ...]:
+def fields(layout: struct.Struct, body: bytes) -> tuple[Any, ...]:
     """The fixed fields at the start of a record's body."""
     if len(body) < layout.size:
         raise MalformedError("malformed extension")

@@ -12,7 +12,7 @@ from itertools import zip_longest
 from fastcrc.crc16 import mcrf4xx
 from pymavlink.dialects.v20 import common as mavlink
 
-from onboard.link.signing import SIGNATURE_BYTES, Signer, Verifier
+from onboard.link.signing import SIGNATURE_BYTES, Signer, Verifier, is_signed_with
 
 HEARTBEAT: int = mavlink.MAVLINK_MSG_ID_HEARTBEAT
 POSITION: int = mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT
@@ -29,14 +29,14 @@ _HEADER = struct.Struct("<BBBxBBBHB")
 _USED = {HEARTBEAT, POSITION, FOLLOW_TARGET, EXTENSION}
 CRC_EXTRA = {number: bytes([kind.crc_extra]) for number, kind in mavlink.mavlink_map.items()}
 
-# What one round may cost. 250 identities that all trust each other send about 70 kB.
-_ROUND_BUDGET_BYTES = 128_000
+# What one round may cost. 250 identities that all trust each other send about 110 kB.
+_ROUND_BUDGET_BYTES = 160_000
 _DATAGRAM_COST_BYTES = 48
 # A flood beyond this many under vetted ids is as good as jamming.
 _MAX_TRIAGE_CHECKS = 4096
 
 Frame = tuple[int, int, bytes, bytes]
-"""System id, message id, payload and the whole frame. A plain tuple: a round makes hundreds."""
+"""System id, message id, payload and the whole frame."""
 
 
 class FrameWriter:
@@ -75,19 +75,34 @@ class FrameReader:
         self, datagrams: Sequence[bytes], unix_s: float, favoured: Container[int] = ()
     ) -> Iterator[Frame]:
         """Read one round's datagrams. In a flood, the `favoured` senders are served first."""
+        self.set_clock(unix_s)
+        for datagram in self.within_budget(list(datagrams), favoured, self.dropped):
+            yield from self.frames_in(datagram)
+
+    def set_clock(self, unix_s: float) -> None:
         if self._verifier:
             self._verifier.set_clock(unix_s)
-        for datagram in self.within_budget(list(datagrams), favoured, self.dropped):
-            start, size = 0, len(datagram)
-            while start < size:
-                end = _frame_end(datagram, start)
-                frame = datagram[start:end]
-                fault = "truncated" if end > size else self._fault(frame)
-                if fault:
-                    self.dropped[fault] += 1
-                else:
-                    yield frame[5], frame[7], frame[10 : 10 + frame[1]], frame
-                start = end
+
+    @property
+    def key(self) -> bytes | None:
+        return self._verifier.key if self._verifier else None
+
+    def frames_in(self, datagram: bytes) -> list[Frame]:
+        sound, faults = sound_frames(datagram, self.key)
+        for fault in faults:
+            self.dropped[fault] += 1
+        return self.without_replays(sound)
+
+    def without_replays(self, sound: list[Frame]) -> list[Frame]:
+        if self._verifier is None:
+            return sound
+        fresh = []
+        for frame in sound:
+            if fault := self._verifier.replay_fault(frame[3]):
+                self.dropped[fault] += 1
+            else:
+                fresh.append(frame)
+        return fresh
 
     def within_budget(
         self, datagrams: list[bytes], favoured: Container[int], dropped: Counter[str]
@@ -111,23 +126,42 @@ class FrameReader:
             if frame[5] in favoured and (checks := checks - 1) >= 0:
                 # Junk under a vetted id must not take the place of that drone's own frames.
                 truncated = _frame_end(frame, 0) > len(frame)
-                if truncated or self._fault(frame, remember=False):
+                if truncated or _fault(frame, self.key) or self._is_replay(frame):
                     continue
             queues.setdefault(frame[5], []).append(datagram)
         return [queues[k] for k in sorted(queues, key=lambda sender: sender not in favoured)]
 
-    def _fault(self, frame: bytes, remember: bool = True) -> str | None:
-        if frame[0] != _MAGIC:
-            return "MAVLink 1" if frame[0] == _MAGIC_V1 else "garbage"
-        if frame[7] not in _USED or frame[8] or frame[9] or frame[2] > _SIGNED:
-            return "unused message"
-        if not _checksum_holds(frame, frame[7]):
-            return "bad checksum"
-        if frame[5] == 0:
-            return "no sender"
-        if self._verifier:
-            return self._verifier.fault(frame, remember) if frame[2] else "unsigned"
-        return None
+    def _is_replay(self, frame: bytes) -> bool:
+        return bool(self._verifier and self._verifier.replay_fault(frame, remember=False))
+
+
+def sound_frames(datagram: bytes, fleet_key: bytes | None) -> tuple[list[Frame], list[str]]:
+    """The frames whose checksum and signature hold, and what is wrong with each of the rest."""
+    sound, faults = [], []
+    start, size = 0, len(datagram)
+    while start < size:
+        end = _frame_end(datagram, start)
+        frame = datagram[start:end]
+        if fault := "truncated" if end > size else _fault(frame, fleet_key):
+            faults.append(fault)
+        else:
+            sound.append((frame[5], frame[7], frame[10 : 10 + frame[1]], frame))
+        start = end
+    return sound, faults
+
+
+def _fault(frame: bytes, fleet_key: bytes | None) -> str | None:
+    if frame[0] != _MAGIC:
+        return "MAVLink 1" if frame[0] == _MAGIC_V1 else "garbage"
+    if frame[7] not in _USED or frame[8] or frame[9] or frame[2] > _SIGNED:
+        return "unused message"
+    if not _checksum_holds(frame, frame[7]):
+        return "bad checksum"
+    if frame[5] == 0:
+        return "no sender"
+    if fleet_key and not frame[2]:
+        return "unsigned"
+    return "bad signature" if fleet_key and not is_signed_with(fleet_key, frame) else None
 
 
 def _frame_end(data: bytes, start: int) -> int:
@@ -141,6 +175,17 @@ def _frame_end(data: bytes, start: int) -> int:
         return start + 8 + data[start + 1]
     following = data.find(_MAGIC, start)
     return len(data) if following < 0 else following
+
+
+def claimed_senders(datagram: bytes) -> list[int]:
+    """The system ids in the headers of a datagram's frames, each once. Nothing is checked."""
+    senders: dict[int, None] = {}
+    start = 0
+    while start + OVERHEAD_BYTES < len(datagram):
+        if datagram[start] == _MAGIC:
+            senders[datagram[start + 5]] = None
+        start = _frame_end(datagram, start)
+    return list(senders)
 
 
 def _checksum_holds(frame: bytes, message_id: int) -> bool:

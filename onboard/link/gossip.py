@@ -83,7 +83,7 @@ def _levels(nibbles: bytes, count: int) -> bytes:
 class ReportDecoder:
     """Decodes one sender's reports in place. Its two sets seldom change from one to the next."""
 
-    __slots__ = ("_count", "_places", "_sets", "levels", "trusted")
+    __slots__ = ("_count", "_places", "_sets", "heard", "levels", "trusted")
 
     def __init__(self) -> None:
         self._learn(encode_ids(NOBODY) * 2)
@@ -91,9 +91,9 @@ class ReportDecoder:
         """By system id."""
 
     def _learn(self, data: bytes) -> None:
-        heard, end = decode_ids(data, 0)
+        self.heard, end = decode_ids(data, 0)
         self.trusted, end = decode_ids(data, end)
-        self._sets, self._count, self._places = data[:end], len(heard), _places(heard)
+        self._sets, self._count, self._places = data[:end], len(self.heard), _places(self.heard)
 
     def decode(self, body: bytes) -> None:
         if not body.startswith(self._sets, _SETS_AT):
@@ -110,16 +110,23 @@ def _age_units(age_s: float) -> int:
     return min(max(math.ceil(age_s / _AGE_UNIT_S), 0), 255)
 
 
-def encode_row(row: Row) -> bytes:
+def encode_row(row: Row, appendix: bytes = b"") -> bytes:
+    """`appendix` is the origin's seal and key."""
     head = _ROW.pack(row.origin, row.sequence, _age_units(row.age_s))
-    return record(Kind.ROW, head + encode_ids(row.trusted))
+    return record(Kind.ROW, head + encode_ids(row.trusted) + appendix)
 
 
 def decode_row(body: bytes) -> Row:
+    return decode_relayed(body)[0]
+
+
+def decode_relayed(body: bytes) -> tuple[Row, bytes]:
+    """The row, and its appendix."""
     origin, sequence, age = fields(_ROW, body)
     if origin == 0:
         raise MalformedError("malformed extension")
-    return Row(origin, sequence, age * _AGE_UNIT_S, decode_ids(body, _ROW.size)[0])
+    trusted, end = decode_ids(body, _ROW.size)
+    return Row(origin, sequence, age * _AGE_UNIT_S, trusted), body[end:]
 
 
 class Sighting(NamedTuple):

@@ -2,7 +2,8 @@
 
 import math
 import struct
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from pymavlink.dialects.v20 import common as mavlink
 
@@ -19,6 +20,8 @@ _HAS_POSITION, _HAS_VELOCITY = 1, 2
 # Beyond what any multicopter, or anything that one could follow, can do.
 _MAX_SPEED_MPS = 70.0
 _LOWEST_M, _HIGHEST_M = -1_000.0, 12_000.0
+UNKNOWN_ALTITUDE_M = _LOWEST_M
+"""A target that gives no altitude is taken to be far below the flock, and so no obstacle."""
 
 
 class MalformedError(ValueError):
@@ -37,20 +40,14 @@ class Fix(NamedTuple):
     velocity_ned_mps: Vector
 
     def is_possible(self) -> bool:
-        return _is_possible(*self[1:])
-
-
-def _is_possible(
-    latitude_deg: float, longitude_deg: float, altitude_m: float, velocity_ned_mps: Vector
-) -> bool:
-    """False for NaN too, and for the (0, 0) that a receiver without a fix reports."""
-    return (
-        -90.0 <= latitude_deg <= 90.0
-        and -180.0 <= longitude_deg <= 180.0
-        and (latitude_deg != 0.0 or longitude_deg != 0.0)
-        and _LOWEST_M <= altitude_m <= _HIGHEST_M
-        and math.hypot(*velocity_ned_mps) <= _MAX_SPEED_MPS
-    )
+        """False for NaN too, and for the (0, 0) that a receiver without a fix reports."""
+        return (
+            -90.0 <= self.latitude_deg <= 90.0
+            and -180.0 <= self.longitude_deg <= 180.0
+            and (self.latitude_deg != 0.0 or self.longitude_deg != 0.0)
+            and _LOWEST_M <= self.altitude_m <= _HIGHEST_M
+            and math.hypot(*self.velocity_ned_mps) <= _MAX_SPEED_MPS
+        )
 
 
 class Heartbeat(NamedTuple):
@@ -59,7 +56,7 @@ class Heartbeat(NamedTuple):
     failsafe: bool
 
 
-def _padded(layout: struct.Struct, payload: bytes) -> tuple[int, ...]:
+def _padded(layout: struct.Struct, payload: bytes) -> tuple[Any, ...]:
     """Unpack a payload whose trailing zeros MAVLink 2 has trimmed."""
     return layout.unpack_from(payload.ljust(layout.size, b"\0"))
 
@@ -79,19 +76,21 @@ def encode_position(fix: Fix, height_m: float = 0.0, heading_deg: float | None =
     )
 
 
-def position_fields(payload: bytes) -> tuple[float, float, float, float, Vector]:
-    """The fields of a `Fix`, without the cost of making one."""
+# Simulated drones all decode the same bytes.
+@lru_cache(512)
+def decode_position(payload: bytes) -> Fix:
     # `relative_alt` is measured from each vehicle's own home, so it cannot be compared.
     boot_ms, latitude, longitude, altitude_mm, _, north, east, down, _ = _padded(_POSITION, payload)
-    latitude_deg, longitude_deg, altitude_m = latitude / 1e7, longitude / 1e7, altitude_mm / 1e3
     velocity = (north / 100, east / 100, down / 100)
-    if not _is_possible(latitude_deg, longitude_deg, altitude_m, velocity):
+    fix = Fix(boot_ms / 1e3, latitude / 1e7, longitude / 1e7, altitude_mm / 1e3, velocity)
+    if not fix.is_possible():
         raise MalformedError("impossible position")
-    return boot_ms / 1e3, latitude_deg, longitude_deg, altitude_m, velocity
+    return fix
 
 
-def decode_position(payload: bytes) -> Fix:
-    return Fix(*position_fields(payload))
+def decode_height_m(payload: bytes) -> float:
+    """A position's `relative_alt`, which a crowdvet drone gives above the fleet's origin."""
+    return float(_padded(_POSITION, payload)[4] / 1e3)
 
 
 def encode_follow_target(fix: Fix) -> bytes:
@@ -106,8 +105,11 @@ def decode_follow_target(payload: bytes) -> Fix:
     clock_ms, _, latitude, longitude, altitude_m, north, east, down, *_, flags = _padded(
         _FOLLOW_TARGET, payload
     )
-    velocity = (north, east, down) if flags & _HAS_VELOCITY else (0.0, 0.0, 0.0)
-    fix = Fix(clock_ms / 1e3, latitude / 1e7, longitude / 1e7, altitude_m, velocity)
+    # A phone may know neither its altitude nor its speed, and sends NaN for them.
+    speeds = (north, east, down) if flags & _HAS_VELOCITY else (0.0, 0.0, 0.0)
+    north, east, down = (0.0 if math.isnan(speed) else speed for speed in speeds)
+    altitude_m = UNKNOWN_ALTITUDE_M if math.isnan(altitude_m) else altitude_m
+    fix = Fix(clock_ms / 1e3, latitude / 1e7, longitude / 1e7, altitude_m, (north, east, down))
     if not fix.is_possible():
         raise MalformedError("impossible position")
     return fix

@@ -22,18 +22,13 @@ class Fit(Enum):
     CONFLICT = "second transmitter"
 
 
-FRESH = Fit.FRESH
-"""For the code that runs on every frame: looking up an enum's member is slow."""
-
-
 class Track:
     """The first transmitter keeps the identity until it falls silent. Claims are never averaged."""
 
     __slots__ = ("clock_s", "heard_s", "position_ned_m", "velocity_ned_mps")
 
     def __init__(self, time_s: float, clock_s: float, position: Vector, velocity: Vector) -> None:
-        self.heard_s, self.clock_s = time_s, clock_s
-        self.position_ned_m, self.velocity_ned_mps = position, velocity
+        self.move(time_s, clock_s, position, velocity)
 
     def offer(self, time_s: float, clock_s: float, position: Vector, velocity: Vector) -> Fit:
         """Take the claim if it continues this track."""
@@ -48,17 +43,24 @@ class Track:
             # stay just ahead in time and lead the track away unnoticed.
             on_path = miss_m <= _LATE_MISS_M + _MANOEUVRE_MPS2 * step_s * step_s / 4
             return Fit.STALE if on_path else Fit.CONFLICT
+        self.move(time_s, clock_s, position, velocity)
+        return Fit.FRESH
+
+    def move(self, time_s: float, clock_s: float, position: Vector, velocity: Vector) -> None:
+        """Take the claim, however far it jumps. This is for a sender that has proved itself."""
         self.heard_s, self.clock_s = time_s, clock_s
         self.position_ned_m, self.velocity_ned_mps = position, velocity
-        return FRESH
+
+    def is_after(self, clock_s: float) -> bool:
+        """Whether `clock_s` is later than the newest claim's clock."""
+        return math.remainder(clock_s - self.clock_s, _BOOT_CLOCK_WRAP_S) > 0
 
     def position_at(self, time_s: float) -> Vector:
         return moved(self.position_ned_m, self.velocity_ned_mps, time_s - self.heard_s)
 
     def seen_from(self, here: Vector, time_s: float) -> tuple[Vector, Vector]:
         """Its offset from `here` at `time_s`, and its velocity."""
-        (x, y, z), (here_x, here_y, here_z) = self.position_ned_m, here
-        vx, vy, vz = velocity = self.velocity_ned_mps
+        (x, y, z), (vx, vy, vz) = self.position_ned_m, self.velocity_ned_mps
         age_s = time_s - self.heard_s
-        offset = (x + vx * age_s - here_x, y + vy * age_s - here_y, z + vz * age_s - here_z)
-        return offset, velocity
+        offset = (x + vx * age_s - here[0], y + vy * age_s - here[1], z + vz * age_s - here[2])
+        return offset, self.velocity_ned_mps

@@ -79,7 +79,12 @@ class LinkSettings(Section):
     capacity_bps: int | None = Field(
         None,
         ge=1000,
-        description="What the shared channel carries; by default `baud` on serial, else 6 Mbit/s",
+        description="The radio's bit rate; by default `baud` on serial, 1 Mbit/s for Wi-Fi "
+        "broadcast and 6 for unicast",
+    )
+    mesh_repeats: bool = Field(
+        False,
+        description="Every node repeats each broadcast, as 802.11s does unless `mesh_fwding` is 0",
     )
     extension_type: int = Field(
         DEFAULT_TYPE, ge=32768, le=65535, description="Type code of our V2_EXTENSION messages"

@@ -1,16 +1,16 @@
-"""Sorts one round's received frames to where they belong."""
+"""Sorts one round's parcels to where they belong."""
 
 from collections import Counter
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from hashlib import sha256
 
-from onboard.base.geo import LocalFrame
+from onboard.base.geo import LocalFrame, Vector
 from onboard.base.schema import SYSTEM_IDS
-from onboard.graph.fram import Row
-from onboard.link import extension, frames, gossip, telemetry
+from onboard.link import frames, gossip, telemetry
 from onboard.link.commands import SHORTEST_COMMAND_BYTES, Command, decode_command
 from onboard.link.extension import Kind
+from onboard.link.gate import Parcel
 from onboard.link.telemetry import MalformedError
 from onboard.link.track import Fit
 from onboard.settings import VehicleSettings
@@ -22,15 +22,17 @@ _MAX_RANGE_M = 100_000.0
 # Checking a signature costs as much as reading fifty frames.
 _MAX_COMMANDS = 32
 _MAX_ROWS_EACH = 48
-_AUTOPILOT_COMPONENT = 1
-_REPORT = Kind.REPORT.value
+# A position that came later than this is dated by when it was sent.
+_JITTER_S = 0.1
 
 
 @dataclass(slots=True)
 class Mail:
     """What is left to act on, once the neighbour table and the target have had their share."""
 
-    relayed: list[tuple[int, Row]] = field(default_factory=list)
+    relayed: list[tuple[int, bytes]] = field(default_factory=list)
+    """Each relayed row's relay and body, unchecked."""
+    two_faced: set[int] = field(default_factory=set)
     commands: list[Command] = field(default_factory=list)
     records: dict[int, list[tuple[int, bytes]]] = field(default_factory=dict)
 
@@ -46,7 +48,6 @@ class Inbox:
     ) -> None:
         self._own_id = settings.system_id
         self._target_id = settings.target.system_id
-        self._extension_type = settings.link.extension_type
         self._roster = frozenset(settings.link.roster or range(1, SYSTEM_IDS)) | {self._own_id}
         self._frame = LocalFrame(settings.origin)
         self._operator_key = operator_key
@@ -56,47 +57,52 @@ class Inbox:
         self._unchecked: set[bytes] = set()
         self._rows_from: Counter[int] = Counter()
 
-    def sort(
-        self,
-        time_s: float,
-        received: Iterable[frames.Frame],
-        own_frames: Container[bytes],
-        trusted: Container[int],
-    ) -> Mail:
-        """`own_frames` are our own recent ones, which broadcast and multicast bring back."""
+    def sort(self, time_s: float, parcels: Iterable[Parcel], trusted: Container[int]) -> Mail:
         mail = Mail()
         self._unchecked.clear()
         self._rows_from.clear()
-        for sender, message_id, payload, whole in received:
-            if sender == self._own_id and whole in own_frames:
-                continue
-            try:
-                if message_id == frames.EXTENSION:
-                    for kind, body in extension.unpack_records(payload, self._extension_type):
-                        if kind == _REPORT:
-                            self._neighbours.hear_report(time_s, sender, body)
-                        else:
-                            self._record(time_s, sender, kind, body, mail, sender in trusted)
-                elif sender == self._target_id:
-                    self._from_target(time_s, sender, message_id, payload)
-                elif message_id == frames.POSITION:
-                    self._position(time_s, sender, payload)
-                elif message_id == frames.HEARTBEAT and whole[6] == _AUTOPILOT_COMPONENT:
-                    self._neighbours.heartbeats[sender] = telemetry.decode_heartbeat(payload)
-            except MalformedError as error:
-                self._dropped[str(error)] += 1
+        for parcel in parcels:
+            for message_id, payload in parcel.bundle.messages:
+                try:
+                    self._message(time_s, parcel, message_id, payload, mail)
+                except MalformedError as error:
+                    self._dropped[str(error)] += 1
+            for kind, body in parcel.bundle.records:
+                try:
+                    self._record(time_s, parcel, kind, body, mail, trusted)
+                except MalformedError as error:
+                    self._dropped[str(error)] += 1
         if self._unchecked:
             mail.commands += self._authentic_commands(time_s)
         return mail
 
-    def _position(self, time_s: float, sender: int, payload: bytes) -> None:
+    def _message(
+        self, time_s: float, parcel: Parcel, message_id: int, payload: bytes, mail: Mail
+    ) -> None:
+        sender = parcel.bundle.sender
+        if parcel.delay_s > _JITTER_S:
+            time_s -= parcel.delay_s
+        if sender == self._target_id:
+            self._from_target(time_s, sender, message_id, payload)
+        elif message_id == frames.HEARTBEAT:
+            self._neighbours.heartbeats[sender] = telemetry.decode_heartbeat(payload)
+        elif message_id == frames.POSITION:
+            claim, proof = self._claim(sender, payload), parcel.bundle.proof
+            if not (parcel.proven and proof):
+                self._neighbours.hear_position(time_s, sender, *claim)
+            elif not self._neighbours.hear_proven_position(time_s, sender, proof.stamp.run, claim):
+                mail.two_faced.add(sender)
+                raise MalformedError("two positions for one moment")
+
+    def _claim(self, sender: int, payload: bytes) -> tuple[float, Vector, Vector]:
+        """The sender's clock, position and velocity."""
         if sender not in self._roster:
             raise MalformedError("not on the roster")
-        clock_s, latitude, longitude, altitude_m, velocity = telemetry.position_fields(payload)
-        position = self._frame.to_ned(latitude, longitude, altitude_m)
+        fix = telemetry.decode_position(payload)
+        position = self._frame.to_ned(fix.latitude_deg, fix.longitude_deg, fix.altitude_m)
         if abs(position[0]) + abs(position[1]) > _MAX_RANGE_M:
             raise MalformedError("impossible position")
-        self._neighbours.hear_position(time_s, sender, clock_s, position, velocity)
+        return fix.clock_s, position, fix.velocity_ned_mps
 
     def _from_target(self, time_s: float, sender: int, message_id: int, payload: bytes) -> None:
         if message_id == frames.HEARTBEAT:
@@ -111,21 +117,32 @@ class Inbox:
             self._neighbours.refuse(time_s, sender, fit)
 
     def _record(
-        self, time_s: float, sender: int, kind: int, body: bytes, mail: Mail, trusted: bool
+        self,
+        time_s: float,
+        parcel: Parcel,
+        kind: int,
+        body: bytes,
+        mail: Mail,
+        trusted: Container[int],
     ) -> None:
-        if kind == Kind.COMMAND:
+        sender = parcel.bundle.sender
+        if kind == Kind.REPORT and parcel.proven:
+            self._neighbours.reports.hear_proven(time_s, sender, body)
+        elif kind == Kind.REPORT:
+            self._neighbours.hear_report(time_s, sender, body)
+        elif kind == Kind.COMMAND:
             if len(body) < SHORTEST_COMMAND_BYTES:
                 raise MalformedError("forged command")
             self._unchecked.add(body)
-        elif kind == Kind.ROW and trusted:
+        elif kind not in (Kind.ROW, Kind.TARGET):
+            mail.records.setdefault(kind, []).append((sender, body))
+        elif kind == Kind.ROW and sender in trusted:
             self._rows_from[sender] += 1
             if self._rows_from[sender] > _MAX_ROWS_EACH:
                 raise MalformedError("flood")
-            mail.relayed.append((sender, gossip.decode_row(body)))
-        elif kind == Kind.TARGET and trusted:
+            mail.relayed.append((sender, body))
+        elif sender in trusted:
             self._neighbours.hear_sighting(time_s, sender, gossip.decode_sighting(body))
-        elif kind not in (Kind.ROW, Kind.TARGET):
-            mail.records.setdefault(kind, []).append((sender, body))
 
     def _authentic_commands(self, time_s: float) -> list[Command]:
         if self._operator_key is None:

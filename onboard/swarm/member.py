@@ -1,50 +1,90 @@
 """The vetting half of a round: hear the swarm, judge each neighbour, and tell the others."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
-from onboard.base.geo import LocalFrame, Motion
-from onboard.graph.fram import Fram
+from onboard.base.geo import ZERO, LocalFrame, Motion
+from onboard.base.schema import SYSTEM_IDS
+from onboard.graph.fram import Fram, Row
 from onboard.link import gossip
+from onboard.link.alert import Alert, encode_alert
+from onboard.link.bundles import Bundle
+from onboard.link.cadence import Every
+from onboard.link.extension import Kind
 from onboard.link.frames import FrameReader
-from onboard.link.idset import NOBODY
+from onboard.link.gate import Parcel
+from onboard.link.idset import NOBODY, IdSet
+from onboard.link.keyring import Keyring
 from onboard.link.signing import Verifier
 from onboard.sensing.measurement import Measurement
 from onboard.settings import VehicleSettings
-from onboard.swarm.inbox import Inbox
+from onboard.swarm.attribution import Attribution
+from onboard.swarm.inbox import Inbox, Mail
+from onboard.swarm.memory import Keys, Memory
 from onboard.swarm.neighbours import Neighbours
 from onboard.swarm.outbox import Outbox
+from onboard.swarm.receiver import Post, Receiver
+from onboard.swarm.relay import Relay
 from onboard.swarm.surroundings import Surroundings
 from onboard.swarm.survey import Hearing, Survey, Surveyor
+from onboard.swarm.suspects import Suspects
 from onboard.swarm.target import Target
 
-
-class Keys(NamedTuple):
-    fleet: bytes | None = None
-    operator: bytes | None = None
-    """The public half."""
-
-    def __repr__(self) -> str:
-        return "Keys(...)"
+# This many of the nearest bound neighbours are read in every round, however large the fleet.
+_NEAREST = 24
+# A process that starts this soon after the last one is taken to be in the same flight.
+_SAME_FLIGHT_S = 120.0
+# A neighbour's clock is read only from datagrams that were not held up for longer than this.
+_PROMPT_S = 0.2
 
 
 class Member:
+    """Each round calls `vet`, and then `gossip`."""
+
     def __init__(
-        self, settings: VehicleSettings, keys: Keys, last_run_unix_s: float, dropped: Counter[str]
+        self,
+        settings: VehicleSettings,
+        keys: Keys,
+        last_run_unix_s: float,
+        memory: Memory,
+        dropped: Counter[str],
     ) -> None:
-        self.settings = settings
+        self._settings = settings
         own_id, timing = settings.system_id, settings.link.timing
+        self._has_key = keys.own is not None
+        self._is_enrolled = bool(
+            keys.own and keys.own.public.enrolled_unix_s(own_id, keys.operator)
+        )
+        # The preflight checks insist on a common clock in just these cases.
+        self._shares_clock = bool(keys.fleet or keys.operator)
         verifier = Verifier(keys.fleet, last_run_unix_s) if keys.fleet else None
         self.reader = FrameReader(verifier, dropped)
+        self.keyring = Keyring(
+            keys.operator, timing.silence_s, _enrolled_only(settings), memory.bindings
+        )
         self.neighbours = Neighbours(own_id, timing.silence_s, dropped)
         self.fram = Fram(own_id, timing.row_life_s, timing.relay_s)
-        self.outbox = Outbox(settings, keys.fleet)
+        self.outbox = Outbox(settings, keys.fleet, keys.own)
         self.survey = Survey(NOBODY, NOBODY, NOBODY, b"", False, NOBODY, NOBODY, ())
+        self.alert = Alert()
+        self._receiver = Receiver(settings, self.reader, self.keyring)
+        self._attribution = Attribution()
+        self._suspects = Suspects()
         self._target = Target(settings.target, LocalFrame(settings.origin))
         self._inbox = Inbox(settings, keys.operator, self.neighbours, self._target, dropped)
         self._surveyor = Surveyor(settings, self.neighbours)
+        self._relay = Relay(settings, keys.own, self.keyring, dropped)
+        self._alerts = Every(timing.status_s, 1 / settings.rate_hz)
+        self._unrestored: Memory | None = memory
+        self._last_trusted: IdSet = NOBODY
+        self._clock_offsets_s: dict[int, tuple[float, float]] = {}
         self._reports_sent = 0
+
+    def memory(self, unix_s: float) -> Memory:
+        bindings = self.keyring.bindings()
+        trusted, founders = self._last_trusted & bindings.keys(), self._surveyor.founders
+        return Memory(unix_s, bindings, tuple(sorted(trusted)), tuple(sorted(founders)))
 
     def vet(
         self,
@@ -55,16 +95,33 @@ class Member:
         measurements: Sequence[Measurement],
         *,
         under_way: bool,
+        expelled: IdSet = NOBODY,
     ) -> Surroundings:
-        neighbours, trusted = self.neighbours, self.survey.trusted
-        received = self.reader.read(datagrams, unix_s, trusted)
-        mail = self._inbox.sort(time_s, received, self.outbox.recent, trusted)
-        gone = neighbours.expire(time_s)
-        hearing = Hearing(measurements, frozenset(neighbours.rivals), mail.records, gone)
-        survey = self.survey = self._surveyor.survey(time_s, own, hearing, under_way=under_way)
+        self._restore(unix_s)
+        shared_unix_s = unix_s if self._shares_clock else None
+        self.reader.set_clock(unix_s)
+        post = self._receiver.receive(
+            time_s,
+            shared_unix_s,
+            datagrams,
+            self.outbox.recent,
+            self.survey.trusted,
+            self._nearest(own),
+        )
+        mail = self._read(time_s, unix_s, post, under_way)
+        hearing = self._hearing(time_s, post, mail, measurements, expelled)
+        self._judge(
+            time_s, self._surveyor.survey(time_s, own, hearing, under_way=under_way), expelled
+        )
+
+        neighbours, survey = self.neighbours, self.survey
         reports = neighbours.reports.of(survey.trusted)
-        first_hand = [(r.sender, r.sequence, time_s - r.heard_s, r.trusted) for r in reports]
-        self.fram.update(time_s, survey.heard, survey.trusted, first_hand, mail.relayed)
+        first_hand = [Row(r.sender, r.sequence, time_s - r.heard_s, r.trusted) for r in reports]
+        self._relay.hear_seals(time_s, mail.records.get(Kind.SEALED_ROW, ()))
+        relayed = self._relay.check(time_s, shared_unix_s, mail.relayed, survey.heard)
+        self.fram.update(time_s, survey.heard, survey.trusted, first_hand, relayed)
+
+        oldest_s = time_s - _PROMPT_S - 2 * self._settings.link.timing.position_s
         return Surroundings(
             neighbours.tracks,
             neighbours.rivals,
@@ -74,22 +131,126 @@ class Member:
             survey.newcomers,
             reports,
             survey.measured,
-            self.settings.system_id in neighbours.clashes_s,
-            self._target.locate(time_s, neighbours.sightings(survey.trusted)),
+            self._settings.system_id in neighbours.clashes_s,
+            self._locate_target(time_s),
             self._target.body(time_s),
             mail.commands,
             mail.records,
+            {
+                k: offset_s
+                for k, (at_s, offset_s) in self._clock_offsets_s.items()
+                if at_s > oldest_s
+            },
         )
 
-    def gossip(self, time_s: float) -> list[bytes]:
-        survey, records = self.survey, []
+    def _restore(self, unix_s: float) -> None:
+        memory, self._unrestored = self._unrestored, None
+        if memory and memory.founders and 0 <= unix_s - memory.unix_s < _SAME_FLIGHT_S:
+            self._last_trusted = frozenset(memory.trusted)
+            self._surveyor.restore(self._last_trusted, frozenset(memory.founders))
+
+    def _nearest(self, own: Motion | None) -> set[int]:
+        tracks, here = self.neighbours.tracks, own.position_ned_m if own else ZERO
+        bound = list(filter(self.keyring.is_bound, tracks))
+        if len(bound) > _NEAREST:
+            bound.sort(key=lambda identity: math.dist(here, tracks[identity].position_ned_m))
+        return {*bound[:_NEAREST], self._settings.target.system_id or 0}
+
+    def _read(self, time_s: float, unix_s: float, post: Post, under_way: bool) -> Mail:
+        """Bring the neighbour table and the target up to date."""
+        while self.keyring.handed_over:
+            identity = self.keyring.handed_over.pop()
+            self.neighbours.forget(identity)
+            self._surveyor.reset(identity)
+            self._last_trusted -= {identity}
+            if identity == self._settings.target.system_id:
+                self._target.forget()
+        parcels = [
+            p for p in post.admission.parcels if p.proven or self._is_still_keyless(p.bundle)
+        ]
+        for bundle, proven, delay_s in parcels:
+            if proven and bundle.proof and delay_s < _PROMPT_S:
+                self._clock_offsets_s[bundle.sender] = time_s, bundle.proof.stamp.unix_s - unix_s
+        parcels += [Parcel(each, False) for each in self._namesakes(post.as_us, under_way)]
+        return self._inbox.sort(time_s, parcels, self.survey.trusted)
+
+    def _is_still_keyless(self, bundle: Bundle) -> bool:
+        """False if its sender lost the id to a key later in the same round."""
+        return not (bundle.messages and self.keyring.key_of(bundle.sender))
+
+    def _namesakes(self, as_us: list[Bundle], under_way: bool) -> list[Bundle]:
+        """Frames under our own id show a second drone with that id, unless it is surely ours."""
+        is_ours = self._is_enrolled or (self._has_key and under_way)
+        return [] if is_ours else as_us
+
+    def _hearing(
+        self,
+        time_s: float,
+        post: Post,
+        mail: Mail,
+        measurements: Sequence[Measurement],
+        expelled: IdSet,
+    ) -> Hearing:
+        attribution, neighbours = self._attribution, self.neighbours
+        genuine, stray, disputed = attribution.attribute(
+            time_s, post, measurements, self.survey.trusted
+        )
+        self._suspects.update(time_s, genuine, stray)
+        self.alert = Alert(attribution.forged, attribution.echoed, self._suspects.ids)
+        # These need no radio to judge them, so they get the lowest score outright.
+        condemned = expelled | post.admission.two_faced | mail.two_faced
+        if condemned:
+            names = set(map(str, condemned))
+            genuine = [each for each in genuine if each.identity not in names]
+            genuine += [Measurement(time_s, name, score=0.0) for name in sorted(names)]
+        for identity in expelled:
+            neighbours.reports.forget(identity)
+        # Trust belongs to the key, so a bound id keeps its record through a silence.
+        gone = [k for k in neighbours.expire(time_s) if not self.keyring.is_bound(k)]
+        return Hearing(genuine, disputed.union(neighbours.rivals) - condemned, mail.records, gone)
+
+    def _judge(self, time_s: float, survey: Survey, expelled: IdSet) -> None:
+        if not survey.heard <= self.survey.heard:
+            self.outbox.introduce()
+        trusted = survey.trusted - expelled
+        self.survey = survey._replace(trusted=trusted, newcomers=survey.newcomers - expelled)
+        self._last_trusted = (self._last_trusted - survey.heard) | trusted
+        self.keyring.settle(time_s, trusted)
+
+    def _locate_target(self, time_s: float) -> Motion | None:
+        target_id = self._settings.target.system_id
+        if target_id is None:
+            return None
+        # Nothing vets a target, so only an enrolment can bind its id.
+        self.keyring.settle(time_s, [target_id], bind=False)
+        proven = self.keyring.is_enrolled(target_id)
+        sightings = self.neighbours.sightings(self.survey.trusted - self.survey.newcomers)
+        target = self._target.locate(time_s, sightings, proven=proven)
+        if target and not proven:
+            self.alert = self.alert._replace(unproven_target=frozenset({target_id}))
+        return target
+
+    def gossip(self, time_s: float, unix_s: float) -> tuple[list[bytes], list[bytes]]:
+        """The records that are due: those about this drone's own view, and relayed rows."""
+        survey, records, relayed = self.survey, list(self.survey.records), []
         if self.outbox.report.due(time_s):
             self._reports_sent += 1
-            sequence = self._reports_sent % 65536
-            report = gossip.Report(sequence, survey.heard, survey.trusted, survey.levels)
-            records.append(gossip.encode_report(report))
-            rows = self.fram.rows_to_relay(time_s, self.settings.link.timing.relay_rows)
-            records += map(gossip.encode_row, rows)
+            own_row = Row(self._settings.system_id, self._reports_sent % 65536, 0, survey.trusted)
+            report = gossip.Report(own_row.sequence, survey.heard, survey.trusted, survey.levels)
+            reports = self.neighbours.reports.of(survey.trusted)
+            records.insert(0, gossip.encode_report(report))
+            records += self._relay.seal_own_row(time_s, unix_s, own_row, survey.heard, reports)
+            earshots = {each.sender: each.heard for each in reports}
+            most = self._settings.link.timing.relay_rows
+            relayed = self._relay.encode(self.fram.rows_to_relay(time_s, most, earshots))
         if self.outbox.sighting.due(time_s) and (sighting := self._target.sighting(time_s)):
             records.append(gossip.encode_sighting(sighting))
-        return [*records, *survey.records]
+        if any(self.alert) and self._alerts.due(time_s):
+            records.append(encode_alert(self.alert))
+        return records, relayed
+
+
+def _enrolled_only(settings: VehicleSettings) -> set[int]:
+    link, target = settings.link, {settings.target.system_id or 0}
+    drones = set(range(1, SYSTEM_IDS)) - target if link.closed else set()
+    return drones | target if link.proven_target else drones

@@ -5,7 +5,7 @@ from collections import Counter
 from onboard.base.geo import Vector
 from onboard.link.gossip import Sighting
 from onboard.link.telemetry import Heartbeat
-from onboard.link.track import FRESH, Fit, Track
+from onboard.link.track import Fit, Track
 from onboard.swarm.reports import Reports
 
 # Two transmitters count as sharing an id until this long after the last clash.
@@ -26,6 +26,7 @@ class Neighbours:
         """When two transmitters last contradicted each other, for each id that they share."""
         self.heartbeats: dict[int, Heartbeat] = {}
         self.reports = Reports(silence_s, dropped)
+        self._runs: dict[int, int] = {}
         self._sightings: dict[int, tuple[float, Sighting]] = {}
 
     def hear_position(
@@ -39,14 +40,34 @@ class Neighbours:
             return
         else:
             fit = track.offer(time_s, clock_s, position, velocity)
-        if fit is not FRESH:
+        if fit is not Fit.FRESH:
             self.refuse(time_s, sender, fit)
             if fit is Fit.CONFLICT:
                 self.rivals[sender] = Track(time_s, clock_s, position, velocity)
 
+    def hear_proven_position(
+        self, time_s: float, sender: int, run: int, claim: tuple[float, Vector, Vector]
+    ) -> bool:
+        """A jump is an estimator reset, or the sender's own lie. False if its clock stood still."""
+        track = self.tracks.get(sender)
+        if track is None:
+            self.tracks[sender] = Track(time_s, *claim)
+        elif run == self._runs.get(sender) and not track.is_after(claim[0]):
+            return False
+        else:
+            track.move(time_s, *claim)
+        self._runs[sender] = run
+        return True
+
+    def forget(self, identity: int) -> None:
+        """The id has passed to another holder."""
+        for table in (self.tracks, self.rivals, self.clashes_s, self.heartbeats, self._sightings):
+            table.pop(identity, None)
+        self.reports.forget(identity)
+
     def hear_report(self, time_s: float, sender: int, body: bytes) -> None:
         fit = self.reports.hear(time_s, sender, body)
-        if fit is not FRESH:
+        if fit is not Fit.FRESH:
             self.refuse(time_s, sender, fit)
 
     def hear_sighting(self, time_s: float, sender: int, sighting: Sighting) -> None:

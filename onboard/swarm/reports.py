@@ -10,7 +10,7 @@ from onboard.base.schema import SYSTEM_IDS
 from onboard.graph.fram import is_newer
 from onboard.link.gossip import ReportDecoder, report_sequence
 from onboard.link.telemetry import MalformedError
-from onboard.link.track import FRESH, Fit
+from onboard.link.track import Fit
 
 # A report further behind than this is not merely late.
 _REMEMBERED = 32
@@ -51,7 +51,17 @@ class Reports:
             return Fit.CONFLICT if rewritten or lost else Fit.STALE
         file.heard_s, file.sequence, file.unread = time_s, sequence, body
         file.bodies[slot] = body
-        return FRESH
+        return Fit.FRESH
+
+    def hear_proven(self, time_s: float, sender: int, body: bytes) -> None:
+        """Its proof has shown it to be the newest, even if a restart has reset its sequence."""
+        sequence = report_sequence(body)
+        file = self._files.get(sender) or self._files.setdefault(sender, Filed(sender))
+        file.heard_s, file.sequence, file.unread = time_s, sequence, body
+
+    def forget(self, sender: int) -> None:
+        self._files.pop(sender, None)
+        self._void_until_s.pop(sender, None)
 
     def void(self, time_s: float, sender: int) -> None:
         """Two transmitters share this id, so nobody can tell whose reports these are."""

@@ -40,3 +40,5 @@ class Surroundings(NamedTuple):
     """Signed by the operator, for this drone, oldest first. They may be old or repeated."""
     records: Records
     """The kinds that the vetting half does not read itself. Their senders may be untrusted."""
+    clock_offsets_s: Mapping[int, float] = {}
+    """Each proven neighbour's Unix clock less ours, as it claims."""

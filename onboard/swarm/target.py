@@ -14,6 +14,8 @@ from onboard.settings.mission import TargetSettings
 # With feed-forward, a false velocity is as good as a false position. This bounds it likewise.
 _MAX_CORRECTION_MPS = 0.3
 _SAME_TARGET_M = 20.0
+# A proven target leaves the neighbours only noise to correct, so liars get far less room.
+_PROVEN_SHARE = 0.15
 
 
 class Target:
@@ -43,6 +45,9 @@ class Target:
             self._down_m = down_m
         return fit
 
+    def forget(self) -> None:
+        self._track = None
+
     def _own_track(self, time_s: float) -> Track | None:
         track = self._track
         return track if track and time_s - track.heard_s <= self._settings.timeout_s else None
@@ -64,7 +69,9 @@ class Target:
         north, east, _ = track.velocity_ned_mps
         return Sighting(latitude_deg, longitude_deg, north, east, time_s - track.heard_s)
 
-    def locate(self, time_s: float, sightings: Sequence[tuple[float, Sighting]]) -> Motion | None:
+    def locate(
+        self, time_s: float, sightings: Sequence[tuple[float, Sighting]], *, proven: bool = False
+    ) -> Motion | None:
         """The target at ground level, given trusted neighbours' sightings and when each came."""
         if self._settings.system_id is None:
             return None
@@ -75,7 +82,9 @@ class Target:
         ]
         track = self._own_track(time_s)
         if track:
-            return self._agree(Motion(track.position_at(time_s), track.velocity_ned_mps), others)
+            return self._agree(
+                Motion(track.position_at(time_s), track.velocity_ned_mps), others, proven
+            )
         if len(others) <= 2 * self._settings.adversaries:
             return None
         # With no estimate of our own, W-MSR's trimming is carried to its end: the median.
@@ -87,12 +96,13 @@ class Target:
         position = self._frame.to_ned(sighting.latitude_deg, sighting.longitude_deg, 0.0)
         return *moved(position, velocity, since_s)[:2], *velocity[:2]
 
-    def _agree(self, own: Motion, others: list[tuple[float, ...]]) -> Motion:
+    def _agree(self, own: Motion, others: list[tuple[float, ...]], proven: bool) -> Motion:
         """One W-MSR step per axis. The caps hold even with more liars than W-MSR was told of."""
         north_m, east_m, north, east = (
             wmsr_step(value, [other[axis] for other in others], self._settings.adversaries) - value
             for axis, value in enumerate((*own.position_ned_m[:2], *own.velocity_ned_mps[:2]))
         )
-        shift = capped((north_m, east_m, 0.0), self._settings.max_correction_m)
-        drift = capped((north, east, 0.0), _MAX_CORRECTION_MPS)
+        share = _PROVEN_SHARE if proven else 1.0
+        shift = capped((north_m, east_m, 0.0), share * self._settings.max_correction_m)
+        drift = capped((north, east, 0.0), share * _MAX_CORRECTION_MPS)
         return Motion(moved(own.position_ned_m, shift, 1), moved(own.velocity_ned_mps, drift, 1))

@@ -1,26 +1,27 @@
-"""The attacker. It sits between each hacked drone's unmodified agent and that drone's radio."""
+"""Runs a scenario's attackers, between the hacked drones' unmodified agents and their radios."""
 
-from collections.abc import Iterator, Sequence
+import math
+import traceback
+from collections.abc import Sequence
 
 import numpy as np
 
-from onboard.base.geo import LocalFrame, Motion
-from onboard.base.schema import SYSTEM_IDS
-from onboard.link import extension, frames, gossip
-from onboard.link.extension import Kind
+from onboard.base.geo import Motion
+from onboard.errors import InputError
+from onboard.link.frames import claimed_senders
 from onboard.link.idset import IdSet
-from onboard.link.telemetry import Fix, encode_position
-from onboard.trust.votes import MAX_LEVEL
-from sitl.attacks.lies import false_vector
+from sitl.attacks.attacker import Air, Attacker, Deeds, Setting, load_attacker
+from sitl.attacks.forgery import Forger
+from sitl.attacks.liar import Liar, open_datagram
+from sitl.attacks.power import Power
 from sitl.attacks.strategies import Strategy
-from sitl.scenario import Scenario
+from sitl.scenario import TARGET_ID, Scenario
 from sitl.world.credentials import Credentials
 from sitl.world.radio import Audience, Transmission
 from sitl.world.truth import Cast, Truth
 
-# Liars put the target this far off: inside what an honest drone would find believable.
-_FALSE_TARGET_DEG = 2e-4
-_REMEMBERED_LIES = 1024
+# For the paper's coin, a radio counts as a spawner until this long after its last ghost.
+_SPAWNING_S = 0.06
 
 
 class Attack:
@@ -29,103 +30,127 @@ class Attack:
     ) -> None:
         self.ghosts: dict[int, Motion] = {}
         self.active = False
-        self.declared: dict[int, IdSet] = {}
-        """The row that each liar has last put on the air."""
+        attack, ids = scenario.attack, np.arange(1, scenario.drones + 1)
         self._scenario = scenario
-        self._cast = cast
-        self._frame = LocalFrame(scenario.origin)
-        self._strategy = Strategy(scenario)
-        self._spawners: list[int] = np.flatnonzero(cast.spawners).tolist()
-        self._writers = [
-            frames.FrameWriter(identity, credentials.fleet_key) for identity in range(SYSTEM_IDS)
-        ]
-        self._reader = frames.FrameReader()
-        self._order = rng.permutation(SYSTEM_IDS)
-        self._vouched = np.zeros(SYSTEM_IDS, np.bool_)
-        self._lies: dict[tuple[int, IdSet], tuple[IdSet, IdSet, bytes]] = {}
-
-    def transmit(self, truth: Truth, sent: Sequence[Sequence[bytes]]) -> Iterator[Transmission]:
-        """What goes on the air, given the datagrams that each drone's agent wants to send."""
-        self._plan(truth)
-        for drone, datagrams in enumerate(sent):
-            for datagram in filter(None, datagrams):
-                located = datagram[7] == frames.POSITION
-                if self.active and self._cast.hacked[drone]:
-                    # The hacked collude: among themselves they hear the truth, and no ghosts.
-                    yield Transmission(drone, drone + 1, datagram, located, Audience.HACKED)
-                    yield from self._tamper(truth, drone, datagram, located)
-                else:
-                    yield Transmission(drone, drone + 1, datagram, located, Audience.EVERYONE)
-
-    def _plan(self, truth: Truth) -> None:
-        was = (self.active, self.ghosts.keys())
-        self.active = self._strategy.is_active(truth.time_s)
-        self.ghosts = self._strategy.ghosts(truth, ~self._cast.hacked)
-        if was != (self.active, self.ghosts.keys()) or len(self._lies) > _REMEMBERED_LIES:
-            honest, detectable = np.zeros((2, SYSTEM_IDS), np.bool_)
-            honest[1 : self._scenario.drones + 1] = ~self._cast.hacked
-            detectable[[*self.ghosts, *(drone + 1 for drone in self._spawners)]] = True
-            lie = self._scenario.attack.lies
-            self._vouched = false_vector(lie, honest, detectable, self._order)
-            self._lies.clear()
-            self.declared.clear()
-
-    def _tamper(
-        self, truth: Truth, drone: int, datagram: bytes, located: bool
-    ) -> Iterator[Transmission]:
-        """Each ghost sends what its spawner sends, with its own position and the same lies."""
-        parts = [frame[1:3] for frame in self._reader.read([datagram], truth.unix_s)]
-        records = [
-            item
-            for message_id, payload in parts
-            if message_id == frames.EXTENSION
-            for item in extension.unpack_records(payload)
-        ]
-        identities = [drone + 1]
-        if drone in self._spawners:
-            identities += list(self.ghosts)[self._spawners.index(drone) :: len(self._spawners)]
-        for identity in identities:
-            payloads = [
-                (message_id, self._position(truth, identity, payload))
-                if message_id == frames.POSITION
-                else (message_id, payload)
-                for message_id, payload in parts
-                if message_id != frames.EXTENSION
-            ]
-            lies = (self._falsify(drone, identity, kind, body) for kind, body in records)
-            payloads += [(frames.EXTENSION, payload) for payload in extension.pack_records(lies)]
-            pack = self._writers[identity].pack
-            forged = b"".join([pack(kind, payload, truth.unix_s) for kind, payload in payloads])
-            yield Transmission(drone, identity, forged, located, Audience.HONEST)
-
-    def _position(self, truth: Truth, identity: int, genuine: bytes) -> bytes:
-        if identity not in self.ghosts:
-            return genuine
-        position, velocity = self.ghosts[identity]
-        boot_s = int.from_bytes(genuine[:4], "little") / 1e3
-        return encode_position(
-            Fix(boot_s, *self._frame.to_global(position), velocity), -position[2]
+        self._setting = Setting(
+            scenario.origin,
+            credentials.fleet_key,
+            ids[~cast.hacked].tolist(),
+            ids[cast.hacked].tolist(),
+            ids[cast.spawners].tolist(),
         )
+        self._liar = Liar(scenario, cast, credentials, rng)
+        self._power = Power(attack.power, rng)
+        self._attackers: list[Attacker] = [
+            load_attacker(attack.plugin) if attack.plugin else Strategy(scenario),
+            *([Forger(attack.forge)] if attack.forge else []),
+        ]
+        self._deeds = Deeds()
+        self._spawned_s: dict[int, float] = {}
+        self._rewritten: dict[int, list[bytes]] = {}
 
-    def _falsify(self, drone: int, identity: int, kind: int, body: bytes) -> bytes:
-        if kind == Kind.REPORT:
-            report = gossip.decode_report(body)
-            lie = self._lie(identity, report.heard, drone + 1)
-            self.declared[identity] = lie[1]
-            return gossip.encode_report(gossip.Report(report.sequence, *lie))
-        if kind == Kind.TARGET:
-            sighting = gossip.decode_sighting(body)
-            false_deg = sighting.latitude_deg - _FALSE_TARGET_DEG
-            return gossip.encode_sighting(sighting._replace(latitude_deg=false_deg))
-        return extension.record(Kind(kind), body)
+    @property
+    def declared(self) -> dict[int, IdSet]:
+        """The row that each liar has last put on the air."""
+        return self._liar.declared if self.active else {}
 
-    def _lie(self, identity: int, real: IdSet, radio_id: int) -> tuple[IdSet, IdSet, bytes]:
-        if (identity, real) not in self._lies:
-            heard = np.array(sorted({*real, *self.ghosts, radio_id} - {identity}), np.intp)
-            vouched = self._vouched[heard]
-            self._lies[identity, real] = (
-                frozenset(heard.tolist()),
-                frozenset(heard[vouched].tolist()),
-                np.where(vouched, MAX_LEVEL, -MAX_LEVEL).astype(np.int8).tobytes(),
+    def transmit(
+        self, truth: Truth, sent: Sequence[Sequence[bytes]], from_target: bytes = b""
+    ) -> list[Transmission]:
+        """What goes on the air, in order, given what each drone's agent wants to send."""
+        real = {k: list(filter(None, datagrams)) for k, datagrams in enumerate(sent, 1)}
+        honestly = [Transmission(k - 1, datagram) for k in real for datagram in real[k]]
+        if truth.time_s < self._scenario.attack.start_s or not self._setting.hacked:
+            return honestly
+        deeds = self._act(truth, real, from_target)
+        early, late = (
+            [
+                Transmission(each.radio - 1, each.datagram, Audience.HONEST, each.power_db, True)
+                for each in deeds.sent
+                if each.early == wanted
+            ]
+            for wanted in (True, False)
+        )
+        if self.active:
+            hacked = self._setting.hacked
+            # The hacked collude: among themselves they hear the truth, and no ghosts or forgeries.
+            honestly = [
+                each._replace(audience=Audience.HACKED) if each.radio + 1 in hacked else each
+                for each in honestly
+            ]
+            honestly += [each for k in hacked for each in self._as_itself(truth, k, real[k])]
+        return [*early, *honestly, *self._as_ghosts(truth, real), *late]
+
+    def _act(self, truth: Truth, real: dict[int, list[bytes]], from_target: bytes) -> Deeds:
+        deeds = self._deeds = Deeds(power_db=self._deeds.power_db)
+        self._rewritten.clear()
+        self._liar.prepare(self.ghosts, self._spawned_s)
+
+        def datagram_of(system_id: int) -> bytes:
+            if system_id in self._setting.hacked and not deeds.behaving:
+                return b"".join(self._rewrite(truth, system_id, real[system_id]))
+            return from_target if system_id == TARGET_ID else b"".join(real[system_id])
+
+        for attacker in self._attackers:
+            try:
+                attacker.act(Air(self._setting, truth, datagram_of, deeds))
+            except Exception as error:
+                if isinstance(attacker, Strategy | Forger):
+                    raise
+                raise InputError(_failure(self._scenario.attack.plugin, truth, error)) from None
+        self.active = not deeds.behaving
+        self.ghosts = {identity: ghost.motion for identity, ghost in deeds.ghosts.items()}
+        self._note_spawners(truth.time_s, deeds)
+        self._liar.prepare(self.ghosts, self._spawned_s)
+        return deeds
+
+    def _note_spawners(self, time_s: float, deeds: Deeds) -> None:
+        real_ids = {*self._setting.honest, *self._setting.hacked, TARGET_ID}
+        radios = {ghost.radio for ghost in deeds.ghosts.values()}
+        if self._scenario.attack.plugin:
+            radios |= {e.radio for e in deeds.sent if set(claimed_senders(e.datagram)) - real_ids}
+        self._spawned_s |= dict.fromkeys(radios, time_s)
+
+    def _rewrite(self, truth: Truth, radio: int, datagrams: list[bytes]) -> list[bytes]:
+        """Once a round, since a second version would show the drone to be two-faced."""
+        if radio not in self._rewritten:
+            opened = (open_datagram(radio, truth.unix_s, datagram) for datagram in datagrams)
+            self._rewritten[radio] = list(map(self._liar.as_itself, opened))
+        return self._rewritten[radio]
+
+    def _as_itself(self, truth: Truth, radio: int, datagrams: list[bytes]) -> list[Transmission]:
+        has_ghosts = truth.time_s - self._spawned_s.get(radio, -math.inf) < _SPAWNING_S
+        power_db = self._deeds.power_db.get(radio, 0.0)
+        if radio in self._setting.spawners:
+            power_db += self._power.offset_db(radio, truth.time_s)
+        return [
+            Transmission(radio - 1, datagram, Audience.HONEST, power_db, has_ghosts)
+            for datagram in self._rewrite(truth, radio, datagrams)
+        ]
+
+    def _as_ghosts(self, truth: Truth, real: dict[int, list[bytes]]) -> list[Transmission]:
+        ghosts = self._deeds.ghosts
+        opened = {
+            radio: [open_datagram(radio, truth.unix_s, datagram) for datagram in real[radio]]
+            for radio in {ghost.radio for ghost in ghosts.values()}
+        }
+        return [
+            Transmission(
+                radio - 1,
+                self._liar.as_ghost(content, identity, motion),
+                Audience.HONEST,
+                power_db + self._power.offset_db(identity, truth.time_s),
+                has_ghosts=True,
             )
-        return self._lies[identity, real]
+            for identity, (radio, motion, power_db) in ghosts.items()
+            for content in opened[radio]
+        ]
+
+
+def _failure(plugin: str | None, truth: Truth, error: Exception) -> str:
+    """Names the line of the user's own code, since no traceback is shown."""
+    lines = [each for each in traceback.extract_tb(error.__traceback__) if each.name == "act"]
+    place = f" ({lines[0].filename}, line {lines[0].lineno})" if lines else ""
+    return (
+        f"attack.plugin {plugin}{place}, at {truth.time_s:.2f} s: {type(error).__name__}: {error}"
+    )

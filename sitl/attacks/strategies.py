@@ -4,11 +4,10 @@ import cmath
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from onboard.base.geo import ZERO, Motion
-from sitl.scenario import LAST_GHOST_ID, Scenario
-from sitl.world.truth import Truth
+from sitl.attacks.attacker import Air, Attacker
+from sitl.scenario import LAST_GHOST_ID, TARGET_ID, Scenario
 
 _CHURN_S = 1.0
 _HERDING_MPS = 2.0
@@ -19,7 +18,9 @@ _WALL_GAP_M = 3.0
 _WALL_AHEAD_M = 6.0
 
 
-class Strategy:
+class Strategy(Attacker):
+    """The bundled strategies. Ghost `k` belongs to spawner `k % spawners`."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._attack = scenario.attack
         self._count = scenario.attack.spawners * scenario.attack.ghosts_each
@@ -28,33 +29,30 @@ class Strategy:
         self._walls = 0
         self._wall: tuple[complex, complex] | None = None
 
-    def is_active(self, time_s: float) -> bool:
+    def act(self, air: Air) -> None:
         attack = self._attack
-        since_s = time_s - attack.start_s
+        since_s = air.time_s - attack.start_s
         resting = since_s % (attack.burst_s + attack.rest_s) >= attack.burst_s
-        return since_s >= 0 and not (attack.strategy == "blink" and resting)
-
-    def ghosts(self, truth: Truth, honest: NDArray[np.bool_]) -> dict[int, Motion]:
-        """Each ghost's claim, by system id. Ghost `k` belongs to spawner `k % spawners`."""
-        if not self.is_active(truth.time_s):
-            return {}
-        heading = complex(*truth.target.velocity_ned_mps[:2])
+        if attack.strategy == "blink" and resting:
+            air.behave()
+            return
+        heading = complex(*air.velocity_ned_mps(TARGET_ID)[:2])
         self._forward = heading / abs(heading) if heading else self._forward
-        if self._attack.strategy == "wall":
-            claims, generation = self._wall_ahead(truth, honest), self._walls
+        if attack.strategy == "wall":
+            claims, generation = self._wall_ahead(air), self._walls
         else:
-            churning = self._attack.strategy == "churn"
-            claims = self._herd(truth, honest)
-            generation = int((truth.time_s - self._attack.start_s) / _CHURN_S) * churning
+            claims = self._herd(air)
+            generation = int(since_s / _CHURN_S) if attack.strategy == "churn" else 0
         first, spare = generation * self._count, self._spare_ids
-        return {spare[(first + k) % len(spare)]: claim for k, claim in enumerate(claims)}
+        for k, claim in enumerate(claims):
+            air.ghost(air.spawners[k % len(air.spawners)], spare[(first + k) % len(spare)], *claim)
 
-    def _herd(self, truth: Truth, honest: NDArray[np.bool_]) -> list[Motion]:
+    def _herd(self, air: Air) -> list[Motion]:
         """Shadow each honest drone on the target's side, as if about to fly into it."""
-        positions = truth.positions_ned_m[honest].tolist()
-        velocities = truth.velocities_ned_mps[honest].tolist()
+        positions = [air.position_ned_m(drone) for drone in air.honest]
+        velocities = [air.velocity_ned_mps(drone) for drone in air.honest]
         centre = sum(complex(*position[:2]) for position in positions) / len(positions)
-        away = centre - complex(*truth.target.position_ned_m[:2]) - 3 * self._forward
+        away = centre - complex(*air.position_ned_m(TARGET_ID)[:2]) - 3 * self._forward
         away = away / abs(away) if away else -self._forward
         claims = []
         for k in range(self._count):
@@ -67,9 +65,9 @@ class Strategy:
             claims.append(Motion(position, (velocity.real, velocity.imag, 0.0)))
         return claims
 
-    def _wall_ahead(self, truth: Truth, honest: NDArray[np.bool_]) -> list[Motion]:
+    def _wall_ahead(self, air: Air) -> list[Motion]:
         """Stand across the path. Once the flock is through, a new wall goes up ahead of it."""
-        places = truth.positions_ned_m[honest] @ np.array([1, 1j, 0])
+        places = np.array([complex(*air.position_ned_m(drone)[:2]) for drone in air.honest])
         if self._wall is None or ((places - self._wall[0]) / self._wall[1]).real.min() > 0:
             lead_m = ((places - places.mean()) / self._forward).real.max() + _WALL_AHEAD_M
             self._walls += self._wall is not None
@@ -80,6 +78,6 @@ class Strategy:
         for k in range(self._count):
             row, column = divmod(k, columns)
             place = centre + 1j * forward * _WALL_GAP_M * (column - (columns - 1) / 2)
-            down_m = truth.target.position_ned_m[2] + _WALL_HEIGHTS_M[row]
+            down_m = air.position_ned_m(TARGET_ID)[2] + _WALL_HEIGHTS_M[row]
             claims.append(Motion((place.real, place.imag, down_m), ZERO))
         return claims

@@ -5,8 +5,10 @@ from typing import Literal
 from pydantic import Field
 
 from onboard.base.schema import Section
+from sitl.scenario.power import PowerScenario
 
 Lie = Literal["invert", "clique", "some", "few"]
+Forgery = Literal["positions", "reports", "target", "echo"]
 
 
 class AttackScenario(Section):
@@ -25,3 +27,13 @@ class AttackScenario(Section):
     standoff_m: float = Field(1.5, ge=0, description="How near a herding ghost stays to its drone")
     burst_s: float = Field(3.0, gt=0, description="`blink`: length of an attack")
     rest_s: float = Field(7.0, gt=0, description="`blink`: good behaviour between attacks")
+    forge: tuple[Forgery, ...] = Field(
+        (), description="What every hacked drone sends in others' names, besides its strategy"
+    )
+    power: PowerScenario = Field(default_factory=PowerScenario)
+    undetectable: bool = Field(
+        False, description="`bernoulli`: every ghost and spawner scores as genuine"
+    )
+    plugin: str | None = Field(
+        None, description="Your own `crowdvet.Attacker` as module:Class, in place of `strategy`"
+    )

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from onboard.base.schema import Section
+from onboard.link.airtime import RECOMMENDED_BPS, Delivery
 
 
 class RadioScenario(Section):
@@ -13,3 +14,17 @@ class RadioScenario(Section):
     range_m: float = Field(500.0, gt=0, le=100_000, description="Drones further apart hear nothing")
     profile: Literal["full", "low_rate"] = Field("full", description="As `link.profile`")
     signed: bool = Field(False, description="Sign frames, with a key that attackers hold too")
+    keys: Literal["own", "enrolled", "closed"] = Field(
+        "own",
+        description="Drones make their own keys; the operator enrols them; or it admits no others",
+    )
+    delivery: Delivery = Field(
+        "broadcast",
+        description="How a datagram reaches the others, which decides its airtime; "
+        "`mesh` is broadcast that every node repeats",
+    )
+    capacity_bps: int = Field(
+        RECOMMENDED_BPS,
+        ge=1000,
+        description="The radio's bit rate, or baud on `serial`. A full channel loses packets",
+    )

@@ -1,11 +1,13 @@
 """The target's own transmitter, for scenarios in which drones follow its messages."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from onboard.base.geo import LocalFrame
-from onboard.link import frames
+from onboard.link.beacon import BeaconWriter
 from onboard.link.cadence import Every
-from onboard.link.telemetry import Fix, encode_follow_target
+from onboard.link.telemetry import Fix
 from sitl.scenario import TARGET_ID, Scenario
 from sitl.world.credentials import Credentials
 from sitl.world.radio import Delivery
@@ -21,18 +23,32 @@ class Beacon:
         self._scenario = scenario
         self._rng = rng
         self._frame = LocalFrame(scenario.origin)
-        self._writer = frames.FrameWriter(TARGET_ID, credentials.fleet_key)
+        # With noise, each receiver gets a copy of its own. The last is the ground station's.
+        copies = scenario.drones + 1 if scenario.target.noise_m else 1
+        keys = (credentials.fleet_key, credentials.target_key)
+        self._writers = [BeaconWriter(TARGET_ID, *keys) for _ in range(copies)]
         self._every = Every(_PERIOD_S, 1 / scenario.rate_hz)
 
-    def transmit(self, truth: Truth, delivery: Delivery) -> None:
-        """Add a FOLLOW_TARGET to what each receiver gets, when one is due."""
+    def datagrams(self, truth: Truth) -> list[bytes]:
+        """What each drone and then the ground station would hear now, or nothing if none is due."""
         target = self._scenario.target
         silent = target.silent_from_s is not None and truth.time_s >= target.silent_from_s
         if target.source != "system" or silent or not self._every.due(truth.unix_s):
-            return
-        for inbox in (*(reception.datagrams for reception in delivery.drones), delivery.ground):
-            if self._rng.random() >= self._scenario.radio.loss:
-                north_m, east_m = self._rng.normal(truth.target.position_ned_m[:2], target.noise_m)
-                place = self._frame.to_global((north_m, east_m, 0.0))
-                payload = encode_follow_target(Fix(truth.unix_s, *place, truth.target[1]))
-                inbox.append(self._writer.pack(frames.FOLLOW_TARGET, payload, truth.unix_s))
+            return []
+        copies = []
+        for writer in self._writers:
+            north_m, east_m = self._rng.normal(truth.target.position_ned_m[:2], target.noise_m)
+            place = self._frame.to_global((north_m, east_m, 0.0))
+            fix = Fix(truth.unix_s, *place, truth.target.velocity_ned_mps)
+            copies.append(writer.pack(truth.unix_s, truth.unix_s, fix))
+        return copies * ((self._scenario.drones + 1) // len(copies))
+
+    def deliver(self, datagrams: list[bytes], hears: Sequence[bool], delivery: Delivery) -> None:
+        """Add `datagrams` to what the receivers get, less those that are lost."""
+        inboxes = (*(reception.datagrams for reception in delivery.drones), delivery.ground)
+        for inbox, datagram, listening in zip(inboxes, datagrams, (*hears, True), strict=False):
+            if self._rng.random() >= self._scenario.radio.loss and listening:
+                inbox.append(datagram)
+
+    def transmit(self, truth: Truth, delivery: Delivery) -> None:
+        self.deliver(self.datagrams(truth), [True] * self._scenario.drones, delivery)

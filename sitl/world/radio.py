@@ -9,10 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from onboard.link.airtime import Medium
+from onboard.link.frames import claimed_senders
+from onboard.link.tag import tag_of
 from onboard.sensing.measurement import Measurement
 from sitl.scenario import Scenario
+from sitl.world.channel import Channel
 from sitl.world.meter import Meter, Signal
 from sitl.world.truth import Cast, Truth
+
+# Turned down this far, a radio is below any receiver's noise floor at a flock's distances.
+_INAUDIBLE_DB = -55.0
 
 
 class Audience(IntEnum):
@@ -25,11 +32,12 @@ class Audience(IntEnum):
 class Transmission(NamedTuple):
     radio: int
     """The index of the real drone that sends it."""
-    identity: int
     datagram: bytes
-    located: bool
-    """It holds a position, which is the frame that receivers measure."""
-    audience: Audience
+    audience: Audience = Audience.EVERYONE
+    power_db: float = 0.0
+    """Above the radio's usual power."""
+    has_ghosts: bool = False
+    """Its radio is speaking for identities that do not exist."""
 
 
 class Reception(NamedTuple):
@@ -50,6 +58,9 @@ class Radio:
         self._cast = cast
         self._rng = rng
         self._meter = Meter(scenario, rng, oracle=oracle)
+        self._undetectable = scenario.attack.undetectable and not oracle
+        medium = Medium(scenario.radio.delivery, scenario.radio.capacity_bps)
+        self._channel = Channel(medium, scenario.drones)
         self._audiences = np.stack([np.ones_like(cast.hacked), ~cast.hacked, cast.hacked])
         self._in_flight: deque[tuple[float, Delivery]] = deque()
 
@@ -66,27 +77,47 @@ class Radio:
         links: NDArray[np.bool_],
         transmissions: Sequence[Transmission],
         *,
-        spawning: bool,
+        spawning: bool = False,
     ) -> None:
+        """Receivers get `transmissions` in the order given."""
+        sends = self._cast.sends(truth.time_s)
+        transmissions = [t for t in transmissions if t.power_db > _INAUDIBLE_DB and sends[t.radio]]
         if not transmissions:
             return
-        radio_list, identities, datagrams, located, audience_list = zip(*transmissions, strict=True)
-        radios, audiences = np.array(radio_list), np.array(audience_list)
+        datagrams = [each.datagram for each in transmissions]
+        radios = np.array([each.radio for each in transmissions])
+        audiences = np.array([each.audience for each in transmissions])
+        # The hacked drones' talk among themselves goes by some other way.
+        on_air = audiences != Audience.HACKED
+        crowded_out = self._channel.loss(truth.time_s, map(len, compress(datagrams, on_air)))
+        loss = 1 - (1 - self._scenario.radio.loss) * (1 - crowded_out)
         # The last column is the ground station, whose mast hears the whole fleet.
-        arrives = self._rng.random((len(radios), len(links) + 1)) >= self._scenario.radio.loss
+        arrives = self._rng.random((len(radios), len(links) + 1)) >= loss
         heard = (arrives[:, :-1] & links[radios] & self._audiences[audiences]).T
-        on_ground = arrives[:, -1] & (audiences != Audience.HACKED)
-        on_ground &= self._cast.sends(truth.time_s)[radios]
+        on_ground = arrives[:, -1] & on_air
 
-        fake = (self._cast.spawners & spawning).tolist()
-        signals = [Signal(k, i, not fake[k]) for k, i in zip(radio_list, identities, strict=True)]
-        measurements = self._meter.measure(truth, signals, heard & located)
+        measurements = self._measure(truth, transmissions, heard)
         receptions = [
             Reception(list(compress(datagrams, row)), measured)
             for row, measured in zip(heard.tolist(), measurements, strict=True)
         ]
         delivery = Delivery(receptions, list(compress(datagrams, on_ground.tolist())))
         self._in_flight.append((truth.time_s + self._scenario.radio.delay_s, delivery))
+
+    def _measure(
+        self, truth: Truth, transmissions: Sequence[Transmission], heard: NDArray[np.bool_]
+    ) -> list[list[Measurement]]:
+        """As a monitor interface does: once for each system id in each datagram."""
+        signals, columns = [], []
+        for column, (radio, datagram, _, power_db, has_ghosts) in enumerate(transmissions):
+            tag = tag_of(datagram)
+            for identity in claimed_senders(datagram):
+                genuine = (identity == radio + 1 and not has_ghosts) or self._undetectable
+                signals.append(Signal(radio, identity, genuine, power_db, tag))
+                columns.append(column)
+        if not signals:
+            return [[] for _ in heard]
+        return self._meter.measure(truth, signals, heard[:, columns])
 
     def arrivals(self, time_s: float) -> Delivery:
         """Everything that has arrived by `time_s`."""

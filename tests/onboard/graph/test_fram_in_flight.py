@@ -93,4 +93,4 @@ def test_nothing_is_relayed_when_everyone_hears_everyone():
     fram, others = Fram(1, 5, 0.5), frozenset({2, 3})
     rows = [Row(2, 1, 0, frozenset({1, 3})), Row(3, 1, 0, frozenset({1, 2}))]
     fram.update(0, others, others, rows, [])
-    assert fram.rows_to_relay(0, 16) == []
+    assert fram.rows_to_relay(0, 16, {row.origin: row.trusted for row in rows}) == []

@@ -104,7 +104,7 @@ def test_random_bytes_are_never_taken_for_frames():
     [
         {"latitude_deg": 0, "longitude_deg": 0},
         {"latitude_deg": 91},
-        {"altitude_m": float("nan")},
+        {"altitude_m": float("inf")},
         {"altitude_m": 1e6},
         {"velocity_ned_mps": (float("inf"), 0, 0)},
         {"velocity_ned_mps": (300, 0, 0)},

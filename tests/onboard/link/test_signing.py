@@ -112,8 +112,8 @@ def test_a_sender_that_falls_silent_leaves_nothing_in_memory():
     verifier = Verifier(FLEET_KEY)
     reader = FrameReader(verifier)
     flood = [signed(UNIX_S + 4, payload=b"%d" % number) for number in range(2000)]
-    assert len(list(reader.read(flood, UNIX_S))) == 1024
+    assert len(list(reader.read(flood, UNIX_S))) == 2000
     assert accepted(reader, signed(UNIX_S - 0.1))
-    for step in range(160):
+    for step in range(440):
         verifier.set_clock(UNIX_S + step / 20)
     assert not any(verifier._recent)

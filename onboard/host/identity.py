@@ -1,0 +1,96 @@
+"""Keeps a drone's own key, and what it has learned of its neighbours' keys, between runs."""
+
+import logging
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field, ValidationError
+
+from onboard.agent import Memory
+from onboard.base.schema import SystemId
+from onboard.host.keys import new_private_key, read_own_key, write_own_key
+from onboard.link.enrolment import OwnKey
+from onboard.link.keyring import Binding
+from onboard.settings import VehicleSettings
+
+_log = logging.getLogger(__name__)
+
+_Ticks = Annotated[int, Field(ge=0)]
+_StoredBinding = tuple[Annotated[str, Field(pattern="^[0-9a-f]{64}$")], _Ticks, _Ticks]
+
+
+class _Stored(BaseModel, defer_build=True):
+    version: int = 1
+    unix_s: float = 0.0
+    bindings: dict[SystemId, _StoredBinding] = {}
+    trusted: tuple[SystemId, ...] = ()
+    founders: tuple[SystemId, ...] = ()
+
+
+def own_key_path(settings: VehicleSettings) -> Path:
+    """Without a storage folder it goes with the user's other state, to outlast a restart."""
+    state = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111
+    folder = settings.storage.folder or Path(state) / "crowdvet"
+    return settings.link.own_key_file or folder / f"drone-{settings.system_id}.key"
+
+
+def load_own_key(settings: VehicleSettings, *, create: bool) -> OwnKey | None:
+    """None if there is no key and none can be kept. Raises `InputError` for a bad key file.
+
+    A key that was lost at each restart would be worse than none, since the others would refuse
+    the next one.
+    """
+    path = own_key_path(settings)
+    if settings.link.own_key_file or os.path.exists(path):  # noqa: PTH110 (never raises)
+        return read_own_key(path)
+    if not create:
+        return None
+    own = OwnKey(new_private_key())
+    try:
+        write_own_key(path, own)
+    except OSError as error:
+        _log.warning(
+            "cannot keep a key in %s (%s): others can forge this drone", path, error.strerror
+        )
+        return None
+    return own
+
+
+def memory_to_json(memory: Memory) -> dict[str, Any]:
+    return _Stored.model_validate(memory._asdict()).model_dump(mode="json")
+
+
+def memory_from_json(data: object) -> Memory:
+    """Raises `ValueError`."""
+    stored = _Stored.model_validate(data)
+    bindings = {identity: Binding(*fields) for identity, fields in stored.bindings.items()}
+    return Memory(stored.unix_s, bindings, stored.trusted, stored.founders)
+
+
+def _memory_path(folder: Path, system_id: int) -> Path:
+    return folder / f"known-{system_id}.json"
+
+
+def load_memory(settings: VehicleSettings) -> Memory:
+    if settings.storage.folder is None:
+        return Memory()
+    path = _memory_path(settings.storage.folder, settings.system_id)
+    try:
+        return memory_from_json(_Stored.model_validate_json(path.read_bytes()))
+    except FileNotFoundError:
+        return Memory()
+    except (OSError, ValidationError):
+        _log.warning("%s cannot be read, so the neighbours' keys will be learned afresh", path)
+        return Memory()
+
+
+def save_memory(folder: Path, system_id: int, memory: Memory) -> None:
+    """Replaces the file whole, so that a power cut leaves the previous one. Raises OSError."""
+    path = _memory_path(folder, system_id)
+    draft = path.with_suffix(".new")
+    with draft.open("w") as file:
+        file.write(_Stored.model_validate(memory._asdict()).model_dump_json() + "\n")
+        file.flush()
+        os.fsync(file)
+    draft.replace(path)

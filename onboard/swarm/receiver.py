@@ -1,0 +1,126 @@
+"""From one round's datagrams to the parcels that their senders really sent."""
+
+import math
+from collections import Counter
+from collections.abc import Container, Sequence
+from typing import NamedTuple
+
+from onboard.link.bundles import Bundle, Bundler, open_datagram
+from onboard.link.frames import FrameReader
+from onboard.link.gate import Admission, Gate
+from onboard.link.keyring import Keyring
+from onboard.settings import VehicleSettings
+
+# A position that has waited longer than this is misleading, whoever held it up.
+_MOST_DELAY_S = 1.0
+_REMEMBER_TAGS_S = 1.0
+# With more proven senders than this in a round, only a share of the others' datagrams is read.
+_READ_IN_FULL = 48
+# Of the time after which a neighbour counts as silent. Thinning must never cause that.
+_LONGEST_SKIP = 0.3
+
+
+class Post(NamedTuple):
+    admission: Admission
+    repeated: list[Bundle]
+    """From datagrams that came again, byte for byte."""
+    as_us: list[Bundle]
+    """What others sent under this drone's own id."""
+
+
+class Receiver:
+    def __init__(self, settings: VehicleSettings, reader: FrameReader, keyring: Keyring) -> None:
+        self._own_id = settings.system_id
+        self._is_serial = bool(settings.link.serial)
+        self._longest_skip_s = _LONGEST_SKIP * settings.link.timing.silence_s
+        self._reader = reader
+        self._extension_type = settings.link.extension_type
+        self._keyring = keyring
+        self._dropped: Counter[str] = reader.dropped
+        self._bundler = Bundler(settings.link.extension_type, reader.dropped)
+        self._gate = Gate(keyring, reader.dropped, _MOST_DELAY_S)
+        self._seen_s: dict[str, float] = {}
+
+    def receive(
+        self,
+        time_s: float,
+        shared_unix_s: float | None,
+        datagrams: Sequence[bytes],
+        own_frames: Container[bytes],
+        favoured: Container[int],
+        nearest: Container[int],
+    ) -> Post:
+        """`own_frames` are our recent ones, which broadcast and multicast bring back.
+
+        In a flood the `favoured` senders are served first, and the `nearest` are never thinned.
+        """
+        self._forget_tags(time_s)
+        datagrams = self._reader.within_budget(list(datagrams), favoured, self._dropped)
+        repeated: list[Bundle] = []
+        bundles = (
+            self._joined(datagrams)
+            if self._is_serial
+            else self._opened(time_s, datagrams, repeated)
+        )
+        others, as_us = [], []
+        for bundle in bundles:
+            if bundle.sender != self._own_id:
+                others.append(bundle)
+            elif bundle.frames[0][3] not in own_frames:
+                as_us.append(bundle)
+        others = self._thinned(time_s, others, nearest)
+        admission = self._gate.admit(time_s, shared_unix_s, others, favoured)
+        if self._is_serial:
+            # There, a frame whose proof was lost looks just like a forgery.
+            admission.forged = [bundle for bundle in admission.forged if bundle.proof]
+        return Post(admission, repeated, as_us)
+
+    def _opened(
+        self, time_s: float, datagrams: list[bytes], repeated: list[Bundle]
+    ) -> list[Bundle]:
+        """The bundles in whole datagrams. Those seen before go to `repeated`."""
+        found, key = [], self._reader.key
+        for datagram in datagrams:
+            tag, bundles, faults = open_datagram(datagram, key, self._extension_type)
+            if faults:
+                self._dropped.update(faults)
+            if tag not in self._seen_s:
+                self._seen_s[tag] = time_s
+                found += bundles
+            elif bundles and bundles[0].sender != self._own_id:
+                self._dropped["duplicate or late"] += 1
+                repeated += bundles
+        # A proof has a stamp of its own against replays.
+        return [
+            each
+            for each in found
+            if each.proof or self._reader.without_replays(each.frames) == each.frames
+        ]
+
+    def _joined(self, pieces: list[bytes]) -> list[Bundle]:
+        """The bundles in a serial radio's frames, which come one by one."""
+        frames = (frame for piece in pieces for frame in self._reader.frames_in(piece))
+        return [*self._bundler.feed(frames), *self._bundler.flush(None, self._keyring.keyed())]
+
+    def _forget_tags(self, time_s: float) -> None:
+        oldest_s = time_s - _REMEMBER_TAGS_S
+        # In batches, because this copies the table.
+        if next(iter(self._seen_s.values()), time_s) < oldest_s - _REMEMBER_TAGS_S:
+            self._seen_s = {tag: at_s for tag, at_s in self._seen_s.items() if at_s >= oldest_s}
+
+    def _thinned(
+        self, time_s: float, bundles: list[Bundle], nearest: Container[int]
+    ) -> list[Bundle]:
+        """The signature picks which are read, so that every receiver measures the same ones."""
+        if len(bundles) <= _READ_IN_FULL:
+            return bundles
+        one_in = math.ceil(len({each.sender for each in bundles if each.proof}) / _READ_IN_FULL)
+
+        def is_read(bundle: Bundle) -> bool:
+            holder = self._keyring.holders.get(bundle.sender)
+            if bundle.proof is None or holder is None or bundle.sender in nearest:
+                return True
+            overdue = time_s - holder.heard_s > self._longest_skip_s
+            return overdue or bundle.proof.signature[0] % one_in == 0
+
+        return list(filter(is_read, bundles))

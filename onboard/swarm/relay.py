@@ -1,0 +1,163 @@
+"""Carries FRAM's rows beyond earshot, each with its origin's seal."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from onboard.graph.fram import Row
+from onboard.link import gossip
+from onboard.link.enrolment import OwnKey, PublicKey, decode_key, pack_key
+from onboard.link.freshness import CLOCK_TOLERANCE_S
+from onboard.link.idset import IdSet
+from onboard.link.keyring import Keyring
+from onboard.link.proof import ticks_of
+from onboard.link.seal import (
+    SEAL_BYTES,
+    Seal,
+    decode_sealed_row,
+    encode_sealed_row,
+    make_seal,
+    pack_seal,
+    unpack_seal,
+)
+from onboard.link.telemetry import MalformedError
+from onboard.settings import VehicleSettings
+from onboard.swarm.reports import Filed
+
+# A changed row is sealed in this many reports running, so that one lost packet costs one round.
+_REPEATS = 3
+_SEALS_IN_A_LIFE = 5
+_MOST_CHECKS = 48
+
+
+class _Sealed(NamedTuple):
+    trusted: IdSet
+    seal: Seal
+    public: PublicKey
+    first_heard_s: float
+
+
+class Relay:
+    def __init__(
+        self,
+        settings: VehicleSettings,
+        own_key: OwnKey | None,
+        keyring: Keyring,
+        dropped: Counter[str],
+    ) -> None:
+        self._own_id = settings.system_id
+        self._life_s = settings.link.timing.row_life_s
+        self._own_key = own_key
+        self._keyring = keyring
+        self._dropped = dropped
+        self._sealed: dict[int, _Sealed] = {}
+        self._keys_named: dict[int, dict[int, tuple[float, bytes | None]]] = {}
+        """For each far origin: which key each relay says that it has, and when it said so."""
+        self._own_row: IdSet | None = None
+        self._repeats = self._checks = 0
+        self._sealed_own_s = -math.inf
+
+    def seal_own_row(
+        self, time_s: float, unix_s: float, row: Row, heard: IdSet, reports: Sequence[Filed]
+    ) -> list[bytes]:
+        """The record to send with a report, if some drone will need this row at second hand."""
+        earshot = heard | {self._own_id}
+        needed = any(self._own_id not in r.heard or not r.trusted <= earshot for r in reports)
+        if self._own_key is None or not needed:
+            return []
+        if row.trusted != self._own_row:
+            self._own_row, self._repeats = row.trusted, _REPEATS
+        if not self._repeats and time_s - self._sealed_own_s < self._life_s / _SEALS_IN_A_LIFE:
+            return []
+        self._repeats, self._sealed_own_s = max(self._repeats - 1, 0), time_s
+        private, ticks = self._own_key.private, ticks_of(unix_s)
+        seal = make_seal(private, self._own_id, row.sequence, ticks, row.trusted)
+        return [encode_sealed_row(row.trusted, seal)]
+
+    def hear_seals(self, time_s: float, records: Iterable[tuple[int, bytes]]) -> None:
+        """First-hand ones. The datagram's proof has shown whose they are."""
+        for sender, body in records:
+            holder = self._keyring.holders.get(sender)
+            try:
+                if holder and holder.announced:
+                    trusted, seal = decode_sealed_row(body)
+                    self._sealed[sender] = _Sealed(trusted, seal, holder.announced, time_s)
+            except MalformedError as error:
+                self._dropped[str(error)] += 1
+
+    def encode(self, rows: Iterable[Row]) -> list[bytes]:
+        """A row whose origin has a key goes out with its seal, or not at all."""
+        records = []
+        for row in rows:
+            sealed = self._sealed.get(row.origin)
+            if sealed and sealed.trusted == row.trusted:
+                appendix = pack_seal(sealed.seal) + pack_key(sealed.public)
+                records.append(gossip.encode_row(row, appendix))
+            elif not sealed and not self._keyring.key_of(row.origin):
+                records.append(gossip.encode_row(row))
+        return records
+
+    def check(
+        self,
+        time_s: float,
+        shared_unix_s: float | None,
+        relayed: Iterable[tuple[int, bytes]],
+        heard: IdSet,
+    ) -> list[tuple[int, Row]]:
+        """Of these (relay, record body) pairs, the rows that their origins really wrote."""
+        rows, self._checks = [], 0
+        for relay, body in relayed:
+            try:
+                row, appendix = gossip.decode_relayed(body)
+                if row.origin not in heard and row.origin != self._own_id:
+                    rows.append((relay, self._opened(time_s, shared_unix_s, relay, row, appendix)))
+            except MalformedError as error:
+                self._dropped[str(error)] += 1
+        return rows
+
+    def _opened(
+        self, time_s: float, shared_unix_s: float | None, relay: int, row: Row, appendix: bytes
+    ) -> Row:
+        public = decode_key(appendix[SEAL_BYTES:]) if appendix else None
+        if not self._is_key_of(time_s, row.origin, public, relay):
+            raise MalformedError("forged row")
+        if public is None:
+            return row
+        seal, known = unpack_seal(appendix), self._sealed.get(row.origin)
+        if known and known.public.key != public.key:
+            known = None
+        if known and seal.ticks <= known.seal.ticks:
+            # An older row is no news, so the newest stands in for it.
+            sealed = known
+        else:
+            oldest = (
+                ticks_of(shared_unix_s - CLOCK_TOLERANCE_S - self._life_s) if shared_unix_s else 0
+            )
+            self._checks += 1
+            if self._checks > _MOST_CHECKS:
+                raise MalformedError("flood")
+            if seal.ticks < oldest or not seal.holds(public.key, row.origin, row.trusted):
+                raise MalformedError("forged row")
+            sealed = self._sealed[row.origin] = _Sealed(row.trusted, seal, public, time_s)
+        # The relay's word on the row's sequence and age is not taken.
+        return Row(row.origin, sealed.seal.sequence, time_s - sealed.first_heard_s, sealed.trusted)
+
+    def _is_key_of(self, time_s: float, origin: int, public: PublicKey | None, relay: int) -> bool:
+        """A binding or an enrolment settles it. Failing both, most relays must name that key."""
+        keyring, key = self._keyring, public.key if public else None
+        known = self._sealed.get(origin)
+        enrolled_s = public.enrolled_unix_s(origin, keyring.operator_public) if public else 0
+        best_s = known.public.enrolled_unix_s(origin, keyring.operator_public) if known else 0
+        if origin in keyring.holders:
+            best_s = max(best_s, keyring.holders[origin].enrolled_unix_s)
+        if keyring.is_bound(origin) and key == keyring.key_of(origin) and not best_s > enrolled_s:
+            return True
+        if enrolled_s or best_s or keyring.needs_enrolment(origin) or keyring.is_bound(origin):
+            return enrolled_s >= max(best_s, 1)
+        named = self._keys_named.setdefault(origin, {})
+        named[relay] = time_s, key
+        votes = Counter(each for at_s, each in named.values() if time_s - at_s < self._life_s)
+        # A tie goes to the key in use.
+        in_use = known.public.key if known else None
+        return key == max(votes, key=lambda each: (votes[each], each == in_use))

@@ -1,0 +1,152 @@
+"""Rewrites what a hacked drone's unmodified agent says, for itself and for its ghosts."""
+
+import math
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from onboard.base.geo import LocalFrame, Motion
+from onboard.base.schema import SYSTEM_IDS
+from onboard.link import extension, frames, gossip
+from onboard.link.enrolment import OwnKey, encode_key
+from onboard.link.extension import Kind
+from onboard.link.idset import IdSet
+from onboard.link.proof import DatagramWriter, Message, Record, Stamp, decode_proof, ticks_of
+from onboard.link.seal import encode_sealed_row, make_seal
+from onboard.link.telemetry import Fix, encode_position
+from onboard.settings.link import DEFAULT_TYPE
+from onboard.trust.votes import MAX_LEVEL
+from sitl.attacks.lies import false_vector
+from sitl.scenario import Scenario
+from sitl.world.credentials import Credentials
+from sitl.world.truth import Cast
+
+# Liars put the target this far off: inside what an honest drone would find believable.
+_FALSE_TARGET_DEG = 2e-4
+_REMEMBERED_LIES = 1024
+# A ghost sends its key in every datagram for this long, and then now and then.
+_INTRODUCTION_S, _KEY_S = 0.2, 0.5
+
+
+class Opened(NamedTuple):
+    """A real datagram's content."""
+
+    radio: int
+    """The system id of the drone that made it."""
+    unix_s: float
+    stamp: Stamp
+    messages: list[Message]
+    records: list[Record]
+
+
+def open_datagram(radio: int, unix_s: float, datagram: bytes) -> Opened:
+    opened = Opened(radio, unix_s, Stamp(0, ticks_of(unix_s)), [], [])
+    for _, message_id, payload, _ in frames.FrameReader().frames_in(datagram):
+        if message_id == frames.EXTENSION:
+            opened.records.extend(extension.unpack_records(payload))
+        else:
+            opened.messages.append((message_id, payload))
+    if opened.records and opened.records[-1][0] == Kind.PROOF:
+        return opened._replace(stamp=decode_proof(opened.records.pop()[1]).stamp)
+    return opened
+
+
+class _Voice:
+    def __init__(self, identity: int, key: OwnKey, fleet_key: bytes | None) -> None:
+        self.key = key
+        self.writer = DatagramWriter(identity, fleet_key, key.private, DEFAULT_TYPE)
+        self.appeared_s = self.spoke_s = self.key_sent_s = -math.inf
+        self.ticks = 0
+        self.row = gossip.Report(0, frozenset(), frozenset(), b"")
+
+
+class Liar:
+    def __init__(
+        self, scenario: Scenario, cast: Cast, credentials: Credentials, rng: np.random.Generator
+    ) -> None:
+        self.declared: dict[int, IdSet] = {}
+        """The row that each liar has last put on the air."""
+        self._scenario = scenario
+        self._cast = cast
+        self._credentials = credentials
+        self._frame = LocalFrame(scenario.origin)
+        self._order = rng.permutation(SYSTEM_IDS)
+        self._voices: dict[tuple[int, bool], _Voice] = {}
+        self._ghosts: IdSet | None = None
+        self._vouched = np.zeros(SYSTEM_IDS, np.bool_)
+        self._lies: dict[tuple[int, int, IdSet], tuple[IdSet, IdSet, bytes]] = {}
+
+    def prepare(self, ghosts: Collection[int], their_radios: Iterable[int]) -> None:
+        """Work out whom to vouch for while these ghosts are on the air."""
+        if self._ghosts == frozenset(ghosts) and len(self._lies) <= _REMEMBERED_LIES:
+            return
+        self._ghosts = frozenset(ghosts)
+        honest, detectable = np.zeros((2, SYSTEM_IDS), np.bool_)
+        honest[1 : self._scenario.drones + 1] = ~self._cast.hacked
+        detectable[1 : self._scenario.drones + 1] = self._cast.spawners
+        detectable[[*ghosts, *their_radios]] = True
+        self._vouched = false_vector(self._scenario.attack.lies, honest, detectable, self._order)
+        self._lies.clear()
+
+    def as_itself(self, real: Opened) -> bytes:
+        voice = self._voice(real.radio, is_ghost=False)
+        records = [self._falsify(real, real.radio, voice, item) for item in real.records]
+        return b"".join(voice.writer.pack(real.unix_s, real.stamp, real.messages, records))
+
+    def as_ghost(self, real: Opened, identity: int, claim: Motion) -> bytes:
+        """A ghost sends what its spawner sends, with its own position and the same lies."""
+        voice, unix_s = self._voice(identity, is_ghost=True), real.unix_s
+        if unix_s - voice.spoke_s > _KEY_S:
+            voice.appeared_s = unix_s
+        # Its clocks are the attacker's own, so that it can move from one radio to another.
+        voice.spoke_s, voice.ticks = unix_s, max(ticks_of(unix_s), voice.ticks + 1)
+        position, velocity = claim
+        fix = Fix(voice.ticks / 100 % 1e6, *self._frame.to_global(position), velocity)
+        messages = [
+            (kind, encode_position(fix, -position[2]) if kind == frames.POSITION else payload)
+            for kind, payload in real.messages
+        ]
+        copied = (item for item in real.records if item[0] not in (Kind.KEY, Kind.ROW))
+        records = [self._falsify(real, identity, voice, item) for item in copied]
+        if unix_s - voice.appeared_s < _INTRODUCTION_S or unix_s - voice.key_sent_s >= _KEY_S:
+            voice.key_sent_s = unix_s
+            records.append(encode_key(voice.key.public))
+        return b"".join(voice.writer.pack(unix_s, Stamp(0, voice.ticks), messages, records))
+
+    def _voice(self, identity: int, *, is_ghost: bool) -> _Voice:
+        if (identity, is_ghost) not in self._voices:
+            keys = self._credentials
+            key = keys.ghost_key(identity) if is_ghost else keys.own_key(identity)
+            self._voices[identity, is_ghost] = _Voice(identity, key, keys.fleet_key)
+        return self._voices[identity, is_ghost]
+
+    def _falsify(self, real: Opened, identity: int, voice: _Voice, item: Record) -> bytes:
+        kind, body = item
+        if kind == Kind.REPORT:
+            report = gossip.decode_report(body)
+            voice.row = gossip.Report(
+                report.sequence, *self._lie(identity, real.radio, report.heard)
+            )
+            self.declared[identity] = voice.row.trusted
+            return gossip.encode_report(voice.row)
+        if kind == Kind.SEALED_ROW:
+            row, ticks = voice.row, real.stamp.ticks
+            seal = make_seal(voice.key.private, identity, row.sequence, ticks, row.trusted)
+            return encode_sealed_row(row.trusted, seal)
+        if kind == Kind.TARGET:
+            sighting = gossip.decode_sighting(body)
+            false_deg = sighting.latitude_deg - _FALSE_TARGET_DEG
+            return gossip.encode_sighting(sighting._replace(latitude_deg=false_deg))
+        return extension.record(Kind(kind), body)
+
+    def _lie(self, identity: int, radio: int, real: IdSet) -> tuple[IdSet, IdSet, bytes]:
+        if (identity, radio, real) not in self._lies:
+            heard = np.array(sorted({*real, *(self._ghosts or ()), radio} - {identity}), np.intp)
+            vouched = self._vouched[heard]
+            self._lies[identity, radio, real] = (
+                frozenset(heard.tolist()),
+                frozenset(heard[vouched].tolist()),
+                np.where(vouched, MAX_LEVEL, -MAX_LEVEL).astype(np.int8).tobytes(),
+            )
+        return self._lies[identity, radio, real]
