@@ -10,7 +10,9 @@ from hashlib import sha256
 from operator import attrgetter
 
 from onboard.link.extension import Kind, record
+from onboard.link.route import route_id
 from onboard.settings import VehicleSettings
+from onboard.settings.route import Route
 
 # New keys go at the end, so that two releases compare the keys that both know.
 KEYS = (
@@ -38,6 +40,9 @@ KEYS = (
     "target.radius_m",
     "target.leg_m",
     "target.start_unix_s",
+    "target.transit_mps",
+    "target.route",
+    "limits.climb_mps",
 )
 _DIGEST_BYTES = 2
 _ASKING = 1
@@ -51,6 +56,8 @@ def digests_of(settings: VehicleSettings) -> Digests:
 
 
 def _digest(value: object) -> bytes:
+    if isinstance(value, Route):
+        return route_id(value)[:_DIGEST_BYTES]
     # Seven decimals are a centimetre of latitude. Adding zero makes -0.0 the same as 0.0.
     text = f"{round(value, 7) + 0.0:.7f}" if isinstance(value, int | float) else str(value)
     return sha256(text.encode()).digest()[:_DIGEST_BYTES]
