@@ -20,6 +20,7 @@ from sitl.scenario import bundled, load_scenario
 from tests.promises import surface
 
 STORED = Path(__file__).parent / "release-0.1"
+RELAYED_ROW = 2
 
 
 def released(name):
@@ -156,7 +157,9 @@ def test_todays_traffic_has_the_frames_and_records_that_a_released_reader_looks_
                 version, size, *rest = message.payload
                 records = rest[:size]
                 while records:
-                    found.add((*sender, message.message_type, version, records[0]))
+                    # A row is relayed only when some neighbour needs it.
+                    if records[0] != RELAYED_ROW:
+                        found.add((*sender, message.message_type, version, records[0]))
                     records = records[2 + records[1] :]
         return {each for each in found if each[0] <= 4}
 
