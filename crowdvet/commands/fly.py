@@ -1,16 +1,17 @@
 """`crowdvet fly`: the onboard module."""
 
 import argparse
-import signal
+import os
 import threading
-import time
 from contextlib import closing
 from pathlib import Path
 
 from onboard.errors import RunError
 from onboard.flight.machine import Event
+from onboard.host.installation import read_installation
+from onboard.host.interrupts import stop_on_signal
 from onboard.host.journal import Journal, background_logging, in_words
-from onboard.host.runtime import Runtime, load_vehicle
+from onboard.host.runtime import Job, Runtime
 from onboard.link.status import State
 
 # A takeover is the pilot's right. These are ours to answer for.
@@ -21,53 +22,66 @@ _FAILURES = {
     Event.TIMED_OUT,
     Event.POSITION_LOST,
 }
+# One forged frame can fail the first, and a receiver that is still settling the second.
+_NEVER_FATAL = ("identities", "position")
+# Long enough for the other problems to show, and for the ground station to be told.
+_UNFIT_S = 3.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("vehicle", type=Path, metavar="VEHICLE.yaml")
     parser.add_argument("--verbose", action="store_true", help="log MAVSDK's messages too")
+    parser.add_argument(
+        "--service",
+        action="store_true",
+        help="never exit on a failed check, but keep telling the ground station about it",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
-    settings = load_vehicle(args.vehicle)
-    stop = threading.Event()
-
-    def ask_to_stop(number: int, _: object) -> None:
-        stop.set()
-        # A second signal ends the process at once, even if the loop has hung.
-        signal.signal(number, signal.SIG_DFL)
-
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, ask_to_stop)
-    # A dropped SSH session must not end a flight.
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    with background_logging(verbose=args.verbose), closing(Runtime(settings)) as runtime:
+    installation = read_installation(args.vehicle, make_key=True).complete()
+    # A drone that waits for the operator has somebody to tell.
+    patient = args.service or installation.settings.mission.start == "operator"
+    # systemd keeps this folder across restarts, and empties it when the service is stopped.
+    folder = os.environ.get("RUNTIME_DIRECTORY") if args.service else None
+    marker = Path(folder) / "has-flown" if folder else None
+    stop = stop_on_signal()
+    with (
+        background_logging(verbose=args.verbose),
+        closing(Runtime(installation, Job.FLY, marker)) as runtime,
+    ):
         journal = Journal()
         try:
-            _fly(runtime, journal, stop)
+            _fly(runtime, journal, stop, patient=patient)
         finally:
             journal.note_end(runtime.dropped)
     return 0
 
 
-def _fly(runtime: Runtime, journal: Journal, stop: threading.Event) -> None:
-    cleared, failure = False, None
+def _fly(runtime: Runtime, journal: Journal, stop: threading.Event, *, patient: bool) -> None:
+    failure = unfit_since_s = None
     while True:
-        outputs = runtime.run_round(cleared=cleared, stop=stop.is_set())
-        journal.note_round(time.monotonic(), outputs, runtime.lateness_s)
+        inputs, outputs = runtime.run_round(stop=stop.is_set())
+        journal.note_round(inputs.time_s, outputs, runtime.lateness_s)
         if outputs.cause in _FAILURES:
             failure = outputs.cause
         if outputs.state is State.ENDED:
             break
-        if outputs.state is State.WAITING:
-            results = runtime.check(outputs)
-            journal.note_checks(results)
-            cleared = all(result.verdict == "pass" for result in results)
-            # One forged frame can fail the check on identities, and must not end the process.
-            ours = (result for result in results if result.check != "identities")
-            fixes = [f"{check}: {how}" for check, verdict, how in ours if verdict == "fix"]
-            # A vehicle that is already up keeps telling its neighbours where it is.
-            if fixes and not runtime.armed:
-                raise RunError("\n  ".join(["not fit to fly:", *fixes]))
+        if outputs.state is not State.WAITING:
+            continue
+        journal.note_checks(runtime.results)
+        fixes = [
+            f"{check}: {how}"
+            for check, verdict, how in runtime.results
+            if verdict == "fix" and check not in _NEVER_FATAL
+        ]
+        heartbeat = inputs.vehicle.heartbeat
+        # A vehicle that is already up keeps telling its neighbours where it is.
+        if patient or not fixes or (heartbeat and heartbeat.armed):
+            unfit_since_s = None
+        elif unfit_since_s is None:
+            unfit_since_s = inputs.time_s
+        elif inputs.time_s - unfit_since_s >= _UNFIT_S:
+            raise RunError("\n  ".join(["not fit to fly:", *fixes]))
     if failure:
         raise RunError(f"the flight was left to PX4: {in_words(failure.name)}")

@@ -20,6 +20,7 @@ _FIGURES = {
     "sent_bytes_per_s": ("Sent by each drone", "{:,} B/s"),
     "channel_bytes_per_s": ("On the channel, with the ghosts", "{:,} B/s"),
     "usable_bytes_per_s": ("Usable on the channel", "{:,} B/s"),
+    "airtime_share": ("Airtime, with the ghosts", "{:.0%}"),
 }
 
 

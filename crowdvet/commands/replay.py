@@ -8,8 +8,8 @@ from pathlib import Path
 from onboard.agent import Agent
 from onboard.errors import InputError
 from onboard.host.flight_log import Decision, LogReader, decision_of
+from onboard.host.installation import load_keys
 from onboard.host.keys import FILE_NAMES
-from onboard.host.runtime import load_keys
 
 # Another processor may round the last digits differently.
 _SAME_MPS = 1e-6
@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("log", type=Path, metavar="LOG")
     add("--keys", type=Path, metavar="DIR", help="the keys, if not where the drone had them")
     add("--scorers", action="store_true", help="import the plug-in scorers that the log names")
+    add("--controller", action="store_true", help="import the controller that the log names")
     add("--json", action="store_true", help="print the result as JSON")
 
 
@@ -28,6 +29,10 @@ def _agent_for(log: LogReader, args: argparse.Namespace) -> Agent:
     if settings.sensing.scorers and not args.scorers:
         names = ", ".join(settings.sensing.scorers)
         raise InputError(f"{args.log}: replaying it runs {names}; allow that with --scorers")
+    if (controller := getattr(settings.flock, "controller", None)) and not args.controller:
+        raise InputError(
+            f"{args.log}: replaying it runs {controller}; allow that with --controller"
+        )
     fleet, operator = settings.link.key_file, settings.mission.operator_key_file
     if args.keys:
         fleet = fleet and args.keys / FILE_NAMES["fleet"]
@@ -36,7 +41,8 @@ def _agent_for(log: LogReader, args: argparse.Namespace) -> Agent:
         keys = load_keys(fleet, operator)
     except InputError as error:
         raise InputError(f"{error}; name the flight's keys with --keys DIR") from None
-    return Agent(settings, keys, log.header.last_run_unix_s)
+    header = log.header
+    return Agent(settings, keys, header.last_run_unix_s, header.memory, flies=header.flies)
 
 
 def _agree(logged: Decision, replayed: Decision) -> bool:

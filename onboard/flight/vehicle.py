@@ -36,20 +36,14 @@ REQUESTED_MODES = {
     Request.LAND: Mode.LAND,
 }
 
-PARAMETERS: dict[str, type] = {
-    "COM_OBL_RC_ACT": int,
-    "COM_OF_LOSS_T": float,
-    "COM_RCL_EXCEPT": int,
-    "COM_RC_OVERRIDE": int,
-}
-"""The PX4 parameters that decide what happens when crowdvet or the pilot lets go."""
-
 
 class Identity(NamedTuple):
     system_id: int
     is_px4: bool
     reports_mode: bool
     """It sends CURRENT_MODE, without which a takeover goes unnoticed for up to a second."""
+    version: tuple[int, int, int] | None = None
+    """None until PX4 has said. A build from a source tree without tags says 0.0.0."""
 
 
 class VehicleState(NamedTuple):
@@ -74,6 +68,8 @@ class VehicleState(NamedTuple):
     satellites: int | None = None
     return_height_m: float | None = None
     """RTL_RETURN_ALT: the height above its home at which PX4 flies back."""
+    home: tuple[float, float] | None = None
+    """The latitude and longitude of PX4's home, which is where the vehicle was armed."""
 
     @property
     def offboard(self) -> bool:

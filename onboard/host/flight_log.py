@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 from pydantic import ConfigDict, TypeAdapter
 
-from onboard.agent import Inputs, Outputs
+from onboard.agent import Inputs, Memory, Outputs
 from onboard.base.schema import validate
 from onboard.errors import InputError
 from onboard.flight.vehicle import VehicleState
+from onboard.host.identity import memory_from_json, memory_to_json
 from onboard.sensing.measurement import Measurement
 from onboard.settings import VehicleSettings
 
@@ -28,6 +29,10 @@ class Header(NamedTuple):
     settings: VehicleSettings
     """It names the key files. The keys themselves are never logged."""
     last_run_unix_s: float
+    memory: Memory = Memory()
+    """The neighbours' public keys, as the run before left them."""
+    flies: bool = True
+    """False for `crowdvet vet`."""
 
 
 class Decision(NamedTuple):
@@ -59,8 +64,11 @@ def _line(value: object) -> bytes:
 
 
 def header_line(header: Header) -> bytes:
-    settings = header.settings.model_dump(mode="json")
-    return _line({"format": _FORMAT, "version": _VERSION, **header._asdict(), "settings": settings})
+    as_json = {
+        "settings": header.settings.model_dump(mode="json"),
+        "memory": memory_to_json(header.memory),
+    }
+    return _line({"format": _FORMAT, "version": _VERSION} | header._asdict() | as_json)
 
 
 def round_line(inputs: Inputs, outputs: Outputs) -> bytes:
@@ -112,7 +120,12 @@ class LogReader:
         if version > _VERSION:
             raise InputError(f"{path}: log format {version} needs a newer crowdvet")
         settings = validate(VehicleSettings, fields.get("settings"), str(path))
-        self.header = Header(settings, fields.get("last_run_unix_s", 0.0))
+        try:
+            last_run_unix_s = float(fields.get("last_run_unix_s", 0.0))
+            memory = memory_from_json(fields.get("memory", {}))
+        except (ValueError, TypeError):
+            raise InputError(f"{path}: the header is damaged") from None
+        self.header = Header(settings, last_run_unix_s, memory, bool(fields.get("flies", True)))
 
     def _read_lines(self) -> Iterator[bytes]:
         try:

@@ -3,6 +3,7 @@
 import logging
 import logging.handlers
 import queue
+import re
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -10,12 +11,14 @@ from itertools import accumulate
 
 from onboard.agent import Outputs
 from onboard.host.preflight import Result
+from onboard.link.alert import Alert
 from onboard.link.status import State, Trouble
 
 _log = logging.getLogger(__name__)
 
 # An attacker sets the pace at which identities come and go. The log's pace is ours.
 _TRUST_LINE_S = 1.0
+_ALERT_LINE_S = 5.0
 _BIN_MS = 0.1
 _BINS = 10_000
 
@@ -59,14 +62,20 @@ class Journal:
         self._troubles = Trouble(0)
         self._trust: tuple[frozenset[int], int] = (frozenset(), 0)
         self._trust_line_s = float("-inf")
-        self._verdicts: dict[str, str] = {}
+        self._alert, self._alert_line_s = Alert(), float("-inf")
+        self._findings: set[tuple[str, str, str]] = set()
         self._lateness_counts = [0] * _BINS
 
     def note_checks(self, results: Iterable[Result]) -> None:
-        for check, verdict, message in results:
-            if self._verdicts.get(check) != verdict:
-                self._verdicts[check] = verdict
-                _log.info("check %s: %s: %s", check, verdict, message)
+        """A finding is logged when it is new, and not each time that a figure in it changes."""
+        findings = {
+            (check, verdict, "" if verdict == "pass" else re.sub(r"[-+\d.]", "", message)): message
+            for check, verdict, message in results
+        }
+        for key, message in findings.items():
+            if key not in self._findings:
+                _log.info("check %s: %s: %s", *key[:2], message)
+        self._findings = set(findings)
 
     def note_round(self, time_s: float, outputs: Outputs, lateness_s: float) -> None:
         self._lateness_counts[min(max(int(lateness_s * 1e3 / _BIN_MS), 0), _BINS - 1)] += 1
@@ -78,6 +87,14 @@ class Journal:
                 change = "trouble" if trouble in outputs.troubles else "over"
                 _log.warning("%s: %s", change, in_words(trouble.name))
             self._troubles = outputs.troubles
+        if outputs.alert != self._alert and time_s - self._alert_line_s >= _ALERT_LINE_S:
+            self._alert, self._alert_line_s = outputs.alert, time_s
+            said = [
+                f"{in_words(name)} {_listed(ids)}"
+                for name, ids in self._alert._asdict().items()
+                if ids
+            ]
+            _log.warning("alert: %s", "; ".join(said) or "over")
         trust = (outputs.trusted, len(outputs.heard - outputs.trusted))
         if trust != self._trust and time_s - self._trust_line_s >= _TRUST_LINE_S:
             self._trust, self._trust_line_s = trust, time_s

@@ -1,146 +1,177 @@
 """Joins the agent to the swarm link, the sensors and the autopilot, one round at a time."""
 
 import gc
-import os
 import time
 from collections import Counter
 from contextlib import ExitStack, closing
+from enum import Enum, auto
 from pathlib import Path
 
-from onboard.agent import Agent, Inputs, Keys, Outputs
+from onboard.agent import Agent, Inputs, Outputs
 from onboard.flight.mission import STALL_S
 from onboard.flight.reynolds import closest_pair_m
+from onboard.flight.vehicle import VehicleState
 from onboard.host import preflight, storage
+from onboard.host.announcer import Announcer
 from onboard.host.clock import Clock
+from onboard.host.devices import Devices
 from onboard.host.flight_log import Header
-from onboard.host.keys import read_key
-from onboard.host.transport import open_transport
-from onboard.sensing.live import open_sources
-from onboard.settings import VehicleSettings, yaml_file
+from onboard.host.identity import load_memory
+from onboard.host.installation import Installation, load_keys, load_vehicle
+from onboard.host.restart import RestartGuard
+from onboard.link.cadence import Every
+from onboard.link.status import State
+from onboard.sensing.measurement import Measurement
 
-# The socket is emptied this often between rounds, so that a flood does not overflow it.
+__all__ = ["Job", "Runtime", "load_keys", "load_vehicle"]
+
+# The sockets are emptied this often between rounds, so that a flood does not overflow them.
 _DRAIN_S = 0.0125
-_OTHERS_MAY_READ = 0o004
+_CHECK_S = 0.2
+_SAVE_S = 1.0
 
 
-def load_vehicle(path: Path) -> VehicleSettings:
-    """Read a vehicle file. Its key files and folder are relative to it."""
-    settings = yaml_file.load(VehicleSettings, path)
-    anchored = {}
-    for name, key in (
-        ("autopilot", "params_file"),
-        ("link", "key_file"),
-        ("mission", "operator_key_file"),
-        ("storage", "folder"),
-    ):
-        section = getattr(settings, name)
-        if given := getattr(section, key):
-            full = path.absolute().parent / os.path.expanduser(given)  # noqa: PTH111 (never raises)
-            anchored[name] = section.model_copy(update={key: full})
-    return settings.model_copy(update=anchored)
-
-
-def load_keys(fleet: Path | None, operator: Path | None) -> Keys:
-    return Keys(
-        read_key(fleet, "fleet") if fleet else None,
-        read_key(operator, "operator-public") if operator else None,
-    )
+class Job(Enum):
+    FLY = auto()
+    VET = auto()
+    """Takes part in the swarm, but sends the vehicle no setpoint and no mode request."""
+    CHECK = auto()
+    """Only listens, and stores nothing."""
 
 
 class Runtime:
     """Setpoints are sent by `run_round` and by nothing else, so if it hangs or dies they stop."""
 
-    def __init__(self, settings: VehicleSettings, *, listen_only: bool = False) -> None:
-        """With `listen_only`, nothing is stored, broadcast or asked of the vehicle."""
+    def __init__(self, installation: Installation, job: Job, marker: Path | None = None) -> None:
+        """`marker` is the restart guard's file. A device that is missing is waited for."""
         self.lateness_s = 0.0
         """How far behind its schedule the last round began."""
-        self._settings = settings
-        self._listen_only = listen_only
-        key_file = settings.link.key_file
-        keys = load_keys(key_file, settings.mission.operator_key_file)
-        self._exposed_key = bool(key_file and key_file.stat().st_mode & _OTHERS_MAY_READ)
-        last_run_unix_s = storage.last_run_unix_s(settings)
+        self.results: list[preflight.Result] = []
+        """Of the preflight checks, which run whenever the drone waits to fly."""
+        self._installation, self._job = installation, job
+        settings = self._settings = installation.settings
+        last_run_unix_s, memory = storage.last_run_unix_s(settings), load_memory(settings)
+        flies = job is not Job.VET
+        self.agent = Agent(settings, installation.keys, last_run_unix_s, memory, flies=flies)
         self._clock = Clock(last_run_unix_s)
-        self._agent = Agent(settings, keys, last_run_unix_s)
+        self._guard = RestartGuard(automatic=settings.mission.start == "auto", marker=marker)
+        self._announcer = Announcer(settings, flies=flies)
+        self._checking = Every(_CHECK_S, 1 / settings.rate_hz)
+        self._saving = Every(_SAVE_S, 1 / settings.rate_hz)
+        self._waiting = True
+        self._refused: Counter[str] = Counter()
         self._storage: storage.Storage | None = None
         with ExitStack() as opened:
-            self._link = opened.enter_context(closing(open_transport(settings.link)))
-            self._sources = opened.enter_context(closing(open_sources(settings.sensing)))
+            self._devices = opened.enter_context(closing(Devices(settings)))
             # Loading MAVSDK takes a while, and the link should be listening by then.
             from onboard.host.autopilot import Autopilot
 
-            self._autopilot = opened.enter_context(closing(Autopilot(settings)))
-            if settings.storage.folder and not listen_only:
-                header = Header(settings, last_run_unix_s)
+            self.autopilot = Autopilot(settings, installation.parameters)
+            opened.callback(self.autopilot.close)
+            if settings.storage.folder and job is not Job.CHECK:
+                header = Header(settings, last_run_unix_s, memory, flies)
                 self._storage = storage.Storage(settings.storage.folder, header)
                 opened.callback(self._storage.close)
             self._opened = opened.pop_all()
         # Both would otherwise cost a round of the loop: the first call, and a full collection.
         closest_pair_m(settings.flock)
         gc.freeze()
-        self._started_s = self._due_s = time.monotonic()
+        self._started_s = self._due_s = self._last_round_s = time.monotonic()
 
-    def run_round(self, *, cleared: bool, stop: bool) -> Outputs:
+    def run_round(self, *, stop: bool = False) -> tuple[Inputs, Outputs]:
         """Wait until the next round is due, and run it."""
-        datagrams = self._receive_until_due()
-        measurements = self._sources.poll()
-        vehicle, time_s = self._autopilot.state, time.monotonic()
+        datagrams, measurements = self._gather_until_due()
+        vehicle, time_s = self.autopilot.state, time.monotonic()
         self.lateness_s = time_s - self._due_s
         # After a delay, carry on from now. Catching up would send a burst of setpoints.
         self._due_s = max(self._due_s + 1 / self._settings.rate_hz, time_s + _DRAIN_S / 2)
 
-        unix_s = self._clock.unix_s(time_s, self._autopilot.clock_offset_s)
-        inputs = Inputs(time_s, unix_s, vehicle, datagrams, measurements, cleared, stop)
-        outputs = self._agent.step(inputs)
+        self._guard.watch(vehicle)
+        records = []
+        if self._waiting:
+            self._clock.set(time_s, self.autopilot.telemetry.clock_offset_s)
+            records = self._announcer.records(time_s, self.results)
+        unix_s, cleared = self._clock.unix_s(time_s), self.cleared and self._job is not Job.CHECK
+        inputs = Inputs(time_s, unix_s, vehicle, datagrams, measurements, cleared, stop, records)
+        outputs = self.agent.step(inputs)
         # A round that hung has decided on a world that is gone. The next one sees the stall.
-        if not self._listen_only and time.monotonic() - time_s < STALL_S:
+        if time.monotonic() - time_s < STALL_S:
             self._act(outputs)
         if self._storage:
             self._storage.record(inputs, outputs)
-        return outputs
+            if self._saving.due(time_s) or outputs.state is State.ENDED:
+                self._storage.remember(self.agent.memory(unix_s))
 
-    def _receive_until_due(self) -> list[bytes]:
-        datagrams: list[bytes] = []
-        while True:
-            wait_s = self._due_s - time.monotonic()
-            time.sleep(min(max(wait_s, 0), _DRAIN_S))
-            datagrams += self._link.receive()
-            datagrams = self._agent.within_budget(datagrams, self._link.faults)
-            if wait_s <= _DRAIN_S:
-                return datagrams
-
-    def _act(self, outputs: Outputs) -> None:
-        if outputs.setpoint_ned_mps:
-            self._autopilot.set_velocity(outputs.setpoint_ned_mps)
-        if outputs.request:
-            self._autopilot.request(outputs.request)
-        if outputs.datagram:
-            self._link.send(outputs.datagram)
+        self._waiting = outputs.state is State.WAITING
+        self._steer_clock(time_s, outputs)
+        if self._waiting and self._checking.due(time_s):
+            facts = self._facts(time_s, vehicle, outputs)
+            self.results = preflight.run_checks(
+                self._settings, facts, flying=self._job is not Job.VET
+            )
+        return inputs, outputs
 
     @property
-    def armed(self) -> bool:
-        heartbeat = self._autopilot.state.heartbeat
-        return heartbeat is not None and heartbeat.armed
+    def cleared(self) -> bool:
+        return bool(self.results) and not any(result.blocks for result in self.results)
 
     @property
     def dropped(self) -> Counter[str]:
-        unusable = Counter({"unusable measurement": self._sources.dropped})
-        return self._agent.dropped + self._link.faults + unusable
-
-    def check(self, outputs: Outputs) -> list[preflight.Result]:
-        facts = preflight.Facts(
-            self._autopilot.state,
-            self._autopilot.identity,
-            self._autopilot.parameters,
-            outputs,
-            self._agent.duplicates,
-            self._agent.dropped,
-            time.monotonic() - self._started_s,
-            self._clock.from_gnss,
-            self._sources.problems,
-            self._exposed_key,
-        )
-        return preflight.run_checks(self._settings, facts)
+        return self.agent.dropped + self._devices.dropped + self._refused
 
     def close(self) -> None:
         self._opened.close()
+
+    def _gather_until_due(self) -> tuple[list[bytes], list[Measurement]]:
+        datagrams: list[bytes] = []
+        measurements: list[Measurement] = []
+        while True:
+            wait_s = self._due_s - time.monotonic()
+            time.sleep(min(max(wait_s, 0), _DRAIN_S))
+            datagrams += self._devices.receive()
+            datagrams = self.agent.within_budget(datagrams, self._refused)
+            measurements += self._devices.measure()
+            if wait_s <= _DRAIN_S:
+                return datagrams, measurements
+
+    def _act(self, outputs: Outputs) -> None:
+        if self._job is Job.FLY and outputs.setpoint_ned_mps:
+            self.autopilot.set_velocity(outputs.setpoint_ned_mps)
+        if self._job is Job.FLY and outputs.request:
+            self.autopilot.request(outputs.request)
+        if self._job is not Job.CHECK and outputs.datagram:
+            self._devices.send(outputs.datagram)
+
+    def _steer_clock(self, time_s: float, outputs: Outputs) -> None:
+        offsets_s = [
+            offset_s
+            for neighbour, offset_s in outputs.clock_offsets_s.items()
+            if neighbour in outputs.trusted
+        ]
+        self._clock.steer(time_s - self._last_round_s, offsets_s, flying=not self._waiting)
+        self._last_round_s = time_s
+
+    def _facts(self, time_s: float, vehicle: VehicleState, outputs: Outputs) -> preflight.Facts:
+        installation, autopilot = self._installation, self.autopilot
+        faults = [*self._devices.faults, *filter(None, [autopilot.fault])]
+        return preflight.Facts(
+            vehicle=vehicle,
+            identity=autopilot.telemetry.identity,
+            parameters=autopilot.parameters,
+            outputs=outputs,
+            duplicates=self.agent.duplicates,
+            dropped=self.agent.dropped,
+            listened_s=time_s - self._started_s,
+            autopilot_clock=self._clock.from_autopilot,
+            source_problems=self._devices.source_problems,
+            exposed_key=bool(installation.exposed_keys),
+            exposed_keys=installation.exposed_keys,
+            keys=installation.keys,
+            rates_hz=autopilot.telemetry.rates_hz,
+            streams_settled=autopilot.streams_settled,
+            listed_parameters=installation.parameters,
+            setup_faults=[*(("fix", error) for error in installation.errors), *faults],
+            clock_error_s=self._clock.error_s,
+            clock_correction_s=self._clock.correction_s,
+            restart_objection=self._guard.objection,
+        )

@@ -1,4 +1,4 @@
-"""Writes the flight log and the clock from a thread, so that no disk can stall or stop a flight."""
+"""Writes the flight log and what the next run needs from a thread, so that no disk can stall us."""
 
 import contextlib
 import logging
@@ -10,8 +10,8 @@ import zlib
 from pathlib import Path
 from typing import BinaryIO
 
-from onboard.agent import Inputs, Outputs
-from onboard.host import flight_log
+from onboard.agent import Inputs, Memory, Outputs
+from onboard.host import flight_log, identity
 from onboard.settings import VehicleSettings
 
 _log = logging.getLogger(__name__)
@@ -44,6 +44,7 @@ class Storage:
         self._header = header
         self._queue: queue.Queue[tuple[Inputs, Outputs] | None] = queue.Queue()
         self._unbroken = True
+        self._memory: Memory | None = None
         self._file: BinaryIO | None = None
         self._compressor = zlib.compressobj(1, wbits=_GZIP)
         self._room_bytes = header.settings.storage.log_mb * 1e6 - _TAIL_BYTES
@@ -52,10 +53,15 @@ class Storage:
 
     def record(self, inputs: Inputs, outputs: Outputs) -> None:
         if self._queue.qsize() < _QUEUED_ROUNDS:
-            self._queue.put((inputs, outputs))
+            # The surroundings are not logged, and would keep every track alive in the queue.
+            self._queue.put((inputs, outputs._replace(around=None)))
         elif self._unbroken:
             self._unbroken = False
             _log.warning("the disk is too slow, so the flight log ends here")
+
+    def remember(self, memory: Memory) -> None:
+        """The newest is saved with the clock."""
+        self._memory = memory
 
     def close(self) -> None:
         self._queue.put(None)
@@ -74,10 +80,10 @@ class Storage:
                 self._append(flight_log.round_line(*item), zlib.Z_SYNC_FLUSH if flush else None)
             if flush:
                 flushed_s = unix_s
-                self._save_clock(unix_s)
+                self._save_state(unix_s)
         self._append(b"", zlib.Z_FINISH)
         if unix_s:
-            self._save_clock(unix_s)
+            self._save_state(unix_s)
 
     def _open(self) -> None:
         settings = self._header.settings
@@ -119,10 +125,12 @@ class Storage:
                 self._file.close()
             self._file = None
 
-    def _save_clock(self, unix_s: float) -> None:
+    def _save_state(self, unix_s: float) -> None:
         path = _clock_path(self._folder, self._header.settings.system_id)
         with contextlib.suppress(OSError):
             # Replaced whole, so that a full disk or a power cut leaves the previous value.
             draft = path.with_suffix(".new")
             draft.write_text(f"{int(unix_s)}\n")
             draft.replace(path)
+            if self._memory:
+                identity.save_memory(self._folder, self._header.settings.system_id, self._memory)

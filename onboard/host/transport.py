@@ -25,6 +25,8 @@ _REOPEN_S = 1.0
 class Transport(Protocol):
     faults: Counter[str]
     """Failed sends and reads, by cause."""
+    problem: str | None
+    """Why nothing can be sent at the moment."""
 
     def receive(self) -> list[bytes]:
         """Everything that has arrived, oldest first."""
@@ -49,6 +51,7 @@ def _resolve(address: str, key: str) -> tuple[str, int]:
 class _Udp:
     def __init__(self, settings: LinkSettings) -> None:
         self.faults: Counter[str] = Counter()
+        self.problem: str | None = None
         host, port = _resolve(settings.listen, "listen")
         self._peers = [_resolve(peer, "peers") for peer in settings.peers]
         self._peers += [(to, port) for to in (settings.broadcast, settings.multicast) if to]
@@ -77,11 +80,16 @@ class _Udp:
         return datagrams
 
     def send(self, datagram: bytes) -> None:
+        reasons = []
         for peer in self._peers:
             try:
                 self._sockets[0].sendto(datagram, peer)
-            except OSError:
+            except OSError as error:
                 self.faults["send failed"] += 1
+                reasons.append(error.strerror)
+        self.problem = None
+        if reasons and len(reasons) == len(self._peers):
+            self.problem = f"link: cannot send: {reasons[0]}; check the radio and its address"
 
     def close(self) -> None:
         for each in self._sockets:
@@ -107,6 +115,7 @@ class _Serial:
 
     def __init__(self, device: str, baud: int) -> None:
         self.faults: Counter[str] = Counter()
+        self.problem: str | None = None
         self._splitter = StreamSplitter(lambda: self.faults.update(["serial noise"]))
         self._max_backlog_bytes = baud / 10 * _MAX_SERIAL_BACKLOG_S
         self._reopen_at_s = 0.0
@@ -120,10 +129,12 @@ class _Serial:
             self._reopen_at_s = time.monotonic() + _REOPEN_S
             with contextlib.suppress(OSError):
                 self._port.open()
+                self.problem = None
         return bool(self._port.is_open)
 
     def _unplugged(self) -> None:
         self.faults["radio unplugged"] += 1
+        self.problem = f"link: the radio at {self._port.port} was unplugged"
         self.close()
 
     def receive(self) -> list[bytes]:

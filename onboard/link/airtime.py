@@ -33,7 +33,7 @@ _HEADER_BYTES = 64
 _MESH_HEADER_BYTES = 14
 _ACK_BYTES = 14
 _FASTEST_ACK_BPS = 24_000_000
-_SLOWEST_WIFI_BPS = 1_000_000
+SLOWEST_WIFI_BPS = 1_000_000
 _DSSS_BPS = (1_000_000, 2_000_000, 5_500_000, 11_000_000)
 _SERIAL_BITS_PER_BYTE = 10
 
@@ -74,7 +74,7 @@ class Medium(NamedTuple):
         return copies * self._packet_s(size_bytes)
 
     def _packet_s(self, size_bytes: float) -> float:
-        if self.rate_bps < _SLOWEST_WIFI_BPS:
+        if self.rate_bps < SLOWEST_WIFI_BPS:
             # Some other kind of radio, of which only the rate is known.
             return 8 * size_bytes / self.rate_bps
         modulation = _DSSS if self.rate_bps in _DSSS_BPS else _OFDM

@@ -1,6 +1,9 @@
-"""How many bytes a drone sends, and how many the channel carries."""
+"""How much a drone sends, and what share of the channel a fleet takes."""
+
+from typing import NamedTuple
 
 from onboard.graph.fram import Row
+from onboard.link.airtime import USABLE_SHARE, Medium, media_of
 from onboard.link.extension import ENVELOPE_BYTES
 from onboard.link.frames import OVERHEAD_BYTES
 from onboard.link.gossip import Report, encode_report, encode_row
@@ -8,13 +11,21 @@ from onboard.link.idset import NOBODY
 from onboard.link.signing import SIGNATURE_BYTES
 from onboard.link.status import State, Status, Trouble, encode_status
 from onboard.link.telemetry import HEARTBEAT_BYTES, POSITION_BYTES
-from onboard.settings.link import HEARTBEAT_S, LinkSettings, Profile
+from onboard.settings import VehicleSettings
+from onboard.settings.link import HEARTBEAT_S, Profile
 
-USABLE_SHARE = 0.7
-"""Of a shared channel. Above this, collisions and queues eat the rest."""
+__all__ = ["USABLE_SHARE", "Traffic", "channel_share", "sent_bytes_per_s", "traffic_of"]
 
-_WIFI_BASIC_RATE_BPS = 6_000_000
-_SERIAL_BITS_PER_BYTE = 10
+
+class Traffic(NamedTuple):
+    """What one identity sends."""
+
+    datagrams_hz: float
+    bytes_per_s: float
+
+    def share_of(self, medium: Medium, listeners: int) -> float:
+        """Of the channel's time."""
+        return self.datagrams_hz * medium.airtime_s(self.bytes_per_s / self.datagrams_hz, listeners)
 
 
 def sent_bytes_per_s(
@@ -39,7 +50,22 @@ def sent_bytes_per_s(
     )
 
 
-def capacity_bytes_per_s(link: LinkSettings) -> float:
-    if link.capacity_bps:
-        return link.capacity_bps / 8
-    return link.baud / _SERIAL_BITS_PER_BYTE if link.serial else _WIFI_BASIC_RATE_BPS / 8
+def traffic_of(
+    identities: int, rate_hz: float, profile: Profile, *, signed: bool, relaying: bool = False
+) -> Traffic:
+    """Everything else that is due goes out in the datagram that holds the position."""
+    sent = sent_bytes_per_s(identities, rate_hz, profile, signed=signed, relaying=relaying)
+    return Traffic(1 / max(profile.position_s, 1 / rate_hz), sent)
+
+
+def channel_share(settings: VehicleSettings, drones: int) -> float:
+    """The share of the channel's time that `drones` with these settings take, at the worst."""
+    link = settings.link
+    traffic = traffic_of(
+        drones, settings.rate_hz, link.timing, signed=bool(link.key_file), relaying=True
+    )
+    # A mesh also has the ground station's node, which repeats like any other.
+    return drones * sum(
+        traffic.share_of(medium, len(link.peers) if medium.delivery == "unicast" else drones)
+        for medium in media_of(link)
+    )

@@ -1,5 +1,6 @@
 """The sections about the companion computer: its autopilot link and its storage."""
 
+import re
 from pathlib import Path
 from typing import Self
 
@@ -8,6 +9,16 @@ from pydantic import Field, field_validator, model_validator
 from onboard.base.schema import Section
 
 _AUTOPILOT_SCHEMES = ("udpin://", "udpout://", "tcpin://", "tcpout://", "serial://")
+# MAVSDK's, for an address that gives none.
+_DEFAULT_BAUD = 57600
+
+
+def split_serial_url(url: str) -> tuple[str, int]:
+    """The device and its baud rate. A name under /dev/serial/by-path has colons of its own."""
+    match = re.fullmatch(r"serial://([^\0]+?)(?::([1-9]\d{2,6}))?", url, re.ASCII)
+    if not match:
+        raise ValueError(f"expected serial://DEVICE:BAUD, got {url!r}")
+    return match[1], int(match[2] or _DEFAULT_BAUD)
 
 
 class AutopilotSettings(Section):
@@ -27,6 +38,8 @@ class AutopilotSettings(Section):
     def _known_scheme(cls, url: str) -> str:
         if not url.startswith(_AUTOPILOT_SCHEMES):
             raise ValueError(f"expected one of {', '.join(_AUTOPILOT_SCHEMES)}, got {url!r}")
+        if url.startswith("serial://"):
+            split_serial_url(url)
         return url
 
 

@@ -10,7 +10,8 @@ from typing import Any
 from pymavlink.dialects.v20 import development as mavlink
 
 from onboard.base.geo import LocalFrame, Origin, Vector
-from onboard.flight.vehicle import PARAMETERS, Mode, Request
+from onboard.flight.vehicle import Mode, Request, VehicleState
+from onboard.host.px4_params import NEEDED
 from onboard.link import frames, telemetry
 from onboard.link.cadence import Every
 from sitl.world.autopilot_model import AutopilotModel
@@ -21,10 +22,21 @@ SAFE_PARAMETERS: dict[str, float] = {
     "COM_OF_LOSS_T": 1.0,
     "COM_RCL_EXCEPT": 4,
     "COM_RC_OVERRIDE": 3,
+    "RTL_CONE_ANG": 0,
 }
 """What the preflight checks accept for a vehicle with no pilot."""
 
+# Others that a drone's parameter file usually sets.
+_OTHER_PARAMETERS: dict[str, float] = {
+    "COM_LOW_BAT_ACT": 0,
+    "GF_ACTION": 2,
+    "GF_MAX_HOR_DIST": 0.0,
+    "GF_MAX_VER_DIST": 0.0,
+    "NAV_RCL_ACT": 2,
+    "RTL_RETURN_ALT": 0.0,
+}
 _TICK_S = 0.025
+_UNKNOWN = 65535
 
 
 class StandIn:
@@ -32,7 +44,12 @@ class StandIn:
 
     def __init__(self, system_id: int, origin: Origin, position_ned_m: Vector) -> None:
         self.model = AutopilotModel(LocalFrame(origin), Airframe(position_ned_m))
-        self.parameters = dict(SAFE_PARAMETERS)
+        self.parameters = SAFE_PARAMETERS | _OTHER_PARAMETERS | {"MAV_SYS_ID": system_id}
+        """An `int` is one of PX4's integers. A name that is not here gets no answer."""
+        self.version = (1, 16, 0)
+        self.clock_error_s = 0.0
+        self.position_period_s = 0.0
+        """Raise it to mimic a port so slow that PX4 thins its streams."""
         self.refuse_offboard = 0
         """How many more offboard requests to turn down, as PX4 now and then does."""
         self.received: set[str] = set()
@@ -48,6 +65,9 @@ class StandIn:
         self._mavlink.robust_parsing = True
         self._writer = frames.FrameWriter(system_id)
         self._heartbeat, self._status = Every(1.0, _TICK_S), Every(0.2, _TICK_S)
+        self._estimate, self._positioned_s = Every(0.1, _TICK_S), 0.0
+        self._intended_mode = self.model.mode
+        self._home = LocalFrame(origin).to_global(position_ned_m)
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="stand-in", daemon=True)
         self._thread.start()
@@ -66,6 +86,8 @@ class StandIn:
         last_s = time.monotonic()
         while not self._closing.wait(_TICK_S):
             now_s = time.monotonic()
+            if height_m := self.parameters.get("RTL_RETURN_ALT"):
+                self.model.return_height_m = height_m
             self.model.advance(now_s - last_s)
             last_s = now_s
             with contextlib.suppress(BlockingIOError):
@@ -81,16 +103,36 @@ class StandIn:
         if state.heartbeat and self._heartbeat.due(now_s):
             payload = telemetry.encode_heartbeat(state.heartbeat)
             self.write(self._writer.pack(frames.HEARTBEAT, payload, 0))
-        if state.fix:
+        if state.fix and now_s - self._positioned_s >= self.position_period_s:
+            self._positioned_s = now_s
             self.write(self._writer.pack(frames.POSITION, telemetry.encode_position(state.fix), 0))
+        if not self.model.failsafe:
+            self._intended_mode = self.model.mode
+        if self._estimate.due(now_s):
+            valid = mavlink.ESTIMATOR_POS_HORIZ_ABS * state.position_valid
+            flags = valid | mavlink.ESTIMATOR_POS_VERT_ABS
+            self._mavlink.estimator_status_send(round(now_s * 1e6), flags, *[0] * 8)
         if self._status.due(now_s):
-            self._mavlink.current_mode_send(0, self.model.mode, self.model.mode)
-            ready = mavlink.MAV_SYS_STATUS_PREARM_CHECK
-            self._mavlink.sys_status_send(0, 0, ready, 0, 0, 0, state.battery_percent, *[0] * 6)
-            landed = mavlink.MAV_LANDED_STATE_IN_AIR
-            landed = landed if state.airborne else mavlink.MAV_LANDED_STATE_ON_GROUND
-            self._mavlink.extended_sys_state_send(0, landed)
-            self._mavlink.system_time_send(round(time.time() * 1e6), 0)
+            self._mavlink.current_mode_send(0, self.model.mode, self._intended_mode)
+            self._send_status(state)
+
+    def _send_status(self, state: VehicleState) -> None:
+        ready = mavlink.MAV_SYS_STATUS_PREARM_CHECK * state.armable
+        self._mavlink.sys_status_send(0, 0, ready, 0, 0, 0, state.battery_percent, *[0] * 6)
+        landed = mavlink.MAV_LANDED_STATE_IN_AIR
+        landed = landed if state.airborne else mavlink.MAV_LANDED_STATE_ON_GROUND
+        self._mavlink.extended_sys_state_send(0, landed)
+        self._mavlink.system_time_send(round((time.time() + self.clock_error_s) * 1e6), 0)
+        if state.fix and not self.model.armed:
+            self._home = state.fix[1:4]
+        latitude, longitude = (round(degrees * 1e7) for degrees in self._home[:2])
+        self._mavlink.home_position_send(latitude, longitude, 0, 0, 0, 0, [1, 0, 0, 0], 0, 0, 0)
+        if state.fix_type is not None:
+            self._mavlink.gps_raw_int_send(
+                *(0, state.fix_type, 0, 0, 0, *[_UNKNOWN] * 4, state.satellites or 0),
+                h_acc=round((state.accuracy_m or 0) * 1e3),
+                v_acc=round((state.vertical_accuracy_m or 0) * 1e3),
+            )
 
     def _handle(self, message: Any) -> None:
         kind = message.get_type()
@@ -102,14 +144,24 @@ class StandIn:
                 mavlink.MAV_RESULT_ACCEPTED if self._obey(message) else mavlink.MAV_RESULT_DENIED
             )
             self._mavlink.command_ack_send(message.command, result)
+        elif kind == "PARAM_SET" and message.param_id in self.parameters:
+            value = message.param_value
+            if message.param_type == mavlink.MAV_PARAM_TYPE_INT32:
+                (value,) = struct.unpack("<i", struct.pack("<f", value))
+            self.parameters[message.param_id] = value
+            self._send_parameter(message.param_id)
         elif kind == "PARAM_REQUEST_READ" and message.param_id in self.parameters:
-            name, value = message.param_id, self.parameters[message.param_id]
-            wire_type = mavlink.MAV_PARAM_TYPE_REAL32
-            if PARAMETERS[name] is int:
-                # PX4 puts an integer's bytes in the float field.
-                (value,) = struct.unpack("<f", struct.pack("<i", int(value)))
-                wire_type = mavlink.MAV_PARAM_TYPE_INT32
-            self._mavlink.param_value_send(name.encode(), value, wire_type, len(PARAMETERS), 0)
+            self._send_parameter(message.param_id)
+
+    def _send_parameter(self, name: str) -> None:
+        value, wire_type = self.parameters[name], mavlink.MAV_PARAM_TYPE_REAL32
+        if name == "RTL_RETURN_ALT":
+            value = value or self.model.return_height_m
+        if NEEDED.get(name, type(value)) is int:
+            # PX4 puts an integer's bytes in the float field.
+            (value,) = struct.unpack("<f", struct.pack("<i", int(value)))
+            wire_type = mavlink.MAV_PARAM_TYPE_INT32
+        self._mavlink.param_value_send(name.encode(), value, wire_type, len(self.parameters), 0)
 
     def _obey(self, command: Any) -> bool:
         if command.command == mavlink.MAV_CMD_COMPONENT_ARM_DISARM:
@@ -123,4 +175,10 @@ class StandIn:
                 self.refuse_offboard -= 1
                 return False
             return mode in set(Mode) and self.model.set_mode(Mode(mode))
+        if command.command == mavlink.MAV_CMD_REQUEST_MESSAGE:
+            if command.param1 != mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION:
+                return False
+            version = int.from_bytes(bytes([*self.version, mavlink.FIRMWARE_VERSION_TYPE_OFFICIAL]))
+            self._mavlink.autopilot_version_send(0, version, 0, 0, 0, *[bytes(8)] * 3, 0, 0, 0)
+            return True
         return bool(command.command == mavlink.MAV_CMD_SET_MESSAGE_INTERVAL)

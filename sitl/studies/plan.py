@@ -9,9 +9,10 @@ from typing import Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from onboard.link.budget import USABLE_SHARE, capacity_bytes_per_s, sent_bytes_per_s
+from onboard.link.airtime import RECOMMENDED_BPS, SLOWEST_WIFI_BPS, USABLE_SHARE, Delivery, Medium
+from onboard.link.budget import Traffic, traffic_of
 from onboard.settings.flight import FlockSettings, LimitSettings
-from onboard.settings.link import PROFILES, LinkSettings
+from onboard.settings.link import PROFILES
 from onboard.settings.mission import PathSettings
 from onboard.trust import convergence_range_m, recovery_window_s
 from sitl.runs.simulation import Simulation
@@ -29,6 +30,7 @@ _TRIALS = 500
 _MOST_FLOWN_DRONES = 20
 _CLEAN_FLIGHT_S = 5.0
 _ATTACKED_FLIGHT_S = 20.0
+_WIFI_RATES_BPS = [mbps * 1_000_000 for mbps in (6, 9, 12, 18, 24, 36, 48, 54)]
 
 
 class Fleet(Seeded):
@@ -45,7 +47,10 @@ class Fleet(Seeded):
     target_speed_mps: float = Field(PathSettings().speed_mps, ge=0, le=25, description="its speed")
     profile: Literal["full", "low_rate"] = Field("full", description="how much each drone sends")
     capacity_bps: int | None = Field(
-        None, ge=1000, description="what the shared channel carries (default: 6 Mbit/s Wi-Fi)"
+        None, ge=1000, description="the radio's bit rate (default: Wi-Fi at 12 Mbit/s)"
+    )
+    delivery: Delivery = Field(
+        "broadcast", description="how a packet reaches the others; `mesh` repeats every broadcast"
     )
     signed: bool = Field(True, description="sign the frames")
     loss: float = Field(0.0, ge=0, lt=1, description="the share of packets lost")
@@ -60,6 +65,10 @@ class Fleet(Seeded):
                 "since each needs a MAVLink system id"
             )
         return self
+
+    @property
+    def medium(self) -> Medium:
+        return Medium(self.delivery, self.capacity_bps or RECOMMENDED_BPS)
 
     @property
     def network(self) -> Network:
@@ -81,12 +90,13 @@ class Plan:
     sent_bytes_per_s: int
     channel_bytes_per_s: int
     usable_bytes_per_s: int
+    """In packets of this size, each with its overhead."""
+    airtime_share: float
 
 
 def make_plan(fleet: Fleet, pool: Pool) -> Plan:
     network = fleet.network
-    sent = _sent(fleet, fleet.profile)
-    capacity = capacity_bytes_per_s(LinkSettings(capacity_bps=fleet.capacity_bps))
+    sent, share = _traffic(fleet).bytes_per_s, _airtime_share(fleet)
     window_s = recovery_window_s(
         fleet.speed_mps, fleet.target_speed_mps, fleet.k_ref, feed_forward=fleet.feed_forward
     )
@@ -102,7 +112,8 @@ def make_plan(fleet: Fleet, pool: Pool) -> Plan:
         sent_bytes_per_s=round(sent),
         # Ghosts take air time too.
         channel_bytes_per_s=round(sent * network.robots),
-        usable_bytes_per_s=round(capacity * USABLE_SHARE),
+        usable_bytes_per_s=round(sent * network.robots * USABLE_SHARE / share),
+        airtime_share=round(share, 3),
     )
 
 
@@ -126,13 +137,31 @@ def problems(fleet: Fleet, plan: Plan) -> Iterator[str]:
         yield f"The target outruns the flock. Raise --speed-mps above {fleet.target_speed_mps:g}."
     if fleet.k_ref >= fleet.rate_hz:
         yield f"The flock overshoots every round. Keep --k-ref below {fleet.rate_hz:g}."
-    if plan.channel_bytes_per_s > plan.usable_bytes_per_s:
-        needed_bps = math.ceil((plan.channel_bytes_per_s + 1) * 8 / USABLE_SHARE)
-        lighter = _sent(fleet, "low_rate") * fleet.network.robots <= plan.usable_bytes_per_s
+    if _airtime_share(fleet) > USABLE_SHARE:
         yield (
-            f"The link is too slow. It needs --capacity-bps {needed_bps}"
-            + (", or --profile low_rate, which detects more slowly." if lighter else ".")
+            f"The link is too slow: the fleet needs {plan.airtime_share:.0%} of its time, and "
+            f"{USABLE_SHARE:.0%} can be used. It needs {', or '.join(_roomier(fleet))}."
         )
+
+
+def _roomier(fleet: Fleet) -> list[str]:
+    """Each single change that makes the fleet fit its channel."""
+
+    def fits(**change: object) -> bool:
+        return _airtime_share(fleet.model_copy(update=change)) <= USABLE_SHARE
+
+    rate_bps = fleet.medium.rate_bps
+    # Away from Wi-Fi, the time that a packet takes is in proportion to the rate.
+    scaled_bps = math.ceil(rate_bps * _airtime_share(fleet) / USABLE_SHARE) + 1
+    rates_bps = _WIFI_RATES_BPS
+    if fleet.delivery == "serial" or scaled_bps < SLOWEST_WIFI_BPS:
+        rates_bps = [scaled_bps]
+    changes = [f"--capacity-bps {bps}" for bps in rates_bps if fits(capacity_bps=bps)][:1]
+    if fits(delivery="broadcast") and fleet.delivery != "serial":
+        changes.append("--delivery broadcast")
+    if fits(profile="low_rate"):
+        changes.append("--profile low_rate, which detects more slowly")
+    return changes or ["fewer drones"]
 
 
 def _faster(fleet: Fleet) -> str:
@@ -151,9 +180,14 @@ def _rounded_down(value: float) -> float:
     return math.floor(value / step) * step
 
 
-def _sent(fleet: Fleet, profile: str) -> float:
-    identities = fleet.network.robots
-    return sent_bytes_per_s(identities, fleet.rate_hz, PROFILES[profile], signed=fleet.signed)
+def _traffic(fleet: Fleet) -> Traffic:
+    profile = PROFILES[fleet.profile]
+    return traffic_of(fleet.network.robots, fleet.rate_hz, profile, signed=fleet.signed)
+
+
+def _airtime_share(fleet: Fleet) -> float:
+    """Ghosts send like any drone. Only real drones and the ground station receive or repeat."""
+    return fleet.network.robots * _traffic(fleet).share_of(fleet.medium, fleet.drones)
 
 
 def _rounds(fleet: Fleet, defence: Rule, pool: Pool) -> int | None:

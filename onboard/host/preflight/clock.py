@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 
+from onboard.host.clock import IN_STEP_S, MAX_CORRECTION_S
 from onboard.host.preflight.facts import Facts, Finding, fleet_size
 from onboard.settings import VehicleSettings
+
+_SET_AGAIN = "reboot PX4 under open sky, with no ground station connected to set its clock"
 
 
 def check_clock(settings: VehicleSettings, facts: Facts) -> Iterator[Finding]:
@@ -15,8 +18,18 @@ def check_clock(settings: VehicleSettings, facts: Facts) -> Iterator[Finding]:
             "each drone would begin the path at its own time; "
             "set mission.start: operator, or target.start_unix_s",
         )
-    if facts.gnss_clock:
-        yield "pass", "set from the autopilot"
-    if settings.link.key_file or settings.mission.operator_key_file or settings.target.start_unix_s:
-        yield "wait", "signatures and start times need GNSS time, which PX4 has not yet given"
-    yield "pass", "this computer's own; nothing here needs a shared one"
+    needs_date = settings.link.key_file or settings.mission.operator_key_file or target.start_unix_s
+    if needs_date and not facts.autopilot_clock:
+        yield "wait", "signatures and start times need the date, which PX4 gets from its first fix"
+    # Whoever hears even one neighbour has a usable clock, so a few bad frames ground nobody.
+    if facts.dropped.get("stamp from another time") and not facts.outputs.heard:
+        yield "wait", f"this clock is too far from every neighbour's to hear them; {_SET_AGAIN}"
+    error_s, correction_s = facts.clock_error_s, facts.clock_correction_s
+    if abs(error_s) > IN_STEP_S:
+        stuck = abs(correction_s) >= MAX_CORRECTION_S and error_s * correction_s > 0
+        side = "behind" if error_s > 0 else "ahead of"
+        cure = f"that is too far to correct, so {_SET_AGAIN}" if stuck else "it is being corrected"
+        yield "wait", f"this clock is {abs(error_s):.1f} s {side} the fleet's; {cure}"
+    source = "the autopilot's" if facts.autopilot_clock else "this computer's own"
+    moved = f", moved by {correction_s:+.1f} s to match the fleet" if correction_s else ""
+    yield "pass", source + moved

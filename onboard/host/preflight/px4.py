@@ -1,86 +1,108 @@
-"""Checks the autopilot, its position and its failsafes."""
+"""Checks the autopilot, the link to it, and its failsafes."""
 
-import math
 from collections.abc import Iterator
 
-from onboard.base.geo import LocalFrame
-from onboard.flight.vehicle import PARAMETERS
+from onboard.host import px4_params
 from onboard.host.preflight.facts import Facts, Finding
 from onboard.link.status import Trouble
 from onboard.settings import VehicleSettings
 
-# More than GNSS altitudes differ by, and less than sea level and the ellipsoid usually do.
-_GROUND_ERROR_M = 8.0
-# Between the ground as measured and the fence's floor.
-_CLEARANCE_M = 2.0
-_SAFE_OFFBOARD_LOSS_ACTIONS = (3, 4, 5)
-_STICKS_OVERRIDE_OFFBOARD = 2
-_RC_LOSS_IGNORED_IN_OFFBOARD = 4
+_OLDEST_PX4 = (1, 15)
+_NEWEST_PX4 = (1, 18)
+_UNNUMBERED = (0, 0, 0)
+# Half of what is asked for. PX4 slows all its streams alike to fit the port, so these two also
+# tell how soon a takeover is noticed.
+_LEAST_HZ = {"GLOBAL_POSITION_INT": 10.0, "ESTIMATOR_STATUS": 4.0}
+_FASTER_PORT = (
+    "use TELEM2 with MAV_1_CONFIG 102, MAV_1_MODE 2, MAV_1_RATE 0 and SER_TEL2_BAUD 921600, "
+    "reboot PX4, and give that baud rate in autopilot.url"
+)
+_OR_LET_CHECK = "`crowdvet check --set-params` does it"
+
+
+def _is_heard(facts: Facts) -> bool:
+    return facts.identity is not None and Trouble.AUTOPILOT_LOST not in facts.outputs.troubles
 
 
 def check_autopilot(settings: VehicleSettings, facts: Facts) -> Iterator[Finding]:
-    identity, vehicle = facts.identity, facts.vehicle
-    if identity is None or Trouble.AUTOPILOT_LOST in facts.outputs.troubles:
-        yield "wait", f"no heartbeat on {settings.autopilot.url}; check the cable and PX4's port"
+    identity, vehicle, url = facts.identity, facts.vehicle, settings.autopilot.url
+    if identity is None or not _is_heard(facts):
+        hint = "the cable and PX4's port"
+        if url.startswith("serial:"):
+            hint = "the cable and the baud rate; TELEM2 is off until MAV_1_CONFIG is 102"
+        yield "wait", f"no heartbeat on {url}; check {hint}"
         return
     if not identity.is_px4:
         yield "fix", "the autopilot is not PX4, whose modes and failsafes crowdvet relies on"
+        return
     if identity.system_id != settings.system_id:
-        found = identity.system_id
-        yield "fix", f"PX4's MAV_SYS_ID is {found}; make it equal system_id, {settings.system_id}"
+        yield (
+            "fix",
+            f"PX4's MAV_SYS_ID is {identity.system_id}; make it equal system_id, "
+            f"{settings.system_id}, and reboot PX4",
+        )
+    yield from _check_version(identity.version)
+    if not identity.reports_mode:
+        yield "wait", "PX4 has not sent CURRENT_MODE, by which a takeover is noticed; use PX4 1.16"
     battery, low = vehicle.battery_percent, settings.failsafe.low_battery_percent
     if battery is not None and battery <= low and settings.failsafe.low_battery != "continue":
         yield "wait", f"the battery is at {battery}%; it must be above {low}%"
     if vehicle.airborne is None:
         yield "wait", "PX4 has not yet said whether it is on the ground"
-    if not identity.reports_mode:
-        yield "wait", "PX4 has not sent CURRENT_MODE, by which a takeover is noticed; update PX4"
-    if settings.mission.takeoff and not vehicle.airborne and not vehicle.armable:
-        yield "wait", "PX4's own arming checks have not passed; QGroundControl shows which"
-    yield "pass", f"PX4, system {identity.system_id}"
+    elif settings.mission.takeoff and not vehicle.airborne:
+        if not vehicle.armable:
+            yield "wait", "PX4's own arming checks have not passed; QGroundControl shows which"
+        if vehicle.heartbeat and vehicle.heartbeat.armed and settings.mission.start != "pilot":
+            yield "wait", "the vehicle is already armed; disarm it, or take off by hand"
+    yield "pass", f"PX4 {_dotted(identity.version or ())}, system {identity.system_id}"
 
 
-def check_position(settings: VehicleSettings, facts: Facts) -> Iterator[Finding]:
-    fix, airborne = facts.vehicle.fix, facts.vehicle.airborne
-    if fix is None or Trouble.POSITION_STALE in facts.outputs.troubles or airborne is None:
-        yield "wait", "no global position yet; GNSS needs open sky"
-        return
-    north_m, east_m, down_m = LocalFrame(settings.origin).to_ned(*fix[1:4])
-    distance_m, radius_m = math.hypot(north_m, east_m), settings.fence.radius_m
-    if distance_m > radius_m:
+def _check_version(version: tuple[int, int, int] | None) -> Iterator[Finding]:
+    supported = f"crowdvet supports {_dotted(_OLDEST_PX4)} to {_dotted(_NEWEST_PX4)}"
+    if version is None:
+        yield "wait", "PX4 has not yet given its version"
+    elif version == _UNNUMBERED or version[:2] > _NEWEST_PX4:
+        yield "warn", f"PX4 says it is {_dotted(version)}, and {supported}; test every failsafe"
+    elif version[:2] < _OLDEST_PX4:
+        yield "fix", f"PX4 is {_dotted(version)}, and {supported}; update its firmware"
+
+
+def _dotted(version: tuple[int, ...]) -> str:
+    return ".".join(map(str, version))
+
+
+def check_rates(_: VehicleSettings, facts: Facts) -> Iterator[Finding]:
+    rates_hz = facts.rates_hz
+    if not _is_heard(facts):
+        yield "wait", "cannot be measured until PX4 is heard"
+    elif slow := [name for name, hz in _LEAST_HZ.items() if rates_hz.get(name, hz) < hz]:
+        # PX4 sends at its own rates until it has been asked, and that takes a few seconds.
         yield (
-            "wait" if airborne else "fix",
-            f"{distance_m:.0f} m from the origin, outside the {radius_m:g} m fence; this drone is "
-            f"at {fix.latitude_deg:.6f}, {fix.longitude_deg:.6f}",
+            "fix" if facts.streams_settled else "wait",
+            f"{slow[0]} comes at {rates_hz[slow[0]]:.1f} Hz, and {_LEAST_HZ[slow[0]]:g} are "
+            f"needed; {_FASTER_PORT}",
         )
-    highest_ground_m = min(max(settings.fence.floor_m - _CLEARANCE_M, 1.5), _GROUND_ERROR_M)
-    if not airborne and not -_GROUND_ERROR_M <= -down_m <= highest_ground_m:
-        yield (
-            "fix",
-            f"the ground here is at {fix.altitude_m:.0f} m above sea level, but origin.altitude_m "
-            f"is {settings.origin.altitude_m:g}; every height is measured from it",
-        )
-    yield "pass", f"{distance_m:.0f} m from the origin, inside the fence"
+    elif unmeasured := [name for name in _LEAST_HZ if name not in rates_hz]:
+        yield "wait", f"measuring how often {' and '.join(unmeasured)} arrives"
+    else:
+        yield "pass", f"positions come at {rates_hz['GLOBAL_POSITION_INT']:.1f} Hz"
 
 
 def check_failsafes(settings: VehicleSettings, facts: Facts) -> Iterator[Finding]:
-    if unread := [name for name in PARAMETERS if name not in facts.parameters]:
-        yield "wait", f"reading {', '.join(unread)} from PX4"
+    found, listed = facts.parameters, facts.listed_parameters
+    if not _is_heard(facts):
+        yield "wait", "cannot be read until PX4 is heard"
         return
-    values = {name: value for name, value in facts.parameters.items() if value is not None}
-    action, timeout_s = values.get("COM_OBL_RC_ACT"), values.get("COM_OF_LOSS_T", math.inf)
-    overrides, exempt = int(values.get("COM_RC_OVERRIDE", 0)), int(values.get("COM_RCL_EXCEPT", 0))
-    pilot, fixes = settings.autopilot.pilot, []
-    if action not in _SAFE_OFFBOARD_LOSS_ACTIONS:
-        fixes.append(f"COM_OBL_RC_ACT from {action} to 5 (hold), 4 (land) or 3 (return)")
-    if not 0.3 <= round(timeout_s, 3) <= 1.0:
-        fixes.append(f"COM_OF_LOSS_T from {timeout_s:g} to between 0.3 and 1 s")
-    if pilot and "COM_RC_OVERRIDE" in values and not overrides & _STICKS_OVERRIDE_OFFBOARD:
-        fixes.append(f"COM_RC_OVERRIDE to {overrides | 2}, so that the sticks override offboard")
-    if pilot and exempt & _RC_LOSS_IGNORED_IN_OFFBOARD:
-        fixes.append(f"COM_RCL_EXCEPT to {exempt & ~4}, so that losing the pilot is a failsafe")
-    if not pilot and not exempt & _RC_LOSS_IGNORED_IN_OFFBOARD:
-        fixes.append(f"COM_RCL_EXCEPT to {exempt | 4}, since there is no pilot to lose")
-    if fixes:
-        yield "fix", "set " + "; ".join(fixes)
-    yield "pass", f"PX4 takes over {timeout_s:g} s after setpoints stop"
+    if changes := px4_params.changes(found, listed, pilot=settings.autopilot.pilot):
+        yield "fix", f"set {'; '.join(change.advice for change in changes)}; {_OR_LET_CHECK}"
+    for name in px4_params.missing(found):
+        if name in px4_params.NEEDED:
+            yield "fix", f"this PX4 has no {name}, so it cannot be checked; use a supported version"
+        else:
+            yield "fix", f"this PX4 has no {name} of that type; correct autopilot.params_file"
+    if unread := [name for name in (px4_params.NEEDED | dict(listed)) if name not in found]:
+        yield "wait", f"reading {', '.join(unread)} from PX4"
+    for change in px4_params.advisable(found, listed):
+        yield "warn", f"set {change.advice}; {_OR_LET_CHECK}"
+    if timeout_s := found.get("COM_OF_LOSS_T"):
+        yield "pass", f"PX4 takes over {timeout_s:g} s after setpoints stop"

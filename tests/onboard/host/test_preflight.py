@@ -61,7 +61,7 @@ def parameters(**values):
         ({}, parameters(COM_RC_OVERRIDE=1), "PX4 failsafes: fix: set COM_RC_OVERRIDE to 3"),
         ({}, parameters(COM_RCL_EXCEPT=6), "PX4 failsafes: fix: set COM_RCL_EXCEPT to 2"),
         ({"autopilot": {"pilot": False}}, {}, "PX4 failsafes: fix: set COM_RCL_EXCEPT to 4"),
-        (SIGNED, {"gnss_clock": False}, "clock: wait"),
+        (SIGNED, {"autopilot_clock": False}, "clock: wait"),
         ({"sensing": {}}, {}, "measurements: fix: blind"),
         ({}, {"source_problems": {"s": "unplugged"}}, "measurements: wait: s: unplugged"),
         ({}, {"outputs": OUT._replace(troubles=Trouble.BLIND)}, "measurements: wait: blind"),

@@ -1,0 +1,40 @@
+"""Tells the ground station why this drone is not flying, and what will start it."""
+
+from collections.abc import Sequence
+
+from onboard.host.preflight import Result
+from onboard.link.cadence import Every
+from onboard.link.readiness import Problem, Readiness, Start, encode_readiness
+from onboard.settings import VehicleSettings
+
+_STARTS = {
+    ("operator", True): Start.OPERATOR,
+    ("operator", False): Start.OPERATOR_IN_AIR,
+    ("auto", True): Start.AUTO,
+    ("auto", False): Start.AUTO_IN_AIR,
+}
+"""By `mission.start` and `mission.takeoff`."""
+
+
+class Announcer:
+    def __init__(self, settings: VehicleSettings, *, flies: bool) -> None:
+        mission = settings.mission
+        start = _STARTS.get((mission.start, mission.takeoff), Start.PILOT)
+        self._start = start if flies else Start.NOTHING
+        self._cadence = Every(2 * settings.link.timing.status_s, 1 / settings.rate_hz)
+        self._sent = 0
+        self._was_ready = False
+
+    def records(self, time_s: float, results: Sequence[Result]) -> list[bytes]:
+        blocking = [result for result in results if result.blocks]
+        # A change between ready and not goes out at once: the operator may be about to launch.
+        if not results or not (self._cadence.due(time_s) or self._was_ready == bool(blocking)):
+            return []
+        # Only so many fit, and what needs a person matters most.
+        blocking.sort(key=lambda result: result.verdict != "fix")
+        problems = tuple(
+            Problem(check, "fix" if verdict == "fix" else "wait", message)
+            for check, verdict, message in blocking
+        )
+        self._sent, self._was_ready = self._sent + 1, not blocking
+        return [encode_readiness(Readiness(self._start, problems), self._sent - 1)]
