@@ -1,4 +1,4 @@
-"""The EVIDENCE record: why a drone's radio does not vouch for an identity. It is for the operator."""
+"""The EVIDENCE record, which tells the operator why a drone does not vouch for an identity."""
 
 import struct
 from collections.abc import Sequence

@@ -1,19 +1,21 @@
 """Scores and vets every neighbour."""
 
+from collections import Counter
 from collections.abc import Sequence
-from itertools import compress
 from typing import NamedTuple
 
-import numpy as np
-
 from onboard.base.geo import Motion
-from onboard.link.idset import NOBODY, IdSet
+from onboard.base.schema import SYSTEM_IDS
+from onboard.link.cadence import Every
+from onboard.link.evidence import MAX_DOUBTS, encode_evidence
+from onboard.link.extension import Kind
+from onboard.link.idset import IdSet
+from onboard.sensing.examiner import Examiner, Round
 from onboard.sensing.measurement import Measurement
-from onboard.sensing.observer import Observer
+from onboard.sensing.shared.logbook import BLOCK_S
 from onboard.settings import VehicleSettings
 from onboard.swarm.neighbours import Neighbours
 from onboard.swarm.surroundings import Records
-from onboard.trust.vetting import make_vetter
 
 
 class Hearing(NamedTuple):
@@ -42,51 +44,87 @@ class Survey(NamedTuple):
 
 
 class Surveyor:
-    def __init__(self, settings: VehicleSettings, neighbours: Neighbours) -> None:
-        self._observer = Observer(settings.sensing)
+    def __init__(
+        self, settings: VehicleSettings, neighbours: Neighbours, dropped: Counter[str] | None = None
+    ) -> None:
+        timing = settings.link.timing
         self._neighbours = neighbours
-        self._vetter = make_vetter(settings.trust)
-        self._founders: IdSet = NOBODY
+        self._examiner = Examiner(
+            settings.system_id,
+            settings.sensing,
+            settings.trust,
+            max(BLOCK_S, timing.report_s),
+            Counter() if dropped is None else dropped,
+        )
+        self._evidence = Every(2 * timing.status_s, 1 / settings.rate_hz)
+        self._last_doubted = 0
 
     @property
     def founders(self) -> IdSet:
-        """The identities that this drone trusted when it began to flock."""
-        return self._founders
+        """The vetted identities that were on the air before this drone began to flock."""
+        return self._examiner.founders.ids
 
     def restore(self, trusted: IdSet, founders: IdSet) -> None:
         """Resume the verdicts of an earlier process in the same flight."""
-        self._founders = founders
+        self._examiner.restore(trusted, founders)
 
     def reset(self, identity: int) -> None:
         """`identity` has passed to another key, so nothing that was learned about it holds."""
-        self._vetter.forget(identity)
-        self._founders -= {identity}
+        self._examiner.reset(identity)
 
     def survey(
         self, time_s: float, own: Motion | None, hearing: Hearing, *, under_way: bool
     ) -> Survey:
         """`under_way` is true from the moment that this drone first flocks."""
-        neighbours, observer = self._neighbours, self._observer
+        tracks, examiner = self._neighbours.tracks, self._examiner
         for identity in hearing.gone:
-            self._vetter.forget(identity)
-        heard, offsets = sorted(neighbours.tracks), None
+            examiner.forget(identity)
+        heard, offsets = sorted(tracks), None
         if own:
-            here = own.position_ned_m
-            offsets = [neighbours.tracks[k].seen_from(here, time_s)[0] for k in heard]
-        scores = observer.observe(time_s, hearing.measurements, heard, offsets)
-        measured = bool(scores)
-        # An impostor's signal must not count against the drone whose id it has taken.
-        for identity in hearing.disputed:
-            scores.pop(identity, None)
-        ids = np.array(heard, np.intp)
-        is_trusted, levels = self._vetter.vet(time_s, ids, scores, neighbours.reports.ballots)
+            offsets = [tracks[k].seen_from(own.position_ned_m, time_s)[0] for k in heard]
+        now = Round(
+            time_s,
+            heard,
+            self._numbered(time_s, hearing.measurements),
+            offsets,
+            hearing.records.get(Kind.SIGNALS, ()),
+            hearing.disputed,
+            under_way,
+        )
+        found = examiner.examine(now, self._neighbours.reports.ballots)
         return Survey(
             frozenset(heard),
-            frozenset(compress(heard, is_trusted.tolist())),
-            NOBODY,
-            levels.tobytes(),
-            measured,
-            observer.shared_radio,
-            observer.misplaced,
-            (),
+            found.trusted,
+            found.newcomers,
+            found.levels.tobytes(),
+            bool(found.scores),
+            examiner.scoring.shared_radio,
+            examiner.scoring.misplaced,
+            found.signals + self._evidence_records(time_s),
         )
+
+    def _numbered(self, time_s: float, measurements: Sequence[Measurement]) -> list[Measurement]:
+        """A source that sees no bytes has most likely measured the position that just arrived."""
+        unnumbered = [m for m in measurements if m.packet is None and m.rssi_dbm is not None]
+        if not unnumbered:
+            return list(measurements)
+        fresh = {
+            str(identity): round(track.clock_s * 1000)
+            for identity, track in self._neighbours.tracks.items()
+            if track.heard_s == time_s
+        }
+        return [
+            m._replace(packet=fresh.pop(m.identity, None)) if m.packet is None else m
+            for m in measurements
+        ]
+
+    def _evidence_records(self, time_s: float) -> list[bytes]:
+        doubts = self._examiner.shared.doubts
+        if not doubts or not self._evidence.due(time_s):
+            return []
+        heard = doubts.keys() & self._neighbours.tracks.keys()
+        turn = sorted(heard, key=lambda k: (k - self._last_doubted - 1) % SYSTEM_IDS)[:MAX_DOUBTS]
+        if not turn:
+            return []
+        self._last_doubted = turn[-1]
+        return [encode_evidence([doubts[k] for k in turn])]

@@ -65,6 +65,10 @@ class Evidence:
         if self._lead[identity] > 0:
             self._lead[identity] = self._volume[identity] = 0
 
+    def reset(self, identity: int) -> None:
+        for values in self.level, self.observations, self._lead, self._volume:
+            values[identity] = 0
+
     def _review(self, trusted: NDArray[np.bool_]) -> None:
         """Let old scores fade, and take smaller steps if even trusted neighbours score badly."""
         kept = _RECORD_OBSERVATIONS / np.maximum(self._volume, _RECORD_OBSERVATIONS)

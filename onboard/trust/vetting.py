@@ -47,7 +47,15 @@ class Vetter(Protocol):
         """`identity` has gone silent. If it returns, it must be vetted again."""
 
 
-def make_vetter(settings: TrustSettings) -> Vetter:
+class FlightVetter(Vetter, Protocol):
+    def reset(self, identity: int) -> None:
+        """Forget the bad as well as the good: `identity` now belongs to somebody else."""
+
+    def restore(self, identity: int) -> None:
+        """Trust `identity`, as an earlier process in this flight did."""
+
+
+def make_vetter(settings: TrustSettings) -> FlightVetter:
     if settings.defence == "crowd":
         return _Crowd(settings)
     if settings.defence == "none":
@@ -102,6 +110,18 @@ class _Crowd:
         self._evidence.forget(identity)
         self._trusted[identity] = False
 
+    def reset(self, identity: int) -> None:
+        self._evidence.reset(identity)
+        self._trusted[identity] = False
+        self._reject_level[identity] = _REJECT_STRANGER_LEVEL
+        self._barred_until_s[identity] = -np.inf
+
+    def restore(self, identity: int) -> None:
+        self._evidence.level[identity] = MAX_LEVEL
+        self._evidence.observations[identity] = self._settings.probation_rounds
+        self._trusted[identity] = True
+        self._reject_level[identity] = _REJECT_LEVEL
+
 
 class _Windowed:
     """Algorithm 1 over the last r observations. Without the vote, it is the paper's baseline."""
@@ -134,6 +154,13 @@ class _Windowed:
     def forget(self, identity: int) -> None:
         self._observations[identity] = 0
 
+    def reset(self, identity: int) -> None:
+        self.forget(identity)
+
+    def restore(self, identity: int) -> None:
+        self._window[identity] = 1
+        self._observations[identity] = self._rounds + 1
+
 
 class _Everyone:
     def vet(
@@ -142,4 +169,10 @@ class _Everyone:
         return Verdicts(np.ones(len(ids), np.bool_), np.full(len(ids), MAX_LEVEL, np.int8))
 
     def forget(self, identity: int) -> None:
+        pass
+
+    def reset(self, identity: int) -> None:
+        pass
+
+    def restore(self, identity: int) -> None:
         pass

@@ -25,6 +25,8 @@ class Signal(NamedTuple):
     """Above the radio's usual power."""
     tag: str | None = None
     """As `Measurement.tag`."""
+    packet: int | None = None
+    """As `Measurement.packet`."""
 
 
 class Meter:
@@ -39,15 +41,17 @@ class Meter:
         self, truth: Truth, signals: Sequence[Signal], heard: NDArray[np.bool_]
     ) -> list[list[Measurement]]:
         """Each drone's measurements, in the order of `signals`. `heard` is (drones, signals)."""
-        radios, identities, genuine, power_db, tags = zip(*signals, strict=True)
+        radios, identities, genuine, power_db, tags, packets = zip(*signals, strict=True)
         time_s, names = truth.time_s, list(map(str, identities))
         if self._rssi:
             positions = truth.positions_ned_m
             dbm = self._rssi.measure(time_s, positions, np.array(radios), np.array(identities))
             return [
                 [
-                    Measurement(time_s, name, value, tag=tag)
-                    for name, value, tag in compress(zip(names, values, tags, strict=True), row)
+                    Measurement(time_s, name, value, tag=tag, packet=packet)
+                    for name, value, tag, packet in compress(
+                        zip(names, values, tags, packets, strict=True), row
+                    )
                 ]
                 for row, values in zip(
                     heard.tolist(), np.rint(dbm.T + power_db).tolist(), strict=True
@@ -55,8 +59,8 @@ class Meter:
             ]
         looks_genuine = np.array(genuine) ^ (self._rng.random(heard.shape) < self._error)
         outcomes = [
-            [Measurement(time_s, name, score=x, tag=tag) for x in (0.0, 1.0)]
-            for name, tag in zip(names, tags, strict=True)
+            [Measurement(time_s, name, score=x, tag=tag, packet=packet) for x in (0.0, 1.0)]
+            for name, tag, packet in zip(names, tags, packets, strict=True)
         ]
         return [
             list(compress(map(list.__getitem__, outcomes, coins), row))

@@ -1,6 +1,7 @@
 """Does this identity's signal differ from every other identity's?"""
 
-from typing import Protocol
+from enum import Enum
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,21 @@ from onboard.sensing.scorers.shapes import ShapeMatcher
 
 _FORGET_S = 2.5
 _WORKSPACE_BYTES = 4 << 20
+
+
+class LoneSay(Enum):
+    """What one receiver's RSSI may do. The more witnesses share theirs, the less."""
+
+    ALL = "keep an identity waiting, or accuse it"
+    ACCUSE = "only accuse it"
+    NONE = "nothing"
+
+
+class CrowdScores(NamedTuple):
+    """X from the RSSI that the fleet has shared."""
+
+    scores: Scores
+    lone_say: LoneSay
 
 
 class _Matcher(Protocol):
@@ -33,13 +49,15 @@ class _Comparison:
         self._last_s = np.full(SYSTEM_IDS, -np.inf)
         self._row = np.full(SYSTEM_IDS, -1)
         self._ids: Rows = np.zeros(0, np.intp)
-        self.used = False
 
     def covers(self, time_s: float) -> NDArray[np.bool_]:
         return self._last_s > time_s - _FORGET_S
 
+    def reset(self, identity: int) -> None:
+        self._last_s[identity] = -np.inf
+
     def score(self, time_s: float, readings: Readings) -> Scores:
-        self.used, was_current = True, self.covers(time_s)
+        was_current = self.covers(time_s)
         self._last_s[readings.ids] = time_s
         ids = self.covers(time_s).nonzero()[0]
         if len(ids) != len(self._ids) or any_of(~was_current[ids]):
@@ -64,8 +82,11 @@ class Uniqueness:
         self._bearing = _Comparison(levels.LevelMatcher(levels.BEARING))
         self._rssi = _Comparison(levels.LevelMatcher(levels.RSSI))
 
-    def score(self, time_s: float, batch: Batch) -> Scores:
-        """A sender chooses its power, so RSSI speaks only for those with nothing better."""
+    def reset(self, identity: int) -> None:
+        for comparison in self._shape, self._range, self._bearing, self._rssi:
+            comparison.reset(identity)
+
+    def score(self, time_s: float, batch: Batch, crowd: CrowdScores | None = None) -> Scores:
         scores = self._shape.score(time_s, batch.csi) if batch.csi else no_scores()
         # Two drones can well be at one range or on one bearing: either may tell them apart.
         if batch.range_m:
@@ -74,10 +95,17 @@ class Uniqueness:
             scores = np.fmax(scores, self._bearing.score(time_s, batch.bearing_deg))
         if not batch.rssi_dbm:
             return scores
-        better = [each for each in (self._shape, self._range, self._bearing) if each.used]
-        if not better:
-            return self._rssi.score(time_s, batch.rssi_dbm)
-        covered = np.any([each.covers(time_s) for each in better], axis=0)
-        if covered[batch.rssi_dbm.ids].all():
-            return scores
-        return np.where(covered, scores, self._rssi.score(time_s, batch.rssi_dbm))
+        ids = batch.rssi_dbm.ids
+        # A sender chooses its power, so one receiver's RSSI speaks only where nothing better does.
+        is_covered = np.zeros(SYSTEM_IDS, np.bool_)
+        if not (crowd and crowd.lone_say is LoneSay.NONE):
+            for better in self._shape, self._range, self._bearing:
+                is_covered |= better.covers(time_s)
+            if not is_covered[ids].all():
+                alone = self._rssi.score(time_s, batch.rssi_dbm)
+                if crowd and crowd.lone_say is LoneSay.ACCUSE:
+                    alone[alone >= 0.5] = 1
+                scores = np.where(is_covered, scores, alone)
+        if crowd:
+            scores[ids] = np.fmin(scores[ids], crowd.scores[ids])
+        return scores

@@ -1,0 +1,123 @@
+"""One receiver's whole judgement: measurements and neighbours' records in, verdicts out.
+
+The flight code and `crowdvet score` both run this.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from onboard.link.idset import NOBODY, IdSet
+from onboard.sensing.measurement import Measurement
+from onboard.sensing.scorers.uniqueness import CrowdScores
+from onboard.sensing.scoring import Heard, Offsets, Scoring
+from onboard.sensing.shared.panel import Roll
+from onboard.sensing.shared.scorer import SharedScorer
+from onboard.settings.sensing import SensingSettings
+from onboard.settings.trust import TrustSettings
+from onboard.trust.founders import Founders, with_one_vote_for
+from onboard.trust.vetting import Ballots, make_vetter
+
+
+class Round(NamedTuple):
+    time_s: float
+    ids: list[int]
+    """The identities that are being heard, in rising order."""
+    measurements: Sequence[Measurement]
+    offsets_ned_m: Offsets | None = None
+    signals: Sequence[tuple[int, bytes]] = ()
+    """The sender and the body of each SIGNALS record that arrived."""
+    disputed: IdSet = NOBODY
+    """Identities that another radio is echoing, so that some measurements are of that radio."""
+    under_way: bool = False
+
+
+class Findings(NamedTuple):
+    scores: dict[int, float]
+    trusted: IdSet
+    newcomers: IdSet
+    levels: NDArray[np.int8]
+    signals: list[bytes]
+    """Records for the neighbours."""
+
+
+class Examiner:
+    def __init__(
+        self,
+        own_id: int,
+        sensing: SensingSettings,
+        trust: TrustSettings,
+        block_s: float,
+        dropped: Counter[str],
+    ) -> None:
+        """Measurements are shared once in every `block_s`."""
+        self.scoring = Scoring(sensing)
+        self.shared = SharedScorer(own_id, block_s, dropped)
+        self.founders = Founders()
+        self._vetter = make_vetter(trust)
+        # The other defences are baselines, and stay as they were published.
+        self._bounds_newcomers = trust.defence == "crowd"
+        self._trusted = self._newcomers = NOBODY
+        self._has_packets = False
+
+    def forget(self, identity: int) -> None:
+        """It must be vetted again if it returns. A bad record stands."""
+        self._vetter.forget(identity)
+        self.shared.lapse(identity)
+        self._trusted, self._newcomers = self._trusted - {identity}, self._newcomers - {identity}
+
+    def reset(self, identity: int) -> None:
+        """It now belongs to somebody else, so nothing that was learned about it holds."""
+        self.forget(identity)
+        for memory in self._vetter, self.scoring, self.shared:
+            memory.reset(identity)
+        self.founders.remove(identity)
+
+    def restore(self, trusted: IdSet, founders: IdSet) -> None:
+        self.founders.restore(founders)
+        self._trusted = trusted & founders if self._bounds_newcomers and founders else trusted
+        for identity in self._trusted:
+            self._vetter.restore(identity)
+        self.shared.restore(self._trusted)
+
+    def examine(self, now: Round, ballots: Ballots) -> Findings:
+        heard_ids = frozenset(now.ids)
+        # Only founders keep their trust through silence, or one radio could collect trusted ids.
+        for identity in self._newcomers - heard_ids:
+            self.forget(identity)
+        heard = self.scoring.identify(now.measurements, now.ids)
+        crowd, signals = self._consult_crowd(now, heard_ids, heard)
+        scores = self.scoring.score(now.time_s, heard, now.offsets_ned_m, crowd)
+        for identity in (now.disputed & self._trusted).intersection(scores):
+            # The measurement may be of the echo. Only the whole fleet's can show that it is not.
+            if identity not in self.shared.accused:
+                scores[identity] = max(scores[identity], 0.5)
+
+        ballots = with_one_vote_for(self._newcomers, ballots)
+        is_trusted, levels = self._vetter.vet(
+            now.time_s, np.array(now.ids, np.intp), scores, ballots
+        )
+        self._trusted = frozenset(compress(now.ids, is_trusted.tolist()))
+        self.founders.update(now.time_s, heard_ids, self._trusted, under_way=now.under_way)
+        if self._bounds_newcomers:
+            self._newcomers = self._trusted - self.founders.ids
+        return Findings(scores, self._trusted, self._newcomers, levels, signals)
+
+    def _consult_crowd(
+        self, now: Round, heard_ids: IdSet, heard: Heard
+    ) -> tuple[CrowdScores | None, list[bytes]]:
+        packets = [
+            (identity, m.packet % 2**32, m.rssi_dbm)
+            for identity, m in heard
+            if m.packet is not None and m.rssi_dbm is not None
+        ]
+        self._has_packets |= bool(packets)
+        if not self._has_packets:
+            return None, []
+        roll = Roll(heard_ids, self._trusted, self._newcomers, now.disputed & self._trusted)
+        signals = self.shared.step(now.time_s, roll, packets, now.signals)
+        return CrowdScores(self.shared.scores, self.shared.panel.lone_say), signals

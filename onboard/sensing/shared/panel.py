@@ -1,0 +1,64 @@
+"""Chooses the witnesses: the neighbours whose measurements this drone uses."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from onboard.base.schema import SYSTEM_IDS
+from onboard.link.idset import IdSet
+from onboard.sensing.scorers.uniqueness import LoneSay
+
+ENOUGH_WITNESSES = 4
+"""With fewer, the shared evidence is too thin to stand alone."""
+
+_MOST_VETTED, _MOST_UNVETTED = 16, 32
+# Strangers stay on the panel until this many vetted witnesses have been there for this long. The
+# first few to be vetted might all be liars.
+_FIRST_VETTED, _FOUNDING_BLOCKS = 3, 6
+_SHARING_LAPSES_BLOCKS = 8
+
+
+class Roll(NamedTuple):
+    """Who is who in this round."""
+
+    heard: IdSet
+    trusted: IdSet
+    newcomers: IdSet
+    """Those of `trusted` that joined in flight."""
+    disputed: IdSet
+    """Those of `trusted` that another radio is echoing. Any measurement may be of that radio."""
+
+
+class Panel:
+    def __init__(self, own_id: int) -> None:
+        self.witnesses: list[int] = []
+        self.is_vetted = False
+        """False while a drone that has just started must make do with strangers."""
+        self._own_id = own_id
+        self._shared_in: dict[int, int] = {}
+        self._vetted_since: int | None = None
+
+    @property
+    def lone_say(self) -> LoneSay:
+        if len(self.witnesses) < ENOUGH_WITNESSES:
+            return LoneSay.ALL
+        return LoneSay.NONE if self.is_vetted else LoneSay.ACCUSE
+
+    def choose(self, block: int, roll: Roll, senders: Iterable[int]) -> None:
+        """`senders` have shared measurements since the last choice."""
+        self._shared_in.update(dict.fromkeys(senders, block))
+        # Each drone starts from its own id, so no few drones are the witnesses of a large fleet.
+        sharers = sorted(
+            (k for k, last in self._shared_in.items() if last > block - _SHARING_LAPSES_BLOCKS),
+            key=lambda k: (k - self._own_id) % SYSTEM_IDS,
+        )
+        # However many joined in flight, they are one witness.
+        vetted = [k for k in sharers if k in roll.newcomers][:1]
+        vetted += [k for k in sharers if k in roll.trusted and k not in roll.newcomers]
+        if not vetted:
+            self.is_vetted, self._vetted_since = False, None
+        elif roll.heard <= roll.trusted:
+            self.is_vetted = True
+        elif len(vetted) >= _FIRST_VETTED:
+            self._vetted_since = block if self._vetted_since is None else self._vetted_since
+            self.is_vetted |= block >= self._vetted_since + _FOUNDING_BLOCKS
+        self.witnesses = vetted[:_MOST_VETTED] if self.is_vetted else sharers[:_MOST_UNVETTED]

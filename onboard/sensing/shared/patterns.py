@@ -1,0 +1,152 @@
+"""Each identity's pattern: its level at each receiver less its level here, block by block."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from onboard.base.arrays import Floats
+from onboard.base.schema import SYSTEM_IDS
+from onboard.sensing.shared.logbook import OPEN_BLOCKS, OWN, Logbook
+
+WINDOW_BLOCKS = 8
+"""Patterns are compared over this many blocks."""
+
+# Until it has been measured, and at the least. Levels come in whole dB.
+_USUAL_FADING_DB, _LEAST_FADING_DB = 2.5, 0.7
+# A level this many deviations from its block's median has no weight. It is a deep fade, or the
+# packet came from another radio.
+_OUTLIER = 4.5
+_MEDIAN_PER_DEVIATION = 0.6745
+# How far each new measurement of the fading and the drift moves its estimate.
+_LEARNING_RATE = 0.3
+
+
+class Window(NamedTuple):
+    """By identity, block and receiver, with this drone as the first receiver."""
+
+    pattern_db: Floats
+    variance_db2: Floats
+    """Infinite where there is no pattern."""
+    times_s: Floats
+    """By identity and block, counted from the newest."""
+    scatter: Floats
+    """By identity and receiver: how far packets stray from the pattern. Fading alone gives 1."""
+    drift_db2_per_s: float
+
+
+class Patterns:
+    def __init__(self) -> None:
+        shape = (SYSTEM_IDS, WINDOW_BLOCKS, SYSTEM_IDS)
+        self._pattern_db = np.zeros(shape, np.float32)
+        self._packets = np.zeros(shape, np.float32)
+        self._strays = np.zeros(shape, np.float32)
+        self._times_s = np.zeros(shape[:2])
+        self._block = np.full(shape[:2], -(1 << 61))
+        self.fading_db = _USUAL_FADING_DB
+        self._drift_db2_per_s = 0.0
+
+    def forget(self, identity: int) -> None:
+        self._packets[identity] = self._packets[..., identity] = 0
+
+    def update(
+        self,
+        logbook: Logbook,
+        ids: NDArray[np.intp],
+        receivers: NDArray[np.intp],
+        is_reference: NDArray[np.bool_],
+    ) -> Window:
+        """Work out the open blocks again. The channel is learned from the reference identities."""
+        levels_db, times_s = logbook.read(ids, receivers)
+        gains_db = levels_db - _powers_db(levels_db)
+        centres_db = _median(gains_db, axis=2)
+        strays_db = gains_db - centres_db
+        self._learn_fading(levels_db[:, is_reference])
+        pattern_db, packets, strays = self._summarise(centres_db[:, :, 0], strays_db)
+
+        blocks = np.arange(logbook.block - WINDOW_BLOCKS + 1, logbook.block + 1)
+        rows, pages = ids[None, :], blocks[-OPEN_BLOCKS:, None] % WINDOW_BLOCKS
+        self._packets[rows, pages] = 0
+        cells = rows[..., None], pages[..., None], receivers
+        self._pattern_db[cells], self._packets[cells] = pattern_db, packets
+        self._strays[cells] = strays
+        self._times_s[rows, pages], self._block[rows, pages] = times_s, blocks[-OPEN_BLOCKS:, None]
+        return self._window(ids, blocks, receivers, is_reference)
+
+    def _learn_fading(self, levels_db: Floats) -> None:
+        """Between two packets the path cancels, and between two receivers the power does."""
+        sizes_db = np.abs(np.diff(np.diff(levels_db, axis=2), axis=3)) / 2
+        sizes_db = sizes_db[sizes_db >= 0]
+        if len(sizes_db) >= 50:
+            measured_db = _smooth_median(sizes_db) / _MEDIAN_PER_DEVIATION
+            self.fading_db += _LEARNING_RATE * (max(measured_db, _LEAST_FADING_DB) - self.fading_db)
+
+    def _summarise(self, centres_db: Floats, strays_db: Floats) -> tuple[Floats, Floats, Floats]:
+        """Tukey's biweight mean of each block, its packets, and the sum of their squared strays."""
+        is_measured = strays_db == strays_db
+        deviations = np.where(is_measured, strays_db / self.fading_db, np.float32(_OUTLIER))
+        squares = np.minimum(deviations * deviations, _OUTLIER**2)
+        weights = np.square(1 - squares / _OUTLIER**2)
+        packets = weights.sum(axis=2)
+        shift_db = self.fading_db * (weights * deviations).sum(axis=2) / np.maximum(packets, 1e-3)
+        gains_db = np.nan_to_num(centres_db) + shift_db
+        return gains_db - gains_db[..., OWN, None], packets, (squares * is_measured).sum(axis=2)
+
+    def _window(
+        self,
+        ids: NDArray[np.intp],
+        blocks: NDArray[np.int64],
+        receivers: NDArray[np.intp],
+        is_reference: NDArray[np.bool_],
+    ) -> Window:
+        rows, pages = ids[:, None], blocks % WINDOW_BLOCKS
+        cells = rows[..., None], pages[:, None], receivers
+        packets = self._packets[cells] * (self._block[rows, pages] == blocks)[..., None]
+        packets *= packets[..., OWN, None] > 0
+        with np.errstate(divide="ignore"):
+            variance_db2 = self.fading_db**2 / packets
+        pattern_db = self._pattern_db[cells]
+        times_s = self._times_s[rows, pages]
+        times_s = (times_s - times_s.max()).astype(np.float32)
+        freedom = np.maximum(packets - 1, 0).sum(axis=1)
+        scatter = ((self._strays[cells] * (packets > 0)).sum(axis=1) + 1) / (freedom + 1)
+        self._learn_drift(
+            pattern_db[is_reference], variance_db2[is_reference], times_s[is_reference]
+        )
+        return Window(pattern_db, variance_db2, times_s, scatter, self._drift_db2_per_s)
+
+    def _learn_drift(self, pattern_db: Floats, variance_db2: Floats, times_s: Floats) -> None:
+        """From how much more patterns change over two blocks than fading explains."""
+        noise_db2 = (variance_db2[:, 2:] + variance_db2[:, :-2])[..., 1:]
+        is_known = np.isfinite(noise_db2)
+        if is_known.sum() >= 20:
+            change_db = (pattern_db[:, 2:] - pattern_db[:, :-2])[..., 1:][is_known]
+            change_db2 = (np.median(np.abs(change_db)) / _MEDIAN_PER_DEVIATION) ** 2
+            elapsed_s = np.median((times_s[:, 2:] - times_s[:, :-2])[is_known.any(axis=2)])
+            # A pattern is the difference of two paths, and each of them fades and drifts.
+            measured = max(change_db2 / 2 - np.median(noise_db2[is_known]), 0) / max(elapsed_s, 0.1)
+            self._drift_db2_per_s += _LEARNING_RATE * float(measured - self._drift_db2_per_s)
+
+
+def _powers_db(levels_db: Floats) -> Floats:
+    """Each packet's power, up to a constant for each block: one sweep of Tukey's median polish."""
+    own_db = levels_db[..., OWN, None]
+    relative_db = levels_db - own_db
+    fades_db = relative_db - _median(relative_db, axis=2)
+    powers_db: Floats = own_db + _median(fades_db, axis=3)
+    return powers_db
+
+
+def _median(values: Floats, axis: int) -> Floats:
+    """Of the values that are not NaN, keeping the axis. `np.nanmedian` is ten times as slow."""
+    ordered = np.sort(values, axis)
+    count = (values == values).sum(axis, keepdims=True)
+    lower = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, axis)
+    median: Floats = (lower + np.take_along_axis(ordered, count // 2 * (count > 1), axis)) / 2
+    return median
+
+
+def _smooth_median(values: Floats) -> float:
+    """The mean of the middle half, since the median of whole dB moves in coarse steps."""
+    ordered = np.sort(values)
+    return float(ordered[len(ordered) // 4 : 3 * len(ordered) // 4].mean())

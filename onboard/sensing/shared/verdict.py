@@ -1,0 +1,109 @@
+"""From the ledger of pairs to X for each identity, and the reason wherever X is not 1."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from onboard.base.arrays import Floats
+from onboard.base.schema import SYSTEM_IDS
+from onboard.link.evidence import Doubt, Reason
+from onboard.sensing.shared.ledger import Ids, Ledger, Mask
+
+# X falls from its top to 0 across this span of blame.
+_BLAMELESS, _GUILTY = 0.7, 0.9
+# Blame lasts this long, so that it carries over from one short-lived ghost to the next.
+_BLAME_HELD_BLOCKS = 4
+
+
+class Docket(NamedTuple):
+    """The identities that have lately been measured, and what is known of each."""
+
+    ids: Ids
+    is_vetted: Mask
+    is_disputed: Mask
+    has_history: Mask
+    is_erratic: Mask
+    must_differ: Mask
+    """`[i, j]`: identity `i` is not cleared until it has been told apart from `j`."""
+    may_accuse: bool
+    """Strangers as witnesses may keep an identity waiting, but no more."""
+    all_present: bool
+    """Every identity that was ever vetted is being measured, and is steady."""
+
+
+class Judge:
+    def __init__(self, block_s: float) -> None:
+        self.blame = np.zeros(SYSTEM_IDS, np.float32)
+        """By system id: the probability that it shares its radio."""
+        self._held_s = _BLAME_HELD_BLOCKS * block_s
+        self._convictions: dict[int, tuple[float, Doubt]] = {}
+
+    def forget(self, identity: int) -> None:
+        self.blame[identity] = 0
+        self._convictions.pop(identity, None)
+
+    def judge(
+        self, time_s: float, ledger: Ledger, docket: Docket
+    ) -> tuple[Floats, dict[int, Doubt]]:
+        """X is 1 once an identity is shown to differ from the others, 0 on a match, else 0.5."""
+        ids, cells = docket.ids, np.ix_(docket.ids, docket.ids)
+        matches = ledger.blame(ids, docket.is_vetted, docket.is_disputed) * docket.may_accuse
+        matches[_may_be_the_echo(ledger, docket, matches)] = 0
+        blame = matches.max(axis=1)
+        self.blame[:] = 0
+        self.blame[ids] = blame
+        unproven = docket.must_differ & ~ledger.parted[cells]
+        is_clear = docket.has_history & ~docket.is_erratic & ~unproven.any(axis=1)
+        is_clear |= docket.is_vetted
+        innocence = ((_GUILTY - blame) / (_GUILTY - _BLAMELESS)).clip(0, 1)
+        scores = np.where(is_clear, 1.0, 0.5) * innocence
+
+        # A ghost matches its siblings too, but the operator wants to know its spawner.
+        sources = ids[(matches * (1 + docket.is_vetted)).argmax(axis=1)].tolist()
+        nearest = ids[np.where(unproven, ledger.alike[cells], -np.inf).argmax(axis=1)].tolist()
+        self._convictions = {k: held for k, held in self._convictions.items() if held[0] > time_s}
+        doubts = {}
+        for row, identity in enumerate(ids.tolist()):
+            if innocence[row] < 0.5:
+                doubts[identity] = _doubt(ledger, identity, Reason.SAME_RADIO, sources[row])
+            if innocence[row] == 0:
+                self._convictions[identity] = time_s + self._held_s, doubts[identity]
+            if identity in self._convictions:
+                scores[row], doubts[identity] = 0, self._convictions[identity][1]
+            elif is_clear[row] or identity in doubts:
+                continue
+            elif not docket.has_history[row]:
+                doubts[identity] = Doubt(identity, Reason.FEW_PACKETS)
+            elif docket.is_erratic[row]:
+                doubts[identity] = Doubt(identity, Reason.ERRATIC)
+            else:
+                is_thin = ledger.witnesses[identity, nearest[row]] < 2
+                reason = Reason.FEW_WITNESSES if is_thin else Reason.ALIKE
+                doubts[identity] = _doubt(ledger, identity, reason, nearest[row])
+        return scores, doubts
+
+
+def _may_be_the_echo(ledger: Ledger, docket: Docket, matches: Floats) -> Mask:
+    """The trusted identities that must not be blamed, since their pattern may be an echo's.
+
+    A spawner that echoes itself is still caught. A hacked drone's radio also carries its own id.
+    So if all the vetted identities are on the air and differ from each other, and only one is
+    like a ghost, then that one has not merely taken on the spawner's pattern.
+    """
+    vetted = docket.ids[docket.is_vetted]
+    if not (docket.is_disputed.any() and docket.all_present):
+        return docket.is_disputed
+    may_be_twins = ~ledger.parted[np.ix_(vetted, docket.ids)]
+    # Each vetted identity is its own twin.
+    has_one_source = may_be_twins.sum(axis=0) == 1
+    if not has_one_source[docket.is_vetted].all():
+        return docket.is_disputed
+    is_source = (matches[:, has_one_source & ~docket.is_vetted] >= _GUILTY).any(axis=1)
+    is_spared: Mask = docket.is_disputed & ~is_source
+    return is_spared
+
+
+def _doubt(ledger: Ledger, identity: int, reason: Reason, partner: int) -> Doubt:
+    receivers = int(ledger.witnesses[identity, partner]) + 1
+    agreeing = receivers - int(ledger.dissenters[identity, partner])
+    return Doubt(identity, reason, partner, agreeing, receivers)

@@ -1,0 +1,68 @@
+"""Tells the drones that took off together from those that joined in flight, and bounds the latter.
+
+Some attacker will beat any scorer, if only with a radio for each ghost. So however many identities
+join in flight, they have one vote between them.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from onboard.trust.vetting import Ballots
+
+Ids = frozenset[int]
+
+# A founder was on the air this long before the flight began, and is vetted this soon after.
+_HEARD_BEFORE_S, _VETTED_WITHIN_S = 0.5, 20.0
+# A drone that starts alone takes for founders those that it hears this soon after the first.
+_FIRST_COMPANY_S = 1.5
+
+
+class Founders:
+    def __init__(self) -> None:
+        self.ids: Ids = frozenset()
+        self._first_heard_s: dict[int, float] = {}
+        self._company_s: float | None = None
+        self._under_way_s: float | None = None
+        self._is_closed = False
+
+    def restore(self, ids: Ids) -> None:
+        self.ids, self._is_closed = ids, bool(ids)
+
+    def remove(self, identity: int) -> None:
+        self.ids -= {identity}
+        self._first_heard_s.pop(identity, None)
+
+    def update(self, time_s: float, heard: Ids, trusted: Ids, *, under_way: bool) -> None:
+        if self._is_closed:
+            return
+        for identity in heard.difference(self._first_heard_s):
+            self._first_heard_s[identity] = time_s
+        if heard and self._company_s is None:
+            self._company_s = time_s
+        if under_way and self._under_way_s is None:
+            self._under_way_s = time_s
+        if self._under_way_s is None:
+            # On the ground the list follows the verdicts, so ids cannot be collected one by one.
+            self.ids = trusted
+        elif self._company_s is not None:
+            last_s = max(self._under_way_s - _HEARD_BEFORE_S, self._company_s + _FIRST_COMPANY_S)
+            self.ids |= {k for k in trusted if self._first_heard_s[k] <= last_s}
+            self._is_closed = time_s > last_s + _VETTED_WITHIN_S
+
+
+def with_one_vote_for(newcomers: Ids, ballots: Ballots) -> Ballots:
+    """The newcomers' vectors are replaced by their median, under the name of one of them."""
+    if len(newcomers) < 2:
+        return ballots
+    joined = np.array(list(newcomers))
+
+    def bounded(wanted: NDArray[np.intp], /) -> tuple[NDArray[np.intp], NDArray[np.int8]]:
+        senders, vectors = ballots(wanted)
+        is_new = np.isin(senders, joined)
+        if not is_new.any():
+            return senders, vectors
+        median = np.sort(vectors[is_new], axis=0, kind="stable")[is_new.sum() // 2]
+        speaker = senders[is_new][0]
+        return np.append(senders[~is_new], speaker), np.vstack([vectors[~is_new], median])
+
+    return bounded
