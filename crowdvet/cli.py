@@ -25,17 +25,28 @@ _COMMANDS = {
     "fly": _Command("crowdvet.commands.fly", "", "run the onboard module"),
     "check": _Command("crowdvet.commands.check", "", "run the preflight checks, without flying"),
     "keygen": _Command("crowdvet.commands.keygen", "", "make the fleet's and the operator's keys"),
+    "enrol": _Command("crowdvet.commands.enrol", "", "sign a drone's key as the owner of its id"),
     "replay": _Command("crowdvet.commands.replay", "", "replay an onboard flight log"),
     "score": _Command("crowdvet.commands.score", "sim", "score the transmitters in a recording"),
     "sim": _Command("crowdvet.commands.sim", "sim", "run a scenario"),
     "ground": _Command("crowdvet.commands.ground", "ground", "run the ground station"),
     "command": _Command("crowdvet.commands.command", "ground", "command the fleet"),
+    "beacon": _Command("crowdvet.commands.beacon", "ground", "send a target's position with proof"),
     "report": _Command("crowdvet.commands.report", "ground", "report on a flight's .tlog"),
     "plan": _Command("crowdvet.commands.plan", "study", "size rounds and bandwidth for a fleet"),
     "study": _Command("crowdvet.commands.study", "study", "run a Monte Carlo study"),
     "bench": _Command("crowdvet.commands.bench", "", "measure time and memory per round"),
 }
-_EXTRA_MODULES = {"aiohttp", "distributed", "matplotlib", "networkx", "rich", "scipy"}
+_EXTRA_MODULES = {
+    "aiohttp",
+    "distributed",
+    "matplotlib",
+    "networkx",
+    "pynmea2",
+    "xstatic",
+    "rich",
+    "scipy",
+}
 
 
 class _Version(argparse.Action):
@@ -93,6 +104,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         extra = "cluster" if missing == "distributed" else _COMMANDS[argv[0]].extra or "all"
         return _fail(
             f"`{argv[0]}` needs {missing}, which comes with the extra crowdvet[{extra}]. "
-            f"In the checkout, run: pip install '.[{extra}]'",
+            f"Install crowdvet again as you did before, with [{extra}] after its name or path",
             1,
         )

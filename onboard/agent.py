@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from onboard.base.geo import LocalFrame, Vector
+from onboard.base.geo import LocalFrame, Motion, Vector
 from onboard.flight.machine import Event
 from onboard.flight.pilot import Decision, Pilot
 from onboard.flight.position import OwnPosition
@@ -20,6 +20,7 @@ from onboard.settings import VehicleSettings
 from onboard.swarm.member import Member
 from onboard.swarm.memory import Keys, Memory
 from onboard.swarm.surroundings import Surroundings
+from onboard.swarm.survey import Survey
 from onboard.trust.bounds import convergence_range_m
 
 __all__ = ["Agent", "Inputs", "Keys", "Memory", "Outputs"]
@@ -60,6 +61,7 @@ class Outputs(NamedTuple):
     """Each proven neighbour's Unix clock less ours, as it claims."""
     alert: Alert = Alert()
     around: Surroundings | None = None
+    own: Motion | None = None
 
 
 class Agent:
@@ -94,6 +96,11 @@ class Agent:
     def graph(self) -> dict[int, frozenset[int]]:
         """FRAM's matrix: each drone that this one can reach, and its neighbours."""
         return self._member.fram.graph()
+
+    @property
+    def survey(self) -> Survey:
+        """The last round's verdicts."""
+        return self._member.survey
 
     @property
     def duplicates(self) -> frozenset[int]:
@@ -143,6 +150,7 @@ class Agent:
             around.clock_offsets_s,
             member.alert,
             around,
+            own,
         )
 
     def _stand_by(self, now: Situation) -> tuple[Decision, State]:

@@ -8,12 +8,14 @@ from onboard.base.geo import ZERO, LocalFrame, Origin
 from onboard.flight.vehicle import Mode
 from onboard.link import extension, frames, gossip, telemetry
 from onboard.link.commands import Command, decode_ack, encode_command, public_key_of
-from onboard.link.enrolment import OwnKey, enrol
+from onboard.link.enrolment import OwnKey, encode_key, enrol
 from onboard.link.extension import Kind
+from onboard.link.proof import DatagramWriter, Stamp, ticks_of
 from onboard.link.tag import tag_of
 from onboard.link.telemetry import Fix
 from onboard.sensing.measurement import Measurement
 from onboard.settings import VehicleSettings
+from onboard.settings.link import DEFAULT_TYPE
 from sitl.realtime.hub import records_in
 from sitl.world.autopilot_model import AutopilotModel
 from sitl.world.dynamics import Airframe
@@ -168,3 +170,21 @@ class Voice:
         levels = bytes(7 if identity in trusted else 256 - 7 for identity in heard)
         report = gossip.Report(self.fleet.rounds, frozenset(heard), frozenset(trusted), levels)
         return gossip.encode_report(report)
+
+
+class ProvenVoice(Voice):
+    """The same, with a key of its own."""
+
+    def __init__(self, fleet, identity, own, score=1.0, announces=True):
+        super().__init__(fleet, identity, score)
+        self._writer = DatagramWriter(identity, fleet.key, own.private, DEFAULT_TYPE)
+        self._key = [encode_key(own.public)] * announces
+
+    def say(self, position, velocity=ZERO, records=()):
+        unix_s = UNIX_S + self.fleet.time_s
+        fix = Fix(self.fleet.time_s + 1, *FRAME.to_global(position), velocity)
+        messages = [(frames.POSITION, telemetry.encode_position(fix))]
+        packed = self._writer.pack(
+            unix_s, Stamp(0, ticks_of(unix_s)), messages, [*self._key, *records]
+        )
+        self.fleet.broadcast(self.id, b"".join(packed), self.score)

@@ -51,7 +51,7 @@ class Listener:
         self, time_s: float, received: Iterable[frames.Frame], launched: Container[int] = ()
     ) -> list[tuple[int, Ack]]:
         """Returns the acknowledgements among the frames, each with its sender."""
-        bundles = [*self._bundler.feed(received), *self._bundler.flush(None, self.keyring.keyed())]
+        bundles = [*self._bundler.feed(received), *self._bundler.flush(None, self.keyring.keyless())]
         acks: list[tuple[int, Ack]] = []
         for start in range(0, len(bundles), _BATCH):
             admission = self._gate.admit(time_s, None, bundles[start : start + _BATCH], launched)

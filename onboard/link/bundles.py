@@ -68,6 +68,7 @@ class Bundler:
         self._extension_type = extension_type
         self._dropped = dropped
         self._waiting: dict[int, list[_Part]] = {}
+        self._proving: set[int] = set()
 
     def feed(self, received: Iterable[Frame], tag: str | None = None) -> Iterator[Bundle]:
         for frame in received:
@@ -90,14 +91,22 @@ class Bundler:
             waiting.append(_Part(frame, records))
             if proof:
                 del self._waiting[sender]
+                self._proving.add(sender)
                 yield from self._close(waiting, proof, tag)
             elif len(waiting) > MOST_FRAMES:
+                self._proving.discard(sender)
                 yield _bundle([waiting.pop(0)], None, tag)
 
-    def flush(self, tag: str | None = None, expecting: Container[int] = ()) -> list[Bundle]:
-        """What no proof has closed, except from the senders in `expecting`."""
-        senders = [sender for sender in self._waiting if sender not in expecting]
-        return [_bundle(self._waiting.pop(sender), None, tag) for sender in senders]
+    def flush(self, tag: str | None = None, keyless: Container[int] | None = None) -> list[Bundle]:
+        """What no proof has closed.
+
+        If more frames may follow, give the ids that are known to be `keyless`. Any other sender
+        that has sent a proof before is then waited for.
+        """
+        ready = [
+            k for k in self._waiting if keyless is None or k in keyless or k not in self._proving
+        ]
+        return [_bundle(self._waiting.pop(sender), None, tag) for sender in ready]
 
     def _close(self, parts: list[_Part], proof: Proof, tag: str | None) -> Iterator[Bundle]:
         if earlier := parts[: -proof.frames]:

@@ -39,7 +39,6 @@ class Kind(IntEnum):
     EVIDENCE = 13
     CONDITION = 14
     READINESS = 15
-    ROUTE_PART = 16
     PROGRESS = 17
     AGREEMENT = 18
 

@@ -15,8 +15,6 @@ from onboard.link.telemetry import MalformedError
 
 # A check takes 60 µs on a server core. 2,000 forgeries a second need 100 in a round.
 _MOST_CHECKS = 256
-# These carry the operator's own signature, so it does not matter who sends them.
-_OPERATOR_KINDS = frozenset({Kind.COMMAND, Kind.ROUTE_PART})
 
 
 class Parcel(NamedTuple):
@@ -87,12 +85,12 @@ class Gate:
 
     def _admit_unproven(self, time_s: float, bundle: Bundle, admission: Admission) -> None:
         keyring, sender = self._keyring, bundle.sender
-        if bundle.messages or any(kind not in _OPERATOR_KINDS for kind, _ in bundle.records):
+        if not _is_operators(bundle):
             holder = keyring.holders.get(sender)
             if holder is None or holder.key:
                 if not keyring.may_take(time_s, sender, None):
                     raise self._refusal(bundle, admission, "unproven")
-                holder = keyring.hand_to(time_s, sender, None)
+                holder = self._hand_over(time_s, sender, None, admission)
             holder.heard_s = time_s
         admission.parcels.append(Parcel(bundle, proven=False))
 
@@ -117,13 +115,25 @@ class Gate:
         delay_s = freshness.delay_s(time_s, stamp)
         if delay_s > self._most_delay_s or not freshness.is_new(time_s, stamp, unix_s):
             raise MalformedError(self._why_stale(unix_s, bundle, proof, holder, admission))
-        holder = holder or keyring.hand_to(time_s, sender, key)
+        holder = holder or self._hand_over(time_s, sender, key, admission)
         holder.heard_s = time_s
         holder.freshness.accept(time_s, stamp, delay_s)
         holder.recent.append(proof)
         if announced:
             keyring.note_enrolment(sender, announced)
         admission.parcels.append(Parcel(bundle, True, delay_s))
+
+    def _hand_over(
+        self, time_s: float, identity: int, key: bytes | None, admission: Admission
+    ) -> Holder:
+        if identity in self._keyring.holders:
+            # What the last holder sent in this round must not pass for the new one's.
+            admission.parcels = [
+                each
+                for each in admission.parcels
+                if each.bundle.sender != identity or _is_operators(each.bundle)
+            ]
+        return self._keyring.hand_to(time_s, identity, key)
 
     def _challenger(self, time_s: float, bundle: Bundle, admission: Admission) -> bytes:
         """The key of a sender that does not hold the id, if it may take it."""
@@ -162,3 +172,8 @@ class Gate:
         elif self._keyring.needs_enrolment(bundle.sender):
             cause = "not enrolled"
         return MalformedError(cause)
+
+
+def _is_operators(bundle: Bundle) -> bool:
+    """Commands carry the operator's own signature, so it does not matter who sends them."""
+    return not bundle.messages and all(kind == Kind.COMMAND for kind, _ in bundle.records)

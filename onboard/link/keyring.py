@@ -75,8 +75,9 @@ class Keyring:
         holder = self.holders.get(identity)
         return holder.key if holder else None
 
-    def keyed(self) -> set[int]:
-        return {identity for identity, holder in self.holders.items() if holder.key}
+    def keyless(self) -> set[int]:
+        """The ids whose holders have been vetted without a key."""
+        return {k for k, holder in self.holders.items() if holder.settled and not holder.key}
 
     def is_enrolled(self, identity: int) -> bool:
         return identity in self.holders and self.holders[identity].enrolled_unix_s > 0

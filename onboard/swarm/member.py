@@ -174,10 +174,6 @@ class Member:
         parcels += [Parcel(each, False) for each in self._namesakes(post.as_us, under_way)]
         return self._inbox.sort(time_s, parcels, self.survey.trusted)
 
-    def _is_still_keyless(self, bundle: Bundle) -> bool:
-        """False if its sender lost the id to a key later in the same round."""
-        return not (bundle.messages and self.keyring.key_of(bundle.sender))
-
     def _namesakes(self, as_us: list[Bundle], under_way: bool) -> list[Bundle]:
         """Frames under our own id show a second drone with that id, unless it is surely ours."""
         is_ours = self._is_enrolled or (self._has_key and under_way)

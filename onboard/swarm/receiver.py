@@ -100,7 +100,7 @@ class Receiver:
     def _joined(self, pieces: list[bytes]) -> list[Bundle]:
         """The bundles in a serial radio's frames, which come one by one."""
         frames = (frame for piece in pieces for frame in self._reader.frames_in(piece))
-        return [*self._bundler.feed(frames), *self._bundler.flush(None, self._keyring.keyed())]
+        return [*self._bundler.feed(frames), *self._bundler.flush(None, self._keyring.keyless())]
 
     def _forget_tags(self, time_s: float) -> None:
         oldest_s = time_s - _REMEMBER_TAGS_S

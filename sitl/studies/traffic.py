@@ -7,13 +7,18 @@ import numpy as np
 from onboard.agent import Inputs
 from onboard.base.geo import LocalFrame
 from onboard.flight.vehicle import Mode, VehicleState
+from onboard.link import frames
 from onboard.link.gossip import Report, encode_report
 from onboard.link.idset import NOBODY
+from onboard.link.proof import DatagramWriter, Stamp, ticks_of
 from onboard.link.status import State, Status, Trouble, encode_status
-from onboard.link.telemetry import Fix, Heartbeat
+from onboard.link.tag import tag_of
+from onboard.link.telemetry import Fix, Heartbeat, encode_position
 from onboard.sensing.measurement import Measurement
+from onboard.settings.link import DEFAULT_TYPE
 from onboard.swarm.outbox import Outbox
 from sitl.scenario import Scenario, vehicle_settings
+from sitl.world.credentials import Credentials
 from sitl.world.rssi import RssiModel
 from sitl.world.truth import Cast, target_at
 
@@ -22,7 +27,7 @@ _FLYING = Heartbeat(Mode.OFFBOARD.value, armed=True, failsafe=False)
 _STATUS = Status(State.FLOCKING, Trouble(0), 80, 0, (1, 1), (1, 1), 200, 7, NOBODY, NOBODY, NOBODY)
 
 
-def fleet_traffic(scenario: Scenario, fleet_key: bytes, rounds: int) -> Iterator[Inputs]:
+def fleet_traffic(scenario: Scenario, credentials: Credentials, rounds: int) -> Iterator[Inputs]:
     """Drone 1's inputs. Every identity is a real drone, the costly case: all of them get a vote."""
     rng = np.random.default_rng(0)
     count, frame = scenario.drones, LocalFrame(scenario.origin)
@@ -30,7 +35,11 @@ def fleet_traffic(scenario: Scenario, fleet_key: bytes, rounds: int) -> Iterator
     radio = RssiModel(scenario.observations, count, rng)
     others = np.arange(1, count)
     outboxes = {
-        drone: Outbox(vehicle_settings(scenario, "crowd", drone + 1, hacked=False), fleet_key)
+        drone: Outbox(
+            vehicle_settings(scenario, "crowd", drone + 1, hacked=False),
+            credentials.fleet_key,
+            credentials.own_key(drone + 1),
+        )
         for drone in others.tolist()
     }
     heard = [frozenset(range(1, count + 1)) - {drone + 1} for drone in range(count)]
@@ -47,6 +56,22 @@ def fleet_traffic(scenario: Scenario, fleet_key: bytes, rounds: int) -> Iterator
                 records.append(encode_status(_STATUS))
             datagrams.append(outbox.pack(time_s, unix_s, _FLYING, fixes[drone], 0.0, records))
         dbm = radio.measure(time_s, positions, others, others + 1)[:, 0].tolist()
-        measurements = [Measurement(time_s, str(i), level) for i, level in enumerate(dbm, 2)]
+        measurements = [
+            Measurement(time_s, str(identity), level, tag=tag_of(datagram))
+            for identity, (level, datagram) in enumerate(zip(dbm, datagrams, strict=True), 2)
+        ]
         vehicle = VehicleState(_FLYING, time_s, fixes[0], time_s, 0.0, airborne=True)
         yield Inputs(time_s, unix_s, vehicle, datagrams, measurements)
+
+
+def forgeries(inputs: Inputs, credentials: Credentials, drones: int, count: int) -> list[bytes]:
+    """The costliest kind: new, well formed, under a trusted id, and wrong only in their proof."""
+    fix, datagrams = Fix(inputs.time_s, 1.0, 1.0, 0.0, (0.0, 0.0, 0.0)), []
+    for number in range(count):
+        victim = 2 + number % (drones - 1)
+        private = credentials.ghost_key(victim).private
+        writer = DatagramWriter(victim, credentials.fleet_key, private, DEFAULT_TYPE)
+        position = (frames.POSITION, encode_position(fix, height_m=number))
+        stamp = Stamp(0, ticks_of(inputs.unix_s))
+        datagrams.append(b"".join(writer.pack(inputs.unix_s, stamp, [position], [])))
+    return datagrams

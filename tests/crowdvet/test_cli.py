@@ -26,7 +26,7 @@ def test_every_command_explains_itself(command, capsys):
 def test_a_missing_extra_says_what_to_install():
     result = on_the_base_install("sim", "sybil")
     assert result.returncode == 1
-    assert result.stderr.endswith("pip install '.[sim]'\n")
+    assert "with [sim] after its name or path" in result.stderr
 
 
 def test_fly_needs_no_extra():

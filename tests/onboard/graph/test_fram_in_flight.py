@@ -2,14 +2,17 @@ import networkx as nx
 import pytest
 
 from onboard.graph.fram import Fram, Row
+from onboard.link.enrolment import pack_key
 from onboard.link.gossip import encode_row
-from tests.fleet import ROUND_S, Fleet, Voice
+from onboard.link.proof import ticks_of
+from onboard.link.seal import make_seal, pack_seal
+from tests.fleet import ROUND_S, UNIX_S, Fleet, ProvenVoice, Voice, enrolled_key, own_key
 
 PAPER_EXAMPLE = nx.Graph([(1, 3), (1, 4), (2, 3), (2, 5), (3, 4)])
 
 
-def fleet_on(graph):
-    fleet = Fleet(len(graph))
+def fleet_on(graph, own=own_key):
+    fleet = Fleet(len(graph), own=own)
     fleet.hears = graph.has_edge
     return fleet
 
@@ -94,3 +97,28 @@ def test_nothing_is_relayed_when_everyone_hears_everyone():
     rows = [Row(2, 1, 0, frozenset({1, 3})), Row(3, 1, 0, frozenset({1, 2}))]
     fram.update(0, others, others, rows, [])
     assert fram.rows_to_relay(0, 16, {row.origin: row.trusted for row in rows}) == []
+
+
+def test_drones_without_keys_still_relay_each_others_rows():
+    graph = numbered(nx.path_graph(4))
+    assert all_know(fleet_on(graph, own=lambda _: None).run(2), graph)
+
+
+@pytest.mark.parametrize("own", [own_key, enrolled_key])
+@pytest.mark.parametrize("seal", ["none", "the relay's own", "the origin's, for another row"])
+def test_a_relay_cannot_misreport_a_far_drone(own, seal):
+    graph = nx.Graph([(1, 2), (2, 3), (3, 4), (1, 9)])
+    fleet = Fleet(4, own=own)
+    fleet.hears = graph.has_edge
+    relay = ProvenVoice(fleet.run(2), 9, own(9))
+
+    def lie():
+        key = own(3) if seal.startswith("the origin") else own_key(3, b"thief")
+        sealed = make_seal(key.private, 3, 30_000, ticks_of(UNIX_S + fleet.time_s), frozenset({4}))
+        appendix = b"" if seal == "none" else pack_seal(sealed) + pack_key(key.public)
+        trusted = frozenset({4} if seal == "the relay's own" else {9})
+        row = encode_row(Row(3, 30_000, 0, trusted), appendix)
+        relay.say((20, 0, -15), records=[relay.report({1, 3}), row])
+
+    assert fleet.run(8, lie).first.agent.graph()[3] == {2, 4}
+    assert fleet.first.agent.dropped["forged row"] > 100

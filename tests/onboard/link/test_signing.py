@@ -117,3 +117,10 @@ def test_a_sender_that_falls_silent_leaves_nothing_in_memory():
     for step in range(440):
         verifier.set_clock(UNIX_S + step / 20)
     assert not any(verifier._recent)
+
+
+def test_a_sender_whose_clock_moves_only_when_it_sends_is_heard_after_a_gap():
+    reader = FrameReader(Verifier(FLEET_KEY))
+    for number, now_s in enumerate([*range(70), 77, 200]):
+        assert accepted(reader, signed(UNIX_S + number / 1e4), UNIX_S + now_s)
+    assert not accepted(reader, signed(UNIX_S + 5 / 1e4), UNIX_S + 201)
