@@ -81,8 +81,6 @@ class Listener:
 
     def _read(self, time_s: float, parcel: Parcel) -> list[tuple[int, Ack]]:
         sender, acks = parcel.bundle.sender, []
-        if not parcel.proven and self.keyring.key_of(sender):
-            return []
         try:
             for message_id, payload in parcel.bundle.messages:
                 self._message(time_s, parcel, message_id, payload)

@@ -73,7 +73,7 @@ class Member:
         self._suspects = Suspects()
         self._target = Target(settings.target, LocalFrame(settings.origin))
         self._inbox = Inbox(settings, keys.operator, self.neighbours, self._target, dropped)
-        self._surveyor = Surveyor(settings, self.neighbours)
+        self._surveyor = Surveyor(settings, self.neighbours, dropped)
         self._relay = Relay(settings, keys.own, self.keyring, dropped)
         self._alerts = Every(timing.status_s, 1 / settings.rate_hz)
         self._unrestored: Memory | None = memory
@@ -165,9 +165,7 @@ class Member:
             self._last_trusted -= {identity}
             if identity == self._settings.target.system_id:
                 self._target.forget()
-        parcels = [
-            p for p in post.admission.parcels if p.proven or self._is_still_keyless(p.bundle)
-        ]
+        parcels = list(post.admission.parcels)
         for bundle, proven, delay_s in parcels:
             if proven and bundle.proof and delay_s < _PROMPT_S:
                 self._clock_offsets_s[bundle.sender] = time_s, bundle.proof.stamp.unix_s - unix_s

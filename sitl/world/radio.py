@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onboard.link.airtime import Medium
+from onboard.link.bundles import open_datagram
 from onboard.link.frames import claimed_senders
-from onboard.link.tag import tag_of
 from onboard.sensing.measurement import Measurement
+from onboard.settings.link import DEFAULT_TYPE
 from sitl.scenario import Scenario
 from sitl.world.channel import Channel
 from sitl.world.meter import Meter, Signal
@@ -110,10 +111,13 @@ class Radio:
         """As a monitor interface does: once for each system id in each datagram."""
         signals, columns = [], []
         for column, (radio, datagram, _, power_db, has_ghosts) in enumerate(transmissions):
-            tag = tag_of(datagram)
+            tag, bundles, _ = open_datagram(datagram, None, DEFAULT_TYPE)
+            packets = {bundle.sender: bundle.packet for bundle in bundles}
             for identity in claimed_senders(datagram):
                 genuine = (identity == radio + 1 and not has_ghosts) or self._undetectable
-                signals.append(Signal(radio, identity, genuine, power_db, tag))
+                signals.append(
+                    Signal(radio, identity, genuine, power_db, tag, packets.get(identity))
+                )
                 columns.append(column)
         if not signals:
             return [[] for _ in heard]
