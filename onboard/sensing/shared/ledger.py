@@ -12,13 +12,14 @@ from onboard.sensing.shared.patterns import WINDOW_BLOCKS
 Ids = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
-# Prior log-odds that two identities are one radio: if one has never been vetted, and if both have.
-_STRANGER_PRIOR, _VETTED_PRIOR = -2.0, -9.0
+# Prior log-odds that two identities are one radio: if one has just turned up, and if neither has.
+_STRANGER_PRIOR, _KNOWN_PRIOR = -2.0, -9.0
 # A match that outlasts the window adds up, by what it has over this, so that it tells even with few
 # witnesses. The sum is capped so that it can turn again within seconds.
 _CHANCE_MATCH, _MOST_CARRIED = 2.0, 10.0
 # Two identities are told apart once the witnesses' votes add up to less than this.
 _PARTED = -1.0
+_POOLINGS = 4
 # An echoed identity may match a ghost only because the spawner is echoing it.
 _ECHOED_RIVAL = np.float32(0.003)
 
@@ -68,14 +69,18 @@ class Ledger:
             self.witnesses[cells], self.dissenters[cells] = found.witnesses, found.dissenters
             self.parted[cells], self.compared_s[cells] = parted, time_s
 
-    def blame(self, ids: Ids, is_vetted: Mask, is_disputed: Mask) -> Floats:
+    def blame(self, ids: Ids, is_vetted: Mask, is_early: Mask, is_disputed: Mask) -> Floats:
         """`[i, j]` is the probability that `ids[j]` is sent from the radio of `ids[i]`."""
-        cells = np.ix_(ids, ids)
-        prior = np.where(is_vetted & is_vetted[:, None], _VETTED_PRIOR, _STRANGER_PRIOR)
+        cells, is_known = np.ix_(ids, ids), is_vetted | is_early
+        prior = np.where(is_known & is_known[:, None], _KNOWN_PRIOR, _STRANGER_PRIOR)
         odds = np.exp(np.minimum(self.alike[cells] + prior, 30), dtype=np.float32)
         np.fill_diagonal(odds, 0)
         # A ghost has one radio. Where it resembles two that differ, the better match takes the
         # blame, so liars cannot frame a drone while the true source is on the air.
-        rivals = (self.parted[cells] * np.where(is_disputed, _ECHOED_RIVAL, np.float32(1))) @ odds
-        blame: Floats = odds / (1 + odds + rivals)
+        rivals = self.parted[cells] * np.where(is_disputed, _ECHOED_RIVAL, np.float32(1))
+        blame: Floats = odds / (1 + odds + rivals @ odds)
+        # One short-lived ghost may leave that in doubt. Then the source of the others is likelier.
+        for _ in range(_POOLINGS):
+            brood = 1 + (blame @ ~is_known * is_known)[:, None]
+            blame = odds / (1 + odds + rivals @ (odds * brood) / brood)
         return blame

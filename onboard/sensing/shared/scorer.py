@@ -51,6 +51,7 @@ class SharedScorer:
         self._outgoing: deque[bytes] = deque()
         self._incoming: dict[int, list[bytes]] = {}
         self._half = 0
+        self._doubted_s = -math.inf
         self._first_s = np.zeros(SYSTEM_IDS)
         self._last_s = np.full(SYSTEM_IDS, -np.inf)
         self._is_vetted = np.zeros(SYSTEM_IDS, np.bool_)
@@ -82,7 +83,10 @@ class SharedScorer:
         shared: Sequence[tuple[int, bytes]],
     ) -> list[bytes]:
         """Take in a round's own measurements and SIGNALS records. Returns the records to send."""
-        is_calm = roll.heard <= roll.trusted
+        if not roll.heard <= roll.trusted:
+            self._doubted_s = time_s
+        # The neighbours may still be in doubt for a while after this drone is satisfied.
+        is_calm = time_s > self._doubted_s + WINDOW_BLOCKS * self._block_s
         self._receive(shared)
         # A drone's blocks begin at a moment of its own, so that a fleet does not share all at once.
         half = math.floor(2 * (time_s / self._block_s + self._own_id % 10 / 10))
@@ -182,6 +186,7 @@ class SharedScorer:
         return Docket(
             ids,
             is_vetted,
+            is_early,
             np.array([identity in roll.disputed for identity in ids.tolist()]),
             has_history,
             is_erratic,

@@ -20,6 +20,7 @@ class Docket(NamedTuple):
 
     ids: Ids
     is_vetted: Mask
+    is_early: Mask
     is_disputed: Mask
     has_history: Mask
     is_erratic: Mask
@@ -47,7 +48,8 @@ class Judge:
     ) -> tuple[Floats, dict[int, Doubt]]:
         """X is 1 once an identity is shown to differ from the others, 0 on a match, else 0.5."""
         ids, cells = docket.ids, np.ix_(docket.ids, docket.ids)
-        matches = ledger.blame(ids, docket.is_vetted, docket.is_disputed) * docket.may_accuse
+        matches = ledger.blame(ids, docket.is_vetted, docket.is_early, docket.is_disputed)
+        matches *= docket.may_accuse
         matches[_may_be_the_echo(ledger, docket, matches)] = 0
         blame = matches.max(axis=1)
         self.blame[:] = 0

@@ -1,0 +1,21 @@
+"""The smallest fleet and lowest packet rate at which RSSI exposes a ghost with its own power."""
+
+SMALLEST_FLEET = 5
+LOWEST_PACKETS_PER_S = 4.0
+"""Of each neighbour, as received."""
+
+
+def thin_evidence(drones: int, packets_per_s: float) -> list[str]:
+    """A warning for each way in which a fleet falls short of these."""
+    warnings = []
+    if drones < SMALLEST_FLEET:
+        warnings.append(
+            f"with {drones} drones, RSSI may miss a ghost that varies its power: "
+            f"fly at least {SMALLEST_FLEET}, or measure CSI or range"
+        )
+    if packets_per_s < LOWEST_PACKETS_PER_S:
+        warnings.append(
+            f"at {packets_per_s:.1f} packets a second from each neighbour, RSSI is too thin to vet "
+            f"by: it needs at least {LOWEST_PACKETS_PER_S:g}"
+        )
+    return warnings
