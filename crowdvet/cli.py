@@ -4,6 +4,7 @@ Each such module has `add_arguments(parser)` and `run(args) -> int`.
 """
 
 import argparse
+import gc
 import importlib
 import os
 import sys
@@ -84,6 +85,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # OpenBLAS's AVX-512 kernel for five elements also sums stale memory, and discards that sum.
     warnings.filterwarnings("ignore", "invalid value encountered in (matmul|dot)", RuntimeWarning)
+    # A round makes many short-lived objects and no cycles, so collecting often only wastes time.
+    gc.set_threshold(10_000)
     try:
         args = _parse(argv)
         return int(args.run(args))
