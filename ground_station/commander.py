@@ -48,10 +48,15 @@ class Flock(NamedTuple):
     flying: IdSet = NOBODY
     """Those that are under crowdvet's control in the air."""
     target: Place | None = None
+    grounded: IdSet = NOBODY
+    """Those that are being heard, and say that they are disarmed."""
+
+    def is_down(self, drones: IdSet) -> bool:
+        return not self.flying and 2 * len(self.grounded & drones) > len(drones)
 
     def goes_on_without(self, drones: IdSet) -> bool:
-        members = self.flying or self.launched
-        return 2 * len(members & drones) <= len(members)
+        """With nobody flying, whoever is commanded is the flock."""
+        return bool(self.flying) and 2 * len(self.flying & drones) <= len(self.flying)
 
 
 @dataclass(slots=True)
@@ -156,6 +161,7 @@ class Commander:
             wanted.height_m,
             wanted.ids,
             aside=flock.goes_on_without(recipients),
+            grounded=flock.is_down(recipients),
             departure_deg=flock.target if moves else None,
         )
         order = Order(wanted, command, time_s, recipients, time_s)

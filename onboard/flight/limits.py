@@ -3,6 +3,7 @@
 import math
 
 from onboard.base.geo import ZERO, Vector, capped, moved
+from onboard.route.zones import Zones
 from onboard.settings.flight import LimitSettings
 from onboard.settings.mission import FenceSettings
 
@@ -12,16 +13,21 @@ _APPROACH_PER_S = 0.5
 _OVERSHOOT_M = 2.0
 # GNSS wanders, so a drone that rests on the fence has not breached it.
 _BREACH_M = 2.0
+_SLIDES = 8
 
 
-def inside(fence: FenceSettings, position_ned_m: Vector, margin_m: float = 0.0) -> Vector:
-    """The nearest point that is in the height band, and `margin_m` inside the circle."""
+def inside(
+    fence: FenceSettings, position_ned_m: Vector, margin_m: float = 0.0, zones: Zones | None = None
+) -> Vector:
+    """The nearest point that is in the height band, and `margin_m` inside the circle and zones."""
     north, east, _ = capped((*position_ned_m[:2], 0.0), fence.radius_m - margin_m)
+    if zones:
+        north, east = zones.nearest((north, east), margin_m)
     return north, east, min(max(position_ned_m[2], -fence.ceiling_m), -fence.floor_m)
 
 
-def has_breached(fence: FenceSettings, position_ned_m: Vector) -> bool:
-    return math.dist(position_ned_m, inside(fence, position_ned_m)) > _BREACH_M
+def has_breached(fence: FenceSettings, position_ned_m: Vector, zones: Zones | None = None) -> bool:
+    return math.dist(position_ned_m, inside(fence, position_ned_m, 0.0, zones)) > _BREACH_M
 
 
 def within_speed(limits: LimitSettings, velocity_ned_mps: Vector) -> Vector:
@@ -43,6 +49,22 @@ def within_fence(fence: FenceSettings, position_ned_m: Vector, velocity_ned_mps:
     return north, east, max(down, -_APPROACH_PER_S * (fence.ceiling_m + down_m))
 
 
+def within_zones(zones: Zones, position_ned_m: Vector, velocity_ned_mps: Vector) -> Vector:
+    """Slide along the edges of a plan's fence, and take the shortest way out of a no-fly zone."""
+    place = position_ned_m[:2]
+    if not zones.allows(place):
+        way_out = moved((*zones.nearest(place, _OVERSHOOT_M), 0.0), (*place, 0.0), -1)
+        return (*moved(ZERO, way_out, _APPROACH_PER_S)[:2], velocity_ned_mps[2])
+    north, east, down = velocity_ned_mps
+    walls = zones.walls_near(place, _OVERSHOOT_M + math.hypot(north, east) / _APPROACH_PER_S)
+    # In a sharp corner, sliding along one edge runs into the other.
+    for distance_m, (to_north, to_east) in walls * _SLIDES:
+        closing = north * to_north + east * to_east
+        excess = max(closing - _APPROACH_PER_S * (distance_m - _OVERSHOOT_M), 0)
+        north, east = north - excess * to_north, east - excess * to_east
+    return north, east, down
+
+
 def limited(
     limits: LimitSettings,
     fence: FenceSettings,
@@ -50,11 +72,14 @@ def limited(
     wanted: Vector,
     previous: Vector,
     round_s: float,
+    zones: Zones | None = None,
 ) -> Vector:
     """The setpoint to send after `previous`. It is finite whatever `wanted` is."""
     if position_ned_m is not None:
         wanted = within_fence(fence, position_ned_m, wanted)
     if not math.isfinite(math.hypot(*wanted)):
         wanted = ZERO
+    if position_ned_m is not None and zones:
+        wanted = within_zones(zones, position_ned_m, within_speed(limits, wanted))
     change = moved(within_speed(limits, wanted), previous, -1)
     return moved(previous, capped(change, limits.acceleration_mps2 * round_s), 1)

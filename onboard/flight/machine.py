@@ -3,7 +3,7 @@
 from collections.abc import Set
 from enum import IntEnum, auto
 
-from onboard.flight.vehicle import REQUESTED_MODES, Request
+from onboard.flight.vehicle import REQUESTED_MODES, Mode, Request
 from onboard.link.status import State
 
 
@@ -33,6 +33,8 @@ class Event(IntEnum):
     ARMED = auto()
     LAUNCH = auto()
     ENGAGE = auto()
+    AT_HOME = auto()
+    """The drone has come down to the fence's floor, over the spot where it took off."""
     HOLD = auto()
     CLEAR = auto()
 
@@ -52,7 +54,8 @@ _IN_CONTROL = _LET_GO | {
     Event.PARK: State.PARKING,
 }
 
-# No row leads out of RELEASED to a state that commands the vehicle: the pilot wins for good.
+# No row leads out of RELEASED to a state that commands the vehicle: the pilot wins, and
+# keeps the vehicle until it is disarmed.
 TRANSITIONS: dict[State, dict[Event, State]] = {
     State.WAITING: {
         Event.STOP: State.ENDED,
@@ -76,13 +79,21 @@ TRANSITIONS: dict[State, dict[Event, State]] = {
     State.TAKING_OFF: _IN_CONTROL | {Event.CLIMBED: State.ENGAGING},
     State.ENGAGING: _IN_CONTROL | {Event.OFFBOARD: State.HOLDING},
     State.HOLDING: _IN_CONTROL | {Event.CLEAR: State.FLOCKING},
-    State.FLOCKING: _IN_CONTROL | {Event.HOLD: State.HOLDING},
+    State.FLOCKING: _IN_CONTROL | {Event.AT_HOME: State.LANDING, Event.HOLD: State.HOLDING},
     State.PARKING: _LET_GO
     | {Event.LAND: State.LANDING, Event.RETURN: State.RETURNING, Event.STOP: State.ENDED},
     State.RETURNING: _LET_GO | {Event.LAND: State.LANDING, Event.STOP: State.ENDED},
     State.LANDING: _LET_GO | {Event.STOP: State.ENDED},
     State.RELEASED: {Event.DISARMED: State.ENDED, Event.STOP: State.ENDED},
     State.ENDED: {},
+}
+# With `mission.repeat`, only STOP ends the process. Every other end comes with the motors off.
+_REPEATING = {
+    state: {
+        event: State.WAITING if after is State.ENDED and event is not Event.STOP else after
+        for event, after in rows.items()
+    }
+    for state, rows in TRANSITIONS.items()
 }
 
 
@@ -99,10 +110,13 @@ _STREAM_FIRST_S = 0.5
 # Longer than a heartbeat, so that a retry is sent only after the mode has been seen again.
 _RETRY_S = 1.2
 _GIVE_UP_S = 8.0
+# On disarming, PX4 goes back to offboard mode, in which it will not arm without setpoints.
+_LEFT_OVER_MODES = (Mode.OFFBOARD, Mode.LAND, Mode.RETURN)
 
 
 class Machine:
-    def __init__(self) -> None:
+    def __init__(self, *, repeat: bool = False) -> None:
+        self._transitions = _REPEATING if repeat else TRANSITIONS
         self.state = State.WAITING
         self.cause: Event | None = None
         """The event that led to `state`."""
@@ -126,21 +140,30 @@ class Machine:
             if time_s - self._entered_s > _GIVE_UP_S:
                 events.add(Event.TIMED_OUT)
 
-        rows = TRANSITIONS[self.state]
+        rows = self._transitions[self.state]
         event = min(events & rows.keys(), default=None)
         if event:
             called_off = self.state is State.ARMING and rows[event] in (State.WAITING, State.ENDED)
             self.state, self.cause = rows[event], event
             self._mode, self._entered_s = mode, time_s
             self._ask_at_s = time_s + (_STREAM_FIRST_S if self.state is State.ENGAGING else 0)
+            if self.state is State.WAITING:
+                self._asked.clear()
             if called_off:
                 return Request.DISARM
 
-        if not self._is_asking() or time_s < self._ask_at_s:
+        request = _REQUESTS[self.state] if self._is_asking() else self._tidy(time_s, mode, events)
+        if request is None or time_s < self._ask_at_s:
             return None
         self._ask_at_s = time_s + _RETRY_S
-        self._asked.add(REQUESTED_MODES.get(_REQUESTS[self.state]))
-        return _REQUESTS[self.state]
+        self._asked.add(REQUESTED_MODES.get(request))
+        return request
+
+    def _tidy(self, time_s: float, mode: int | None, events: Set[Event]) -> Request | None:
+        """After a sortie, leave the disarmed vehicle in a mode that it can be armed in."""
+        just_landed = self.cause is Event.DISARMED and time_s - self._entered_s < _GIVE_UP_S
+        at_rest = self.state is State.WAITING and Event.DISARMED in events
+        return Request.HOLD if just_landed and at_rest and mode in _LEFT_OVER_MODES else None
 
     def _is_asking(self) -> bool:
         request = _REQUESTS.get(self.state)

@@ -4,6 +4,7 @@ from onboard.base.geo import Vector
 from onboard.flight.machine import Event, Machine
 from onboard.flight.orders import Orders
 from onboard.flight.vehicle import Mode, Request, VehicleState
+from onboard.link.reasons import Answer, Reason
 from onboard.link.status import State, Trouble
 from onboard.settings import VehicleSettings
 
@@ -15,17 +16,25 @@ _CLIMBED_WITHIN_M = 2.0
 
 _RESPONSES = {"continue": None, "hold": Event.HOLD, "return": Event.RETURN, "land": Event.LAND}
 _EXITS = {"hold": Event.PARK, "return": Event.RETURN, "land": Event.LAND}
-_NOT_READY = Trouble.NOT_CLEARED | Trouble.AUTOPILOT_LOST | Trouble.POSITION_STALE
+_NOT_READY = (
+    Trouble.NOT_CLEARED
+    | Trouble.AUTOPILOT_LOST
+    | Trouble.POSITION_STALE
+    | Trouble.POSITION_BAD
+    | Trouble.SETTINGS_DIFFER
+)
 
 
 class Mission:
     def __init__(self, settings: VehicleSettings, orders: Orders) -> None:
-        self.machine = Machine()
+        self.machine = Machine(repeat=settings.mission.repeat)
         self._settings = settings
         self._orders = orders
         failsafe = settings.failsafe
         self._responses = {
             Trouble.POSITION_STALE: Event.HOLD,
+            Trouble.POSITION_BAD: Event.HOLD,
+            Trouble.CONTROLLER_FAULT: Event.HOLD,
             Trouble.TARGET_LOST: _RESPONSES[failsafe.target_lost],
             Trouble.SWARM_LOST: _RESPONSES[failsafe.swarm_lost],
             Trouble.BLIND: _RESPONSES[failsafe.blind],
@@ -39,17 +48,21 @@ class Mission:
         self._automatic = settings.mission.start == "auto"
         self._was_armed = False
 
-    def launch_event(self, vehicle: VehicleState, troubles: Trouble) -> Event | None:
-        """How the flight would begin if it were asked for now, if it may."""
+    def why_not_launch(self, vehicle: VehicleState, troubles: Trouble) -> Answer | None:
+        """What would stop the flight from beginning, if it were asked for now."""
         mission, heartbeat = self._settings.mission, vehicle.heartbeat
-        if mission.start == "pilot" or heartbeat is None or troubles & _NOT_READY:
-            return None
+        if mission.start == "pilot":
+            return Answer(Reason.PILOT_STARTS)
+        if heartbeat is None or troubles & _NOT_READY:
+            return Answer(Reason.TROUBLES, troubles & _NOT_READY)
         if vehicle.airborne:
             # Any other mode is a pilot or a mission at work.
             parked = heartbeat.custom_mode == Mode.HOLD and not heartbeat.failsafe
-            return Event.ENGAGE if parked else None
+            return None if parked else Answer(Reason.NOT_PARKED)
+        if not mission.takeoff:
+            return Answer(Reason.NO_TAKEOFF)
         grounded = vehicle.airborne is False and not heartbeat.armed and vehicle.armable
-        return Event.LAUNCH if grounded and mission.takeoff else None
+        return None if grounded else Answer(Reason.NOT_ARMABLE)
 
     def step(
         self,
@@ -59,15 +72,21 @@ class Mission:
         troubles: Trouble,
         *,
         stop: bool,
+        at_home: bool,
     ) -> Request | None:
         events = self._vehicle_events(time_s, vehicle, position_ned_m, troubles)
         events |= self._mission_events(time_s, vehicle, troubles, stop)
+        if at_home and Event.HOLD not in events:
+            events.add(Event.AT_HOME)
         mode = vehicle.heartbeat.custom_mode if vehicle.heartbeat else None
         request = self.machine.step(time_s, mode, events)
         if self._began_s is None and self.machine.state is State.FLOCKING:
             self._began_s = time_s
         self._last_round_s = time_s
         return request
+
+    def end_sortie(self) -> None:
+        self._began_s, self._automatic = None, False
 
     def _starts_by_itself(self, vehicle: VehicleState) -> bool:
         """Never after somebody else has flown the vehicle: they may be walking up to it."""
@@ -105,13 +124,14 @@ class Mission:
         self, time_s: float, vehicle: VehicleState, troubles: Trouble, stop: bool
     ) -> set[Event]:
         mission, orders = self._settings.mission, self._orders
-        events = {orders.leave, Event.HOLD if orders.held else None}
+        events = {orders.leave, Event.HOLD if orders.held or orders.in_doubt else None}
         if self.machine.state in (State.FLOCKING, State.HOLDING) and troubles:
             events |= {event for trouble, event in self._responses.items() if trouble in troubles}
         if orders.impulse is Event.ABORT:
             events.add(Event.ABORT)
         elif orders.impulse or self._starts_by_itself(vehicle):
-            events.add(self.launch_event(vehicle, troubles))
+            launch = Event.ENGAGE if vehicle.airborne else Event.LAUNCH
+            events.add(None if self.why_not_launch(vehicle, troubles) else launch)
         flown_s = 0.0 if self._began_s is None else time_s - self._began_s
         if mission.duration_s and flown_s >= mission.duration_s:
             events.add(_EXITS[mission.on_finish])

@@ -1,31 +1,46 @@
 """Where the flock is going and what state its flight is in, as the operator has ordered."""
 
+import math
 from collections import Counter
 
-from onboard.base.geo import ZERO, Motion
-from onboard.flight.limits import inside
+from onboard.base.geo import ZERO, Motion, Vector
+from onboard.flight.agreement import Agreement
+from onboard.flight.catchup import CatchUp
+from onboard.flight.homing import Homing, led
 from onboard.flight.machine import Event
 from onboard.flight.mission import Mission
 from onboard.flight.orders import Orders
-from onboard.flight.paths import on_path
 from onboard.flight.situation import Situation
 from onboard.flight.vehicle import Request
-from onboard.link.commands import Result, encode_ack
-from onboard.link.idset import NOBODY, IdSet
+from onboard.link.cadence import Every
+from onboard.link.commands import Ack, Command, Result, Verb, encode_ack
+from onboard.link.idset import IdSet
+from onboard.link.reasons import Answer
 from onboard.link.status import State, Trouble
+from onboard.link.telemetry import MalformedError
+from onboard.route.track import Phase
+from onboard.route.zones import Point, Zones
 from onboard.settings import VehicleSettings
+
+_REPLAN_S = 1.0
+_CORNER_PASSED_M = 3.0
 
 
 class Navigator:
     """Each round calls `goal`, and then `decide`."""
 
     def __init__(self, settings: VehicleSettings, dropped: Counter[str]) -> None:
-        self._settings = settings
+        self._own_id = settings.system_id
         self._dropped = dropped
         self._orders = Orders(settings)
         self._mission = Mission(settings, self._orders)
-        self.expelled: IdSet = NOBODY
-        """The ids that the operator has put out of the fleet."""
+        self._catch_up = CatchUp(settings, self._orders, dropped)
+        self._homing = Homing(settings)
+        self._replan = Every(_REPLAN_S, 1 / settings.rate_hz)
+        self._detour: Point | None = None
+        self._announcement: list[bytes] = []
+        self.agreement = Agreement(settings)
+        self.phase = Phase.PATH
         self.troubles = Trouble(0)
         """Those that only the navigator can see. The pilot adds them to its own."""
 
@@ -38,37 +53,116 @@ class Navigator:
         """The event that led to `state`."""
         return self._mission.machine.cause
 
+    @property
+    def expelled(self) -> IdSet:
+        """The ids that the operator has put out of the fleet."""
+        return self._orders.logbook.expelled
+
+    @property
+    def zones(self) -> Zones | None:
+        """The polygons and circles of the plan's fence."""
+        return self._orders.logbook.course.airspace.zones
+
+    @property
+    def own_spot(self) -> bool:
+        """The goal is this drone's alone, so its neighbours have no place around it."""
+        return self.phase is Phase.DESCENT
+
     def goal(self, now: Situation) -> Motion | None:
         """None while the target is lost."""
+        waiting = self.state is State.WAITING
+        self._announcement = self.agreement.compare(now, waiting=waiting)
+        self.troubles = self.agreement.troubles
         self._orders.tick(now.time_s, now.unix_s, self.state)
-        if self._orders.place:
-            return self._goal_for(Motion(self._orders.place, ZERO))
-        if self._settings.target.system_id is None:
-            return self._goal_for(on_path(self._settings.target, self._orders.path_s(now.unix_s)))
-        return self._goal_for(now.around.target) if now.around.target else None
+        self._catch_up.listen(now, self.state)
+        self._homing.note_spot(now, waiting=waiting)
 
-    def _goal_for(self, target: Motion) -> Motion:
-        """The point that the flock centres on: above the target, and inside the fence."""
-        above = (*target.position_ned_m[:2], -self._settings.flock.height_m)
-        centre = inside(self._settings.fence, above, self._settings.fence.margin_m)
-        return Motion(centre, target.velocity_ned_mps if centre == above else ZERO)
+        course, operator_s = self._orders.logbook.course, self._orders.clock.operator_s
+        self.phase, _ = course.stage(operator_s)
+        goal = course.target(operator_s, now.around.target)
+        if not self.own_spot:
+            self._homing.cancel()
+        if goal is None or now.own is None or self.state is not State.FLOCKING:
+            return goal
+        here = now.own.position_ned_m
+        if self.own_spot:
+            spot = self._homing.goal(now, now.own, goal.position_ned_m[2])
+            return led(here, self._corner_before(now.time_s, here, spot) or spot)
+        corner = self._corner_before(now.time_s, here, goal.position_ned_m)
+        return Motion(corner, ZERO) if corner else goal
+
+    def _corner_before(self, time_s: float, here: Vector, goal: Vector) -> Vector | None:
+        """Where a drone that has fallen behind must fly first, if a zone is in the way."""
+        airspace = self._orders.logbook.course.airspace
+        if airspace.zones is None:
+            return None
+        if self._replan.due(time_s):
+            self._detour = None
+            if not airspace.zones.allows_line(here[:2], goal[:2]):
+                way = airspace.way(here[:2], airspace.nearest(goal[:2])) or ()
+                ahead = (each for each in way if math.dist(each, here[:2]) > _CORNER_PASSED_M)
+                self._detour = next(ahead, None)
+        return (*self._detour, goal[2]) if self._detour else None
 
     def decide(self, now: Situation, troubles: Trouble) -> tuple[Request | None, list[bytes]]:
         """What to ask of PX4, and the records to send."""
         acks = self._obey(now, troubles)
-        position = now.own.position_ned_m if now.own else None
-        request = self._mission.step(now.time_s, now.vehicle, position, troubles, stop=now.stop)
+        before, position = self.state, now.own.position_ned_m if now.own else None
+        request = self._mission.step(
+            now.time_s,
+            now.vehicle,
+            position,
+            troubles & ~self._excused(),
+            stop=now.stop,
+            at_home=self._homing.at_home,
+        )
         if self.state is State.FLOCKING:
-            self._orders.run_path(now.unix_s)
-        return request, acks
+            self._catch_up.note_flocking(now)
+        elif self.state is State.WAITING and before is not State.WAITING:
+            self._end_sortie()
+        return request, [*acks, *self._announcement, *self._catch_up.records(now, self.state)]
+
+    def _excused(self) -> Trouble:
+        """Troubles that would keep a drone in the air when it has been told to come home."""
+        if self.own_spot and self._homing.over_spot:
+            # The others may have landed already, and been switched off.
+            return Trouble.REJECTED | Trouble.SWARM_LOST | Trouble.BLIND
+        return Trouble.REJECTED if self.phase in (Phase.HOME, Phase.DESCENT) else Trouble(0)
+
+    def _end_sortie(self) -> None:
+        # A launch that was called off by `hold` was no sortie, and its orders stand.
+        if self.cause is not Event.ABORT:
+            self._orders.end_sortie()
+            self._mission.end_sortie()
+            self._catch_up.note_landing()
+            self._homing.cancel()
 
     def _obey(self, now: Situation, troubles: Trouble) -> list[bytes]:
         """Act on the operator's commands. Returns the acknowledgements."""
-        acks = []
+        acks = {}
         for command in now.around.commands:
-            can_launch = self._mission.launch_event(now.vehicle, troubles) is not None
-            ack = self._orders.obey(command, self.state, can_launch=can_launch)
-            if ack.result is Result.EXPIRED:
-                self._dropped["expired command"] += 1
-            acks.append(encode_ack(ack))
-        return acks
+            answer = self._answer(command, now, troubles)
+            if answer is not None:
+                if answer.result is Result.EXPIRED and answer.reason.is_final:
+                    self._dropped["expired command"] += 1
+                acks[encode_ack(Ack(command.issued_unix_us, answer.result, *answer))] = None
+        return list(acks)
+
+    def _answer(self, command: Command, now: Situation, troubles: Trouble) -> Answer | None:
+        orders = self._orders
+        if command.verb is Verb.PART:
+            try:
+                orders.logbook.add_part(command)
+            except MalformedError as error:
+                self._dropped[str(error)] += 1
+            return None
+        doubt = orders.clock.doubt(command)
+        if doubt is None:
+            why_not_launch = self._mission.why_not_launch(now.vehicle, troubles)
+            places = [now.own and now.own.position_ned_m, self._homing.spot]
+            return orders.obey(command, self.state, why_not_launch, [at for at in places if at])
+        if command not in orders.logbook and self._catch_up.vouched_for(command, now):
+            orders.adopt(command, airborne=bool(now.vehicle.airborne))
+        # An old command that is in the logbook was on its way from one neighbour to another.
+        passing = command in orders.logbook and doubt.reason.is_final
+        return doubt if self._own_id in command.recipients and not passing else None

@@ -1,98 +1,161 @@
-"""What the operator has told this drone to do, and the clock of the scripted path."""
+"""What the operator has told this drone to do, and its answer to each command."""
 
-from onboard.base.geo import LocalFrame, Vector
+from onboard.base.geo import Vector
+from onboard.flight.freshness import Freshness
+from onboard.flight.logbook import LOGGED, MOVING, PAUSING, Logbook
 from onboard.flight.machine import Event
-from onboard.link.commands import Ack, Command, Result, Verb
+from onboard.flight.planner import Planner
+from onboard.link.commands import Command, Verb, overrides
+from onboard.link.reasons import Answer, Reason, RefusalError, Result
 from onboard.link.status import State
 from onboard.settings import VehicleSettings
 
-# Long enough for retries over a poor link, and too short to save a command for later.
-_COMMAND_LIFE_S = 15.0
-_CLOCK_ERROR_S = 5.0
-
-_FLYING = {State.ARMING, State.TAKING_OFF, State.ENGAGING, State.HOLDING, State.FLOCKING}
+FLYING = frozenset({State.ARMING, State.TAKING_OFF, State.ENGAGING, State.HOLDING, State.FLOCKING})
 _OBEYED_IN = {
-    Verb.START: {State.WAITING, *_FLYING},
-    Verb.TAKEOFF: {State.WAITING, *_FLYING},
-    Verb.HOLD: {State.WAITING, *_FLYING},
-    Verb.TARGET: {State.WAITING, *_FLYING},
-    Verb.RETURN: {State.PARKING, State.RETURNING, *_FLYING},
-    Verb.LAND: {State.PARKING, State.RETURNING, State.LANDING, *_FLYING},
+    **dict.fromkeys((*PAUSING, *MOVING, Verb.HEIGHT, Verb.LOAD), FLYING | {State.WAITING}),
+    Verb.HOME: FLYING,
+    Verb.RETURN: FLYING | {State.PARKING, State.RETURNING},
+    Verb.LAND: FLYING | {State.PARKING, State.RETURNING, State.LANDING},
+    Verb.EXPEL: frozenset(State),
+    Verb.ADMIT: frozenset(State),
 }
+_LEAVING = {Verb.RETURN: Event.RETURN, Verb.LAND: Event.LAND}
+# More than a station has on their way at once.
+_REMEMBERED_ANSWERS = 256
 
 
 class Orders:
     def __init__(self, settings: VehicleSettings) -> None:
         self._settings = settings
-        self._started_s: float | None = None
-        self._time_s = self._unix_s = 0.0
+        self.planner = Planner(settings)
+        self.in_doubt = False
+        """The drone knows that it lacks a command or a route, and so must not set off."""
+        self.impulse: Event | None = None
+        """LAUNCH or ABORT. It lasts one round: an old command must not surprise a pilot."""
+        self._clock: Freshness | None = None
         self._forget()
 
     def _forget(self) -> None:
         self.held = self._settings.mission.start == "operator"
-        self.place: Vector | None = None
-        """A target set by the operator. It replaces the configured one."""
         self.leave: Event | None = None
-        self.impulse: Event | None = None
-        """LAUNCH or ABORT. It lasts one round: an old command must not surprise a pilot."""
-        self._newest = Ack(0, Result.EXPIRED)
-        self._path_done_s = 0.0
-        self._path_since_unix_s = self._settings.target.start_unix_s
+        self.logbook = Logbook(self.planner)
+        self._answers: dict[int, Answer] = {}
+        self._newest_us: dict[Verb, int] = {}
+        self._launch_us = 0
+
+    @property
+    def clock(self) -> Freshness:
+        assert self._clock, "a round begins with tick"
+        return self._clock
 
     def tick(self, time_s: float, unix_s: float, state: State) -> None:
         """Begin a round."""
-        step_s = (unix_s - self._unix_s) - (time_s - self._time_s)
-        if self._started_s is None:
-            self._started_s = time_s
-        elif abs(step_s) > _CLOCK_ERROR_S and state is State.WAITING:
+        self.impulse = None
+        if self._clock is None:
+            self._clock = Freshness(time_s, unix_s)
+        elif self._clock.tick(time_s, unix_s) and state is State.WAITING:
             # The clock was wrong, so whatever it let through may have been a recording.
+            self._clock.forget_the_time()
             self._forget()
-        self._time_s, self._unix_s, self.impulse = time_s, unix_s, None
 
-    def obey(self, command: Command, state: State, *, can_launch: bool) -> Ack:
-        """Act on an authentic command, once. A retry only gets the same answer again."""
-        issued_us = command.issued_unix_us
-        if issued_us == self._newest.issued_unix_us:
-            return self._newest
-        age_s = self._unix_s - issued_us / 1e6
-        uptime_s = self._time_s - (self._started_s or 0.0)
-        # Nothing issued before this process began is obeyed, so a restart reopens no replay.
-        fresh = -_CLOCK_ERROR_S < age_s <= min(_COMMAND_LIFE_S, uptime_s)
-        if issued_us < self._newest.issued_unix_us or not fresh:
-            return Ack(issued_us, Result.EXPIRED)
-        # The path runs on the operator's timestamps, also in a drone that must refuse, so that
-        # the whole fleet keeps the same target.
-        if command.verb is Verb.START:
-            self.run_path(issued_us / 1e6)
-        elif command.verb in (Verb.HOLD, Verb.TAKEOFF):
-            self._path_done_s, self._path_since_unix_s = self.path_s(issued_us / 1e6), None
-        self._newest = Ack(issued_us, self._carry_out(command, state, can_launch))
-        return self._newest
+    def end_sortie(self) -> None:
+        self.held, self.leave = self._settings.mission.start == "operator", None
+        self.logbook.note_landing()
 
-    def _carry_out(self, command: Command, state: State, can_launch: bool) -> Result:
+    def obey(
+        self, command: Command, state: State, why_not_launch: Answer | None, places: list[Vector]
+    ) -> Answer | None:
+        """Act on a live command, once. A retry gets the same answer, and others' commands none.
+
+        `places` are those that a route's fence must contain: the drone's own, and its home.
+        """
+        stamp_us, verb = command.issued_unix_us, command.verb
+        first_time = stamp_us not in self._answers
+        if verb is Verb.LOAD:
+            self.logbook.expect(command.route_id)
+        elif verb in LOGGED and first_time:
+            # Also in a drone that must refuse, so that the whole fleet keeps the same target.
+            self.logbook.add(command)
+        if self._settings.system_id not in command.recipients:
+            self._remember(stamp_us, Answer())
+            return None
+        if self._is_overridden(command):
+            return Answer(Reason.OVERRIDDEN)
+        if not first_time:
+            return self._answers[stamp_us]
+        if state not in _OBEYED_IN[verb]:
+            answer = Answer(Reason.STATE, state)
+        elif verb is Verb.LOAD:
+            answer = self._check_route(command.route_id, places)
+        else:
+            answer = self._carry_out(command, state, why_not_launch)
+        if answer.reason.is_final:
+            self._remember(stamp_us, answer)
+        # What the fence forbids has changed nothing, and neither has a route that is only loaded.
+        if verb is not Verb.LOAD and answer.result is not Result.OUTSIDE_FENCE:
+            self._newest_us[verb] = stamp_us
+        return answer
+
+    def adopt(self, command: Command, *, airborne: bool) -> None:
+        """Take an old command that this drone missed. It never launches or engages anything."""
+        self.logbook.add(command)
         verb = command.verb
-        if state not in _OBEYED_IN.get(verb, ()):
-            return Result.NOT_IN_CONTROL
-        if command.target_deg:
-            north_m, east_m, _ = LocalFrame(self._settings.origin).to_ned(*command.target_deg, 0.0)
-            if abs(complex(north_m, east_m)) > self._settings.fence.radius_m:
-                return Result.OUTSIDE_FENCE
-            self.place = (north_m, east_m, 0.0)
-        elif verb in (Verb.RETURN, Verb.LAND):
-            self.leave = Event.LAND if verb is Verb.LAND else Event.RETURN
+        if self._settings.system_id not in command.recipients or self._is_overridden(command):
+            return
+        if verb in (Verb.HOLD, Verb.TAKEOFF):
+            self.held = self.held or airborne
+        elif verb in (Verb.START, Verb.HOME) and airborne:
+            self.held = False
+        self._newest_us[verb] = command.issued_unix_us
+
+    def _remember(self, stamp_us: int, answer: Answer) -> None:
+        self._answers[stamp_us] = answer
+        if len(self._answers) > _REMEMBERED_ANSWERS:
+            del self._answers[min(self._answers)]
+
+    def _is_overridden(self, command: Command) -> bool:
+        stamp_us = command.issued_unix_us
+        if command.verb in _LEAVING and stamp_us < self._launch_us:
+            return True
+        newer = (verb for verb, newest_us in self._newest_us.items() if newest_us > stamp_us)
+        return any(overrides(verb, command.verb) for verb in newer)
+
+    def _carry_out(self, command: Command, state: State, why_not_launch: Answer | None) -> Answer:
+        verb = command.verb
+        if verb in _LEAVING:
+            self.leave = _LEAVING[verb]
         elif verb is Verb.HOLD:
             self.held, self.impulse = True, Event.ABORT
-        elif state is State.WAITING and not can_launch:
-            return Result.NOT_READY
-        else:
+        elif verb in PAUSING:
+            if state is State.WAITING:
+                if why_not_launch:
+                    return why_not_launch
+                self._launch_us = command.issued_unix_us
             self.held, self.impulse = verb is Verb.TAKEOFF, Event.LAUNCH
-        return Result.ACCEPTED
+        elif verb in (*MOVING, Verb.HEIGHT):
+            lacks_route = self.logbook.course.lacks_route
+            if refusal := self.logbook.refusals.get(command.issued_unix_us):
+                return refusal
+            if verb is Verb.ROUTE and lacks_route:
+                return Answer(Reason.LOADING, self.logbook.expect(command.route_id).missing)
+            self.held &= verb is not Verb.HOME
+            return Answer(Reason.HELD if self.held else Reason.NONE)
+        return Answer()
 
-    def run_path(self, unix_s: float) -> None:
-        if self._path_since_unix_s is None:
-            self._path_since_unix_s = unix_s
-
-    def path_s(self, unix_s: float) -> float:
-        """How far along its path the target is. It stands still while the fleet is told to hold."""
-        since_s = self._path_since_unix_s
-        return self._path_done_s + (0.0 if since_s is None else max(unix_s - since_s, 0.0))
+    def _check_route(self, route_id: bytes, places: list[Vector]) -> Answer:
+        assembly = self.logbook.expect(route_id)
+        if assembly.missing:
+            return Answer(Reason.LOADING, assembly.missing)
+        if assembly.route is None:
+            return Answer(Reason.BAD_ROUTE)
+        start = self.logbook.course.target(self.clock.operator_s) or self.planner.at_origin()
+        try:
+            self.planner.route(start, assembly.route)
+        except RefusalError as refusal:
+            return refusal.answer
+        zones = self.planner.airspace(assembly.route).zones
+        if zones and not all(zones.allows(place[:2]) for place in places):
+            return Answer(Reason.DRONE_OUTSIDE)
+        if self.planner.slows(assembly.route):
+            return Answer(Reason.SLOWED, round(10 * self.planner.top_speed_mps))
+        return Answer()

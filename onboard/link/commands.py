@@ -94,6 +94,7 @@ class _Flag(IntFlag):
     TIMED = 1
     ASIDE = 2
     DEPARTURE = 4
+    GROUNDED = 8
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,6 +111,8 @@ class Command:
     part: bytes = b""
     aside: bool = False
     """It is for a few drones, and the flock goes on as it was."""
+    grounded: bool = False
+    """The fleet had yet to take off."""
     departure_deg: Place | None = None
     """Where the target was. Drones that follow a moving system begin their transit there."""
     sent_after_s: float | None = None
@@ -155,6 +158,7 @@ def _encode_extras(command: Command) -> bytes:
     flags = (
         _Flag.TIMED * (command.sent_after_s is not None)
         | _Flag.ASIDE * command.aside
+        | _Flag.GROUNDED * command.grounded
         | _Flag.DEPARTURE * (command.departure_deg is not None)
     )
     if not flags and not argument:
@@ -196,6 +200,7 @@ def _with_extras(command: Command, extras: bytes) -> Command:
     command = replace(
         command,
         aside=bool(flags & _Flag.ASIDE),
+        grounded=bool(flags & _Flag.GROUNDED),
         sent_after_s=sent_after_ms / 1000 if flags & _Flag.TIMED else None,
         run_ids=tuple(run_id for (run_id,) in _RUN_ID.iter_unpack(whole_ids)),
     )
