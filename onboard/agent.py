@@ -127,7 +127,8 @@ class Agent:
         now = Situation(time_s, unix_s, vehicle, own, around, inputs.cleared, inputs.stop)
         if self._flies:
             decision, state = self.pilot.fly(now), navigator.state
-            self._under_way |= state is State.FLOCKING
+            was_under_way = self._under_way and state is not State.WAITING
+            self._under_way = was_under_way or state is State.FLOCKING
         else:
             decision, state = self._stand_by(now)
 

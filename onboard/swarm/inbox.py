@@ -160,5 +160,4 @@ class Inbox:
                 commands.append(decode_command(body, self._operator_key))
             except MalformedError as error:
                 self._dropped[str(error)] += 1
-        ours = (command for command in commands if self._own_id in command.recipients)
-        return sorted(ours, key=lambda command: command.issued_unix_us)
+        return sorted(commands, key=lambda command: command.issued_unix_us)

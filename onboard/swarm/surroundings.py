@@ -37,7 +37,7 @@ class Surroundings(NamedTuple):
     target_body: Track | None
     """The same system as something to keep clear of."""
     commands: Sequence[Command]
-    """Signed by the operator, for this drone, oldest first. They may be old or repeated."""
+    """Signed by the operator, oldest first. They may be old, repeated, or for other drones."""
     records: Records
     """The kinds that the vetting half does not read itself. Their senders may be untrusted."""
     clock_offsets_s: Mapping[int, float] = {}
