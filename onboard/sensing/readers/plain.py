@@ -96,5 +96,8 @@ def _tag(raw: object) -> str | None:
 
 def _packet(raw: object) -> int | None:
     """A whole number. As with `tag`, a column that means something else is passed over."""
-    whole = re.fullmatch(r"([0-9]{1,18})(?:[.,]0)?", str(raw))
+    text = str(raw)
+    if re.fullmatch(r"[0-9]{1,3}(?:[.,'\s][0-9]{3})+", text):
+        text = re.sub("[^0-9]", "", text)
+    whole = re.fullmatch(r"([0-9]{1,18})(?:[.,]0)?", text)
     return int(whole[1]) if whole else None

@@ -76,9 +76,9 @@ def test_a_wrong_mapping_is_explained(tmp_path, option, reason):
 
 
 def test_a_row_may_name_its_receiver_tag_and_packet(tmp_path):
-    content = "time_s,receiver,identity,rssi_dbm,tag,packet\n0,6.0,7,-40,00FF00ff00ff00ff,12\n"
+    content = "time_s,receiver,identity,rssi_dbm,tag,packet\n0,6.0,7,-40,00FF00ff00ff00ff,1.200\n"
     assert read(tmp_path, content + "1,,7,-41,,\n") == [
-        Measurement(0, "7", -40, tag="00ff00ff00ff00ff", packet=12, receiver="6"),
+        Measurement(0, "7", -40, tag="00ff00ff00ff00ff", packet=1200, receiver="6"),
         Measurement(1, "7", -41),
     ]
 
