@@ -82,6 +82,9 @@ def _number(field: str, raw: object, factor: float) -> float:
     number = _PARSERS.get(field, parse_number)(raw) if isinstance(raw, str) else raw
     if isinstance(number, bool) or not isinstance(number, int | float):
         raise RecordError(f"{field} is {raw!r:.40}; expected a number")
+    # Nobody measures a range to a thousandth of a millimetre, so this is no decimal mark.
+    if field == "range_m" and factor <= 1e-3 and re.fullmatch(r"\d{1,3}[.,]\d{3}", str(raw)):
+        raise RecordError(f"range_m is {raw!r}, which is ambiguous; save it without digit groups")
     # JSON's whole numbers have no limit, and one that is too long for a float cannot be scaled.
     if not (abs(number) < 1e300 and low <= number * factor <= high):
         raise RecordError(f"{field} is {raw!r:.40}; expected {low:g} to {high:g}")

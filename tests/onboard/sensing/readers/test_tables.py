@@ -66,11 +66,12 @@ def test_the_users_own_columns_are_mapped_and_scaled(tmp_path, content):
         ("range_m=d*fast", "or one with a factor"),
         ("range_m=", "expected a column's title"),
         ("identity=id*2", "only a time or a measured value"),
+        ("range_m=d*0.001", "'2.310', which is ambiguous"),
         ("range_m=dist", "the columns are time_s, identity, d; there is no dist to read range_m"),
     ],
 )
 def test_a_wrong_mapping_is_explained(tmp_path, option, reason):
-    path = saved(tmp_path, "time_s,identity,d\n0,a,1\n")
+    path = saved(tmp_path, "time_s,identity,d\n0,a,2.310\n")
     with pytest.raises(InputError, match=reason):
         list(Recording(path, columns=parse_columns([option])))
 
