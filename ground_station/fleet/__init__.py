@@ -1,0 +1,1 @@
+"""From one fleet file to a folder for each drone, and one for the station."""

@@ -1,0 +1,114 @@
+#!/bin/sh
+# Installs this folder on its drone's companion computer. Propellers off, autopilot connected.
+#
+#   sudo sh install.sh            install, or update, and start
+#   sh install.sh --prefix DIR    only put the files under DIR: no user, service or autopilot
+#
+# pip fetches crowdvet's dependencies, unless they are installed or lie in a folder `wheels` here.
+set -eu
+umask 022
+
+fail() {
+    echo "install: $1" >&2
+    exit "${2:-1}"
+}
+
+here=$(cd "$(dirname "$0")" && pwd)
+case "$#:${1:-}" in
+    0:) prefix= ;;
+    2:--prefix) mkdir -p "$2" && prefix=$(cd "$2" && pwd) || exit 2 ;;
+    *) fail "usage: sudo sh install.sh, or sh install.sh --prefix DIR" 2 ;;
+esac
+python=${PYTHON:-python3}
+program=$prefix/opt/crowdvet
+settings=$prefix/etc/crowdvet
+units=$prefix/etc/systemd/system
+
+on_this_computer() { [ -z "$prefix" ]; }
+has_radio() { [ -f "$here/radio.conf" ]; }
+systemd_runs() { on_this_computer && [ -d /run/systemd/system ]; }
+# The files that the service reads, each named by `crowdvet fleet build`.
+setting_files() { cut -c 67- "$here/SHA256SUMS" | grep -v -e '\.whl$' -e '\.service$' -e '^install\.sh$'; }
+
+check_the_folder() {
+    [ -f "$here/SHA256SUMS" ] || fail "$here is not a whole drone folder; copy it again"
+    # A changed vehicle.yaml is its owner's affair. A missing file or a damaged program is not.
+    for name in $(cut -c 67- "$here/SHA256SUMS") drone.key; do
+        [ -r "$here/$name" ] || fail "cannot read $here/$name; copy the whole folder, and use sudo"
+    done
+    (cd "$here" && grep '\.whl$' SHA256SUMS | sha256sum --check --status) ||
+        fail "the wheel in $here is damaged; copy the folder again"
+    wheel=$here/$(grep '\.whl$' "$here/SHA256SUMS" | cut -c 67-)
+}
+
+check_the_computer() {
+    ! on_this_computer || [ "$(id -u)" = 0 ] || fail "run this as root: sudo sh $0"
+    "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
+        fail "needs Python 3.11 or later; name one with: sudo PYTHON=python3.11 sh $0"
+    "$python" -c 'import sys; sys.exit(sys.maxsize < 2**32)' ||
+        fail "needs a 64-bit system, since MAVSDK has no package for 32-bit ARM"
+    missing=
+    "$python" -c 'import ensurepip' 2>/dev/null || missing=python3-venv
+    if on_this_computer && has_radio; then
+        command -v iw >/dev/null || missing="$missing iw"
+        command -v ip >/dev/null || missing="$missing iproute2"
+    fi
+    [ -n "$missing" ] || return 0
+    { on_this_computer && command -v apt-get >/dev/null; } || fail "install these first: $missing"
+    # shellcheck disable=SC2086
+    { apt-get update -qq && apt-get install -qq -y $missing; } || fail "could not install $missing"
+}
+
+install_the_program() {
+    [ -x "$program/bin/pip" ] || "$python" -m venv "$program"
+    set -- "$program/bin/pip" install --quiet --disable-pip-version-check
+    [ ! -d "$here/wheels" ] || set -- "$@" --no-index --find-links "$here/wheels"
+    "$@" "$wheel" || fail "pip could not install the dependencies; is this computer online?"
+    # pip skips a wheel whose version it has, though the code in it may differ.
+    "$@" --force-reinstall --no-deps "$wheel"
+}
+
+install_the_settings() {
+    set --
+    if on_this_computer; then
+        id crowdvet >/dev/null 2>&1 || useradd --system --user-group --shell /usr/sbin/nologin crowdvet
+        set -- -g crowdvet
+    fi
+    install -d "$prefix/etc" "$units"
+    install -d -m 750 "$@" "$settings"
+    for name in $(setting_files) drone.key; do
+        if [ -f "$settings/$name" ] && ! cmp -s "$here/$name" "$settings/$name"; then
+            mv "$settings/$name" "$settings/$name.previous"
+            echo "Replaced $settings/$name; the old one is $name.previous"
+        fi
+        install -m 640 "$@" "$here/$name" "$settings/"
+    done
+    install -m 644 "$here"/*.service "$units/"
+}
+
+check_the_folder
+check_the_computer
+if systemd_runs; then
+    # It holds the autopilot's port. It is absent on a first install.
+    systemctl stop crowdvet 2>/dev/null || true
+fi
+install_the_program
+install_the_settings
+echo "Installed $(basename "$wheel") in $program, and its settings in $settings"
+on_this_computer || exit 0
+
+if has_radio; then
+    systemctl enable --quiet crowdvet-radio
+elif [ -f "$units/crowdvet-radio.service" ]; then
+    systemctl disable --quiet crowdvet-radio
+fi
+systemctl enable --quiet crowdvet
+if systemd_runs; then
+    systemctl daemon-reload
+    ! has_radio || systemctl restart crowdvet-radio
+fi
+# Indoors, or with the radio still starting, some checks wait. The service goes on with them.
+"$program/bin/crowdvet" check "$settings/vehicle.yaml" --set-params ||
+    echo "Not every check passes yet. The ground station shows those that remain."
+! systemd_runs || systemctl start crowdvet
+echo "Done. Switch the whole drone off and on, so that PX4 takes its new id."

@@ -1,0 +1,1 @@
+"""`crowdvet fleet rehearse`: the files of a built fleet, flown on this computer."""

@@ -1,0 +1,117 @@
+"""What a rehearsal sees: where the drones truly are, and what they say of themselves."""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple, TextIO
+
+from onboard.base.geo import Vector
+from onboard.host.journal import in_words
+from onboard.link import readiness
+from onboard.link.agreement import differing_keys
+from onboard.link.extension import Kind, unpack_records
+from onboard.link.frames import EXTENSION, FrameReader
+from onboard.link.progress import Progress, decode_progress
+from onboard.link.status import State, Status, Trouble, decode_status
+from onboard.link.telemetry import MalformedError
+from onboard.route.track import Phase
+
+# None of these keeps a drone from taking off.
+_HARMLESS_ON_THE_GROUND = Trouble.TARGET_LOST
+
+
+class Pair(NamedTuple):
+    gap_m: float
+    ids: tuple[int, int]
+    time_s: float
+
+
+class Tracks:
+    """The truth, from the autopilots' physics. Gaps cover every pair, on the ground too."""
+
+    def __init__(self, ids: Sequence[int], spots_ned_m: Sequence[Vector], csv: TextIO) -> None:
+        self.positions_ned_m = dict(zip(ids, spots_ned_m, strict=True))
+        self.closest: Pair | None = None
+        self.highest_m = dict.fromkeys(ids, 0.0)
+        self._csv = csv
+        csv.write("time_s,id,north_m,east_m,down_m\n")
+
+    def note(self, time_s: float, positions_ned_m: Sequence[Vector]) -> None:
+        self.positions_ned_m = dict(zip(self.positions_ned_m, positions_ned_m, strict=True))
+        for drone, (north_m, east_m, down_m) in self.positions_ned_m.items():
+            self._csv.write(f"{time_s:.3f},{drone},{north_m:.3f},{east_m:.3f},{down_m:.3f}\n")
+            self.highest_m[drone] = max(self.highest_m[drone], -down_m)
+        for (one, here), (other, there) in combinations(self.positions_ned_m.items(), 2):
+            gap_m = math.dist(here, there)
+            if self.closest is None or gap_m < self.closest.gap_m:
+                self.closest = Pair(gap_m, (one, other), time_s)
+
+
+class Reports:
+    """The newest that each drone has sent."""
+
+    def __init__(self, ids: Sequence[int], extension_type: int) -> None:
+        self.ids = ids
+        self.statuses: dict[int, Status] = {}
+        self._progress: dict[int, Progress] = {}
+        self._readiness: dict[int, readiness.Readiness] = {}
+        self._agreements: dict[int, bytes] = {}
+        self._extension_type = extension_type
+        self._reader = FrameReader()
+
+    def hear(self, datagrams: list[bytes]) -> None:
+        for frame in self._reader.read(datagrams, 0.0):
+            sender, message_id, payload = frame[:3]
+            if message_id == EXTENSION:
+                with contextlib.suppress(MalformedError):
+                    for kind, body in unpack_records(payload, self._extension_type):
+                        self._file(sender, kind, body)
+
+    def _file(self, sender: int, kind: int, body: bytes) -> None:
+        if kind == Kind.STATUS:
+            self.statuses[sender] = decode_status(body)
+        elif kind == Kind.READINESS:
+            arrived = readiness.decode_readiness(body)
+            self._readiness[sender] = readiness.updated(self._readiness.get(sender), arrived)
+        elif kind == Kind.AGREEMENT:
+            self._agreements[sender] = body
+        elif kind == Kind.PROGRESS:
+            self._progress[sender] = decode_progress(body)
+
+    def all_at(self, *phases: Phase) -> bool:
+        return all(i in self._progress and self._progress[i].phase in phases for i in self.ids)
+
+    @property
+    def route_left_s(self) -> int:
+        return max((progress.left_s for progress in self._progress.values()), default=0)
+
+    def in_state(self, *states: State) -> list[int]:
+        return [drone for drone, status in sorted(self.statuses.items()) if status.state in states]
+
+    def all_in(self, *states: State) -> bool:
+        return len(self.in_state(*states)) == len(self.ids)
+
+    def is_ready(self, drone: int) -> bool:
+        status = self.statuses.get(drone)
+        return (
+            status is not None
+            and status.state is State.WAITING
+            and not status.troubles & ~_HARMLESS_ON_THE_GROUND
+        )
+
+    def needs_a_person(self, drone: int) -> bool:
+        status, checks = self.statuses.get(drone), self._readiness.get(drone)
+        differs = status is not None and Trouble.SETTINGS_DIFFER in status.troubles
+        return differs or bool(checks and any(each.verdict == "fix" for each in checks.problems))
+
+    def describe(self, drone: int) -> str:
+        status = self.statuses.get(drone)
+        if status is None:
+            return f"drone {drone} has not been heard"
+        words = [in_words(trouble.name or "") for trouble in status.troubles]
+        if keys := differing_keys(self._agreements).get(drone):
+            words.append(f"it differs in {', '.join(keys)}")
+        if status.state is State.WAITING and drone in self._readiness:
+            words += [f"{each.check}: {each.message}" for each in self._readiness[drone].problems]
+        return "; ".join([f"drone {drone} is {in_words(status.state.name)}", *words])

@@ -1,0 +1,75 @@
+"""Runs a drone's install command under a prefix, with a pip that only writes down its orders."""
+
+import shutil
+import subprocess
+
+import pytest
+
+from crowdvet.cli import main
+from onboard.host.keys import read_own_key
+from onboard.host.runtime import load_vehicle
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("fleet")
+    assert main(["fleet", "init", str(folder / "fleet.yaml"), "--drones=2"]) == 0
+    assert main(["fleet", "build", str(folder / "fleet.yaml"), f"--out={folder / 'out'}"]) == 0
+    return folder / "out"
+
+
+@pytest.fixture
+def stick(out, tmp_path):
+    return shutil.copytree(out / "drone-2", tmp_path / "usb stick" / "drone-2")
+
+
+@pytest.fixture
+def root(tmp_path):
+    pip = tmp_path / "root/opt/crowdvet/bin/pip"
+    pip.parent.mkdir(parents=True)
+    pip.write_text('#!/bin/sh\nfor last; do :; done\necho "$last" >>"$0.log"\n')
+    pip.chmod(0o755)
+    return tmp_path / "root"
+
+
+def install(folder, root):
+    command = ["sh", folder / "install.sh", "--prefix", root]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+def test_it_installs_the_folders_own_wheel_and_every_file_that_the_service_reads(stick, root):
+    done = install(stick, root)
+    assert done.returncode == 0, done.stderr
+    asked_for = (root / "opt/crowdvet/bin/pip.log").read_text().splitlines()
+    assert set(asked_for) == {str(wheel) for wheel in stick.glob("*.whl")}
+    shutil.rmtree(stick)
+    vehicle = load_vehicle(root / "etc/crowdvet/vehicle.yaml")
+    assert read_own_key(vehicle.link.own_key_file).enrolment
+    assert vehicle.autopilot.params_file.is_file()
+    assert {path.stat().st_mode & 0o777 for path in (root / "etc/crowdvet").iterdir()} == {0o640}
+    for unit in ("crowdvet.service", "crowdvet-radio.service"):
+        words = (root / "etc/systemd/system" / unit).read_text().split()
+        named = [word for word in words if word.startswith("/etc/crowdvet/")]
+        assert named
+        assert all((root / name[1:]).is_file() for name in named)
+
+
+def test_an_update_keeps_what_it_replaces(stick, root):
+    install(stick, root)
+    (root / "etc/crowdvet/vehicle.yaml").write_text("tuned at the field")
+    assert "vehicle.yaml.previous" in install(stick, root).stdout
+    assert (root / "etc/crowdvet/vehicle.yaml.previous").read_text() == "tuned at the field"
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda folder: (folder / "drone.key").unlink(), "drone.key"),
+        (lambda folder: next(folder.glob("*.whl")).write_bytes(b"PK"), "damaged"),
+    ],
+)
+def test_a_bad_copy_installs_nothing(damage, message, stick, root):
+    damage(stick)
+    done = install(stick, root)
+    assert (done.returncode, message in done.stderr) == (1, True)
+    assert not (root / "etc").exists()

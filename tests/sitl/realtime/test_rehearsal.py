@@ -1,0 +1,101 @@
+import csv
+import json
+import math
+from collections import defaultdict
+from itertools import combinations
+
+import pytest
+import yaml
+
+from crowdvet.cli import main
+from onboard.host.installation import load_vehicle
+from sitl.realtime.rehearsal.files import Wiring, load_built, write_vehicle
+from tests.vehicles import px4_case
+
+# Low, close and quick, with ids that do not count from 1.
+FLEET = """
+site: {latitude_deg: -33.9, longitude_deg: 18.4, altitude_m: 20}
+drones: [3, 17, 40]
+positioning: rtk
+link: {closed: true}
+mission: {start: operator, takeoff: true, repeat: true}
+flock: {height_m: 6}
+fence: {floor_m: 3}
+"""
+
+
+@pytest.fixture
+def out(tmp_path):
+    (tmp_path / "fleet.yaml").write_text(FLEET)
+    assert main(["fleet", "build", str(tmp_path / "fleet.yaml"), f"--out={tmp_path / 'out'}"]) == 0
+    return tmp_path / "out"
+
+
+def rehearse(out, capsys, *options):
+    capsys.readouterr()
+    status = main(["fleet", "rehearse", str(out), "--port=0", "--json", *options])
+    captured = capsys.readouterr()
+    return status, captured.out and json.loads(captured.out), captured.err
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("autopilot", ["standin", px4_case("px4")])
+def test_a_built_fleet_flies_a_sortie_and_its_files_are_left_alone(autopilot, out, capsys):
+    before, kept = snapshot(out), out.with_name("kept")
+    options = ["--autopilot", autopilot, "--duration=3", f"--out={kept}"]
+    status, summary, said = rehearse(out, capsys, *options)
+    assert status == 0, said
+    assert snapshot(out) == before
+
+    instants = defaultdict(dict)
+    for row in csv.DictReader((kept / "truth.csv").read_text().splitlines()):
+        instants[row["time_s"]][row["id"]] = [
+            float(row[f"{a}_m"]) for a in ("north", "east", "down")
+        ]
+    tracks = list(instants.values())
+    gap_m = min(math.dist(*pair) for now in tracks for pair in combinations(now.values(), 2))
+    assert summary["closest_m"] == pytest.approx(gap_m, abs=0.01)
+    assert gap_m > 2
+    for drone in ("3", "17", "40"):
+        assert max(-now[drone][2] for now in tracks) > 4
+        assert math.dist(tracks[0][drone], tracks[-1][drone]) < 1.5
+
+
+def test_a_drone_with_another_origin_is_named_and_nobody_takes_off(out, capsys):
+    file = out / "drone-17/vehicle.yaml"
+    file.write_text(file.read_text().replace("-33.9", "-33.9002"))
+    status, summary, _ = rehearse(out, capsys)
+    assert (status, summary["sorties"]) == (1, [])
+    _, odd = summary["failure"].splitlines()
+    assert "drone 17" in odd
+    assert "origin.latitude_deg" in odd
+
+
+def test_only_what_loopback_needs_is_changed(out, tmp_path):
+    built = load_vehicle(out / "drone-3/vehicle.yaml")
+    wiring = Wiring("udpout://127.0.0.1:1", 2, 3, 4)
+    changed = load_vehicle(write_vehicle(load_built(out).vehicles[0], wiring, tmp_path))
+    differing = {
+        f"{name}.{key}"
+        for name, section in built.model_dump().items()
+        if section != changed.model_dump()[name]
+        for key, value in section.items()
+        if value != changed.model_dump()[name][key]
+    }
+    link = {f"link.{key}" for key in ("listen", "peers", "broadcast", "capacity_bps")}
+    assert differing == link | {"autopilot.url", "sensing.sources", "storage.folder"}
+
+
+def test_bad_input_is_refused_before_anything_starts(out, capsys):
+    assert "not a built fleet" in rehearse(out / "station", capsys)[2]
+    assert "not empty" in rehearse(out, capsys, f"--out={out}")[2]
+    assert "nowhere.plan" in rehearse(out, capsys, "--plan=nowhere.plan")[2]
+    file = out / "drone-3/vehicle.yaml"
+    settings = yaml.safe_load(file.read_text())
+    settings["mission"]["repeat"] = False
+    file.write_text(yaml.safe_dump(settings))
+    status, _, said = rehearse(out, capsys, "--sorties=2")
+    assert (status, "mission.repeat" in said) == (2, True)
