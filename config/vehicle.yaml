@@ -1,6 +1,6 @@
 # One drone's settings. Copy this file, and change the lines marked CHANGE.
 # Try it with: crowdvet check vehicle.yaml
-# Every key is listed in docs/configuration.md. Key files are relative to this file.
+# Every key is listed in docs/reference/configuration.md. Key files are relative to this file.
 version: 1
 system_id: 1                      # CHANGE: PX4's MAV_SYS_ID, different on every drone
 
@@ -41,17 +41,19 @@ target:
   path: hover
 
 flock:
-  height_m: 15
-  # These settle drones 3.3 m apart, which suits RTK. With plain GNSS, errors of 2 m are
-  # ordinary: use k_avoid 24, max_push_mps 4 and separation_m 7 for a first flight.
+  height_m: 20
+  # These settle drones 8 m apart, which suits plain GNSS. With RTK, k_avoid 3, max_push_mps 1.5
+  # and separation_m 2.5 give 3.3 m. `crowdvet check` compares them with the receiver's accuracy.
   k_ref: 0.6
-  k_avoid: 3
+  k_avoid: 18
   k_match: 0.2
-  separation_m: 2.5
+  max_push_mps: 3.6
+  separation_m: 6
 
-limits: {speed_mps: 3, climb_mps: 1}
+limits: {speed_mps: 3, climb_mps: 1.5}
 
-# Keep this inside PX4's own geofence, which then acts only if crowdvet fails.
+# Keep this inside PX4's own geofence, which then acts only if crowdvet fails. Leave 10 m of
+# height below the flock and 13 m above it: drones use that room when a radio fails.
 fence: {radius_m: 80, floor_m: 5, ceiling_m: 40}
 
 failsafe:

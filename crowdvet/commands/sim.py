@@ -13,6 +13,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 from rich.table import Table
 
 from onboard.errors import InputError
+from sitl.runs.recorder import earlier_files
 from sitl.runs.simulation import simulate
 from sitl.scenario import Defence, Scenario, bundled, load_scenario
 
@@ -65,6 +66,9 @@ def run(args: argparse.Namespace) -> int:
     scenario = load_scenario(args.scenario, args.set)
     _check_options(args)
     defence = args.defence or scenario.trust.defence
+    if args.out and (replaced := earlier_files(args.out)):
+        names = dict.fromkeys(path.relative_to(args.out).parts[0] for path in replaced)
+        print(f"Replacing the earlier run in {args.out}: {', '.join(names)}", file=sys.stderr)
     with _progress(scenario) as progress:
         if args.autopilot == "model":
             summary = simulate(scenario, args.seed, defence, args.out, progress)

@@ -24,6 +24,8 @@ class View(NamedTuple):
     """The point that the flock should centre on, at the flock's height."""
     neighbours: Sequence[Body]
     """The trusted ones, by id."""
+    newcomers: frozenset[int] = frozenset()
+    """The ids of those that joined in flight. A fooled radio may have let in any number."""
 
 
 class Controller(ABC):

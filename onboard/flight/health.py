@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 from onboard.base.geo import Vector
 from onboard.flight.limits import has_breached
+from onboard.flight.position import quality_of
 from onboard.flight.vehicle import VehicleState
+from onboard.link.condition import Quality
 from onboard.link.status import Trouble
+from onboard.route.zones import Zones
 from onboard.settings import VehicleSettings
 
 # PX4 sends a heartbeat each second, so this is two missed in a row.
 _HEARTBEAT_TIMEOUT_S = 2.5
-POSITION_STALE_S = 0.5
 # How long each must last. A rejection outlasts `trust.readmit_s` even after one bad moment.
 _LASTS_S = {
     Trouble.SWARM_LOST: 1.0,
@@ -18,6 +20,8 @@ _LASTS_S = {
     Trouble.REJECTED: 10.0,
     # The estimate dips under load.
     Trouble.LOW_BATTERY: 2.0,
+    # It drops out of the flock first, so that it does not stop in front of its neighbours.
+    Trouble.POSITION_BAD: 2.0,
 }
 
 
@@ -34,6 +38,8 @@ class Company(NamedTuple):
     supporters: int
     """Trusted neighbours with evidence against this drone, and those that trust it."""
     id_taken: bool
+    unheard: bool
+    """The neighbours' reports show that they no longer hear this drone."""
 
 
 class Health:
@@ -48,6 +54,7 @@ class Health:
         vehicle: VehicleState,
         position_ned_m: Vector | None,
         company: Company,
+        zones: Zones | None,
         *,
         has_target: bool,
         cleared: bool,
@@ -60,8 +67,10 @@ class Health:
             Trouble.NOT_CLEARED: not cleared,
             Trouble.AUTOPILOT_LOST: vehicle.heartbeat is None or silent_s > _HEARTBEAT_TIMEOUT_S,
             Trouble.POSITION_STALE: position_ned_m is None,
+            Trouble.POSITION_BAD: quality_of(vehicle) is not Quality.GOOD,
             Trouble.TARGET_LOST: not has_target,
             Trouble.SWARM_LOST: 2 * company.impersonated > company.bodies
+            or company.unheard
             or (not company.bodies and (self._had_company or company.heard > 0)),
             Trouble.BLIND: company.heard > 0
             and not company.measured
@@ -71,7 +80,7 @@ class Health:
             # A takeoff, a landing or a pilot may be anywhere.
             Trouble.BREACH: vehicle.offboard
             and position_ned_m is not None
-            and has_breached(settings.fence, position_ned_m),
+            and has_breached(settings.fence, position_ned_m, zones),
             # One accuser may be a hidden adversary.
             Trouble.REJECTED: company.accusers > max(company.supporters, 1),
             Trouble.DUPLICATE_ID: company.id_taken,
@@ -79,10 +88,11 @@ class Health:
         self._since_s = {
             trouble: self._since_s.get(trouble, time_s) for trouble, on in present.items() if on
         }
+        at_once = Trouble(0) if vehicle.offboard else Trouble.POSITION_BAD
         return Trouble(
             sum(
                 trouble
                 for trouble, since_s in self._since_s.items()
-                if time_s - since_s >= _LASTS_S.get(trouble, 0.0)
+                if time_s - since_s >= _LASTS_S.get(trouble, 0.0) or trouble in at_once
             )
         )

@@ -3,15 +3,23 @@
 from collections import Counter
 from typing import NamedTuple
 
-from onboard.base.geo import Motion, Vector
+from onboard.base.geo import LocalFrame, Motion, Vector
 from onboard.flight.health import Health
 from onboard.flight.lookout import Lookout
 from onboard.flight.navigator import Navigator
+from onboard.flight.position import condition_of, estimate_of
 from onboard.flight.situation import Situation
-from onboard.flight.steering import Steering
+from onboard.flight.steering import Course, Steering
 from onboard.flight.vehicle import Request
-from onboard.link.status import Trouble
+from onboard.link.cadence import Every
+from onboard.link.condition import Condition, Quality, encode_condition
+from onboard.link.idset import NOBODY
+from onboard.link.status import State, Trouble
 from onboard.settings import VehicleSettings
+
+_CONDITION_S = 1.0
+# Bad news must get through a lossy link before the position goes.
+_BAD_CONDITION_S = 0.2
 
 
 class Decision(NamedTuple):
@@ -26,25 +34,54 @@ class Decision(NamedTuple):
 class Pilot:
     def __init__(self, settings: VehicleSettings, dropped: Counter[str]) -> None:
         self.navigator = Navigator(settings, dropped)
-        self._lookout = Lookout(settings)
+        self._frame = LocalFrame(settings.origin)
+        self._lookout = Lookout(settings, dropped)
         self._health = Health(settings)
         self._steering = Steering(settings)
+        self._routine = Every(_CONDITION_S, 1 / settings.rate_hz)
+        self._urgent = Every(_BAD_CONDITION_S, 1 / settings.rate_hz)
+        self._trusted = NOBODY
+
+    @property
+    def return_heights_m(self) -> dict[int, float]:
+        """RTL_RETURN_ALT of each trusted neighbour that has told it."""
+        return {
+            k: condition.return_height_m
+            for k, condition in self._lookout.conditions.items()
+            if k in self._trusted and condition.return_height_m is not None
+        }
+
+    @property
+    def controller_fault(self) -> str | None:
+        """Why `Trouble.CONTROLLER_FAULT` is set."""
+        return self._steering.law.fault
 
     def fly(self, now: Situation) -> Decision:
-        claims, company = self._lookout.look(now.time_s, now.own, now.around)
-        goal = self.navigator.goal(now)
-        position = now.own.position_ned_m if now.own else None
-        troubles = self.navigator.troubles | self._health.troubles(
-            now.time_s, now.vehicle, position, company, has_target=bool(goal), cleared=now.cleared
-        )
-        request, records = self.navigator.decide(now, troubles)
-        setpoint = self._steering.setpoint(
+        navigator, self._trusted = self.navigator, now.around.trusted
+        if now.vehicle.airborne is False:
+            self._steering.law.fault = None
+        goal = navigator.goal(now)
+        followed = goal if navigator.state is State.FLOCKING else None
+        traffic, company = self._lookout.look(now.time_s, now.own, followed, now.around)
+        estimate = estimate_of(self._frame, now.time_s, now.vehicle)
+        condition = condition_of(now.vehicle, now.own, estimate)
+        troubles = navigator.troubles | self._health.troubles(
             now.time_s,
-            self.navigator.state,
-            now.own,
-            goal,
-            claims,
+            now.vehicle,
+            estimate.position_ned_m if estimate else None,
+            company,
+            navigator.zones,
+            has_target=bool(goal),
             cleared=now.cleared,
-            offboard=now.vehicle.offboard,
         )
+        if self.controller_fault:
+            troubles |= Trouble.CONTROLLER_FAULT
+        request, records = navigator.decide(now, troubles)
+        course = Course(navigator.state, goal, navigator.own_spot, navigator.zones)
+        setpoint = self._steering.setpoint(now, course, traffic, condition)
+        records = [*records, *self._announce(now.time_s, condition)]
         return Decision(setpoint, request, troubles, goal, records)
+
+    def _announce(self, time_s: float, condition: Condition) -> list[bytes]:
+        cadence = self._routine if condition.quality is Quality.GOOD else self._urgent
+        return [encode_condition(condition)] if cadence.due(time_s) else []

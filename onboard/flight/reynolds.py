@@ -2,63 +2,110 @@
 
 import cmath
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from functools import cache
 from itertools import combinations, starmap
+from statistics import median
 
-from onboard.base.geo import ZERO, Vector, moved
-from onboard.settings.flight import FlockSettings
+from onboard.base.geo import ZERO, Vector, capped, moved
+from onboard.flight.controller import Body, Controller, View
+from onboard.flight.spacing import layer_m
+from onboard.settings.flight import FlockSettings, LimitSettings
 
 # Both neighbour terms divide by distance, which a false claim can make zero.
 _NEAREST_M = 0.05
 # With `reach_m`, a neighbour's weight falls to nothing over this last share of it.
 _FADE = 0.25
+# Within this many layers a neighbour pushes as if it were level, so that its place stays open
+# while it flies over or under the flock. Beyond that, its push fades this steeply with height.
+_LEVEL_WITHIN = 1.25
+_STEEPNESS = 4.0
 
 
-def reynolds(
-    settings: FlockSettings,
-    to_target_ned_m: Vector,
-    target_velocity_ned_mps: Vector,
-    own_velocity_ned_mps: Vector,
-    neighbours: Iterable[tuple[Vector, Vector]],
+class Reynolds(Controller):
+    """u_ref + u_avoid + u_match."""
+
+    def __init__(self, flock: FlockSettings, limits: LimitSettings) -> None:
+        self.flock = flock
+        self._speed_mps = limits.speed_mps
+
+    def velocity(self, view: View) -> Vector:
+        pushes = joint_push(self.flock, view.own, view.neighbours, view.newcomers)
+        wanted = moved(self._pull(view.own.position_ned_m, view.target), pushes, 1)
+        return moved(wanted, self._beyond_the_limit(view), -1)
+
+    def _pull(self, position_ned_m: Vector, target: Body) -> Vector:
+        fed = target.velocity_ned_mps if self.flock.feed_forward else ZERO
+        return moved(fed, moved(target.position_ned_m, position_ned_m, -1), self.flock.k_ref)
+
+    def _beyond_the_limit(self, view: View) -> Vector:
+        """The part of the pull on the flock's centre that is faster than a drone may fly.
+
+        Far from the target, the speed limit would scale the pushes down with the pull, and the
+        flock would close up. Taking the same amount off every drone keeps its shape instead.
+        """
+        here = view.own.position_ned_m
+        range_m = self._speed_mps / self.flock.k_ref
+        share = min(2 * (math.dist(here[:2], view.target.position_ned_m[:2]) / range_m - 1), 1)
+        if share <= 0:
+            return ZERO
+        others = [body.position_ned_m for body in view.neighbours if body.id not in view.newcomers]
+        width_m = 1.5 * closest_pair_m(self.flock) * math.sqrt(len(others) + 1)
+        group = [here, *(there for there in others if math.dist(here, there) < width_m)]
+        north_m, east_m, down_m = map(median, zip(*group, strict=True))
+        pull = (*self._pull((north_m, east_m, down_m), view.target)[:2], 0.0)
+        return moved(ZERO, moved(pull, capped(pull, self._speed_mps), -1), share)
+
+
+def joint_push(
+    flock: FlockSettings, own: Body, neighbours: Iterable[Body], newcomers: Container[int] = ()
 ) -> Vector:
-    """u_ref + u_avoid + u_match, given each trusted neighbour's offset from us and its velocity.
+    """u_avoid + u_match. All the newcomers together push no harder than one neighbour may."""
+    founders = joined = ZERO
+    for neighbour in neighbours:
+        if neighbour.id in newcomers:
+            joined = moved(joined, _push(flock, own, neighbour), 1)
+        else:
+            founders = moved(founders, _push(flock, own, neighbour), 1)
+    return moved(founders, capped(joined, flock.max_push_mps), 1)
 
-    Neighbours push sideways only. Altitudes disagree by metres between vehicles, and a drone
-    that sits above another puts it in its downwash.
-    """
-    k_avoid, k_match = settings.k_avoid, settings.k_match
-    most_mps, reach_m = settings.max_push_mps, settings.reach_m
-    own_vx, own_vy, _ = own_velocity_ned_mps
-    north = east = 0.0
-    for (x, y, z), (vx, vy, _) in neighbours:
-        distance_m = math.hypot(x, y, z)
-        if distance_m < _NEAREST_M:
-            distance_m = _NEAREST_M
-        avoid, match = -k_avoid / (distance_m * distance_m), k_match / distance_m
-        push_x, push_y = avoid * x + match * (vx - own_vx), avoid * y + match * (vy - own_vy)
-        strength_mps = math.hypot(push_x, push_y)
-        weight = most_mps / strength_mps if strength_mps > most_mps else 1.0
-        if reach_m:
-            weight *= min(max((1 - distance_m / reach_m) / _FADE, 0.0), 1.0)
-        north, east = north + weight * push_x, east + weight * push_y
 
-    velocity = moved((north, east, 0.0), to_target_ned_m, settings.k_ref)
-    return moved(velocity, target_velocity_ned_mps, settings.feed_forward)
+def _push(flock: FlockSettings, own: Body, neighbour: Body) -> Vector:
+    """Sideways only: altitudes disagree by metres, and a drone below another is in its downwash."""
+    north_m, east_m, down_m = moved(neighbour.position_ned_m, own.position_ned_m, -1)
+    north_mps, east_mps, _ = moved(neighbour.velocity_ned_mps, own.velocity_ned_mps, -1)
+    beyond_m = _STEEPNESS * max(abs(down_m) - _LEVEL_WITHIN * layer_m(flock), 0)
+    distance_m = max(math.hypot(north_m, east_m, beyond_m), _NEAREST_M)
+    avoid, match = -flock.k_avoid / distance_m**2, flock.k_match / distance_m
+    push = (avoid * north_m + match * north_mps, avoid * east_m + match * east_mps, 0.0)
+    push = capped(push, flock.max_push_mps)
+    if flock.reach_m:
+        return moved(ZERO, push, min(max((1 - distance_m / flock.reach_m) / _FADE, 0), 1))
+    return push
+
+
+def closest_pair_m(flock: FlockSettings) -> float:
+    """The smallest gap in a flock that has settled on these gains."""
+    # In units of the natural length, widened gains are the same gains, and share one answer.
+    unit_m = math.sqrt(flock.k_avoid / flock.k_ref) or 1.0
+    scaled = {
+        "k_ref": 1.0,
+        "k_avoid": float(flock.k_avoid > 0),
+        "max_push_mps": round(flock.max_push_mps / flock.k_ref / unit_m, 6),
+        "separation_m": round(flock.separation_m / unit_m, 6),
+        "reach_m": flock.reach_m and round(flock.reach_m / unit_m, 6),
+    }
+    return unit_m * _settled_gap_m(FlockSettings.model_construct(None, **scaled))
 
 
 @cache
-def closest_pair_m(settings: FlockSettings) -> float:
-    """The smallest gap in a flock that has settled on these gains, found by letting one settle.
-
-    The packing hardly changes with the flock's size, so a dozen drones stand for any.
-    """
-    spiral = (cmath.rect(math.sqrt(k + 0.5) * settings.separation_m, 2.4 * k) for k in range(12))
-    positions = [(place.real, place.imag, 0.0) for place in spiral]
+def _settled_gap_m(flock: FlockSettings) -> float:
+    """Lets a flock settle. The packing hardly changes with its size, so a dozen stand for any."""
+    spiral = (cmath.rect(math.sqrt(k + 0.5) * flock.separation_m, 2.4 * k) for k in range(12))
+    drones = [Body(k, (place.real, place.imag, 0.0), ZERO) for k, place in enumerate(spiral)]
     for _ in range(60):
-        for drone, here in enumerate(positions):
+        for k, own in enumerate(drones):
             # A drone is at no distance from itself, and gets no push from that.
-            neighbours = [(moved(there, here, -1), ZERO) for there in positions]
-            velocity = reynolds(settings, moved(ZERO, here, -1), ZERO, ZERO, neighbours)
-            positions[drone] = moved(here, velocity, 0.15 / settings.k_ref)
-    return min(starmap(math.dist, combinations(positions, 2)))
+            velocity = moved(joint_push(flock, own, drones), own.position_ned_m, -flock.k_ref)
+            drones[k] = Body(k, moved(own.position_ned_m, velocity, 0.15 / flock.k_ref), ZERO)
+    return min(starmap(math.dist, combinations((drone.position_ned_m for drone in drones), 2)))

@@ -1,7 +1,8 @@
 """Keeps clear of everything that might be a real aircraft, trusted or not.
 
 Any claim can be a lie, so each gets a budget: metres of dodging, refilled slowly. A drone that
-was once vetted is known to be a real body and has a budget of its own. All claims that were
+was once vetted is known to be a real body and has a budget of its own. Those that joined in
+flight share one, since a fooled radio may have let in any number. All claims that were
 never vetted share one small budget, and only the most urgent is dodged, so a hundred ghosts do
 no more than one.
 """
@@ -12,6 +13,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from onboard.base.geo import ZERO, Vector, capped, moved
+from onboard.flight.spacing import VERTICAL_WORTH
 from onboard.settings.flight import FlockSettings
 
 
@@ -21,20 +23,21 @@ class Allowance(NamedTuple):
 
 
 BODY = Allowance(burst_m=5.0, sustained_mps=1.0)
+NEWCOMERS = Allowance(burst_m=2.0, sustained_mps=0.3)
 UNVETTED = Allowance(burst_m=1.5, sustained_mps=0.2)
 
 _HORIZON_S = 3.0
 # About how long a PX4 multicopter takes to follow a change of setpoint.
 _RESPONSE_S = 0.7
 _BRAKING_PER_S = 1.5
-# Altitudes disagree between vehicles, so a vertical gap counts for less.
-_VERTICAL_WORTH = 0.6
 # Of a sidestep, this share is added vertically.
 _CLIMB_SHARE = 0.4
-# A rejected drone cannot be counted on for its half of a dodge.
-_REJECTED_BERTH = 1.3
+# A drone that cannot be counted on for its half of a dodge gets a wider berth.
+_UNYIELDING_BERTH = 1.3
+# Two drones that are losing their positions use their last seconds of control to part.
+_ADRIFT_BERTH = 2.5
 _MOST_BODIES = 4
-_UNVETTED_KEY = 0
+_UNVETTED_KEY, _NEWCOMERS_KEY = 0, -1
 
 
 class Claims(NamedTuple):
@@ -47,10 +50,16 @@ class Claims(NamedTuple):
     """Known to be real: trusted now, long trusted earlier, or on the roster."""
     rejected: Container[int] = ()
     """Bodies that vetting has turned down, as opposed to those that are impersonated."""
+    unyielding: Container[int] = ()
+    """Bodies that are rejected or impersonated, or that PX4 or a pilot flies."""
+    newcomers: Container[int] = ()
+    """Bodies that joined in flight."""
+    adrift: Container[int] = ()
+    """Bodies that are losing their positions, while this drone is too."""
 
 
 class _Threat(NamedTuple):
-    """Its vertical lengths are scaled by `_VERTICAL_WORTH`."""
+    """Its vertical lengths are scaled by `VERTICAL_WORTH`."""
 
     key: int
     offset_m: Vector
@@ -68,45 +77,25 @@ class _Budget:
 
 
 class Separation:
-    def __init__(self, own_id: int, settings: FlockSettings, round_s: float) -> None:
+    def __init__(self, own_id: int, round_s: float) -> None:
         self._own_id = own_id
-        self._radius_m = settings.separation_m
-        # It has lost its Reynolds term, so it can be given that much more within the same bound.
-        self._rejected = Allowance(BODY.burst_m, BODY.sustained_mps + settings.max_push_mps)
         self._round_s = round_s
         self._budgets: dict[int, _Budget] = {}
 
-    def apply(self, time_s: float, wanted: Vector, actual: Vector, claims: Claims) -> Vector:
+    def apply(
+        self, time_s: float, flock: FlockSettings, wanted: Vector, actual: Vector, claims: Claims
+    ) -> Vector:
         """`wanted`, corrected. `actual` is the velocity that the drone has now."""
         # The drone is somewhere between what it does and what it is about to be told.
-        threats = self._threats(moved(moved(ZERO, wanted, 0.5), actual, 0.5), claims)
+        velocity = moved(moved(ZERO, wanted, 0.5), actual, 0.5)
+        threats = _threats(flock.separation_m, velocity, claims)
         # The last correction prevails, so the surest and nearest threat goes last.
         for threat in reversed(_most_urgent(threats, claims)):
-            key, dodge = threat.key, _sidestep(self._own_id, threat)
+            dodge = _sidestep(self._own_id, threat)
             dodge = moved(dodge, _brake(threat, moved(wanted, dodge, 1), actual), 1)
-            if key not in claims.bodies:
-                payer, allowance = _UNVETTED_KEY, UNVETTED
-            else:
-                payer, allowance = key, self._rejected if key in claims.rejected else BODY
+            payer, allowance = _payer(flock, threat.key, claims)
             wanted = moved(wanted, self._afford(time_s, payer, allowance, dodge), 1)
         return wanted
-
-    def _threats(self, velocity_ned_mps: Vector, claims: Claims) -> list[_Threat]:
-        """The claims that would come too close within the horizon, at this velocity."""
-        threats = []
-        (own_vx, own_vy, own_vz), (motions, trusted, bodies, _) = velocity_ned_mps, claims
-        near_m, wide_m = self._radius_m, self._radius_m * _REJECTED_BERTH
-        for key, ((x, y, z), velocity) in motions.items():
-            vx, vy, vz = velocity
-            vx, vy, vz = own_vx - vx, own_vy - vy, (own_vz - vz) * _VERTICAL_WORTH
-            z *= _VERTICAL_WORTH
-            along_s = (x * vx + y * vy + z * vz) / (vx * vx + vy * vy + vz * vz + 1e-6)
-            closest_s = 0.0 if along_s < 0.0 else _HORIZON_S if along_s > _HORIZON_S else along_s
-            miss = (x - vx * closest_s, y - vy * closest_s, z - vz * closest_s)
-            radius_m = wide_m if key not in trusted and key in bodies else near_m
-            if math.hypot(*miss) < radius_m:
-                threats.append(_Threat(key, (x, y, z), velocity, miss, closest_s, radius_m))
-        return threats
 
     def _afford(self, time_s: float, payer: int, allowance: Allowance, dodge: Vector) -> Vector:
         budget = self._budgets.setdefault(payer, _Budget(allowance.burst_m, time_s))
@@ -117,17 +106,55 @@ class Separation:
         return dodge
 
 
+def _payer(flock: FlockSettings, key: int, claims: Claims) -> tuple[int, Allowance]:
+    """The budget that pays for dodging this claim, and its size."""
+    if key not in claims.bodies:
+        return _UNVETTED_KEY, UNVETTED
+    if key in claims.newcomers:
+        return _NEWCOMERS_KEY, NEWCOMERS
+    if key in claims.rejected:
+        # It has lost its Reynolds term, so it can be given that much more within the same bound.
+        return key, Allowance(BODY.burst_m, BODY.sustained_mps + flock.max_push_mps)
+    return key, BODY
+
+
+def _threats(separation_m: float, velocity_ned_mps: Vector, claims: Claims) -> list[_Threat]:
+    """The claims that would come too close within the horizon, at this velocity."""
+    threats = []
+    for key, (offset, velocity) in claims.motions.items():
+        offset, closing = _scaled(offset), _scaled(moved(velocity_ned_mps, velocity, -1))
+        closest_s = min(max(_dot(offset, closing) / (_dot(closing, closing) + 1e-6), 0), _HORIZON_S)
+        miss = moved(offset, closing, -closest_s)
+        radius_m = separation_m * _berth(key, claims)
+        if math.hypot(*miss) < radius_m:
+            threats.append(_Threat(key, offset, velocity, miss, closest_s, radius_m))
+    return threats
+
+
+def _scaled(vector: Vector) -> Vector:
+    return vector[0], vector[1], vector[2] * VERTICAL_WORTH
+
+
+def _berth(key: int, claims: Claims) -> float:
+    if key in claims.adrift:
+        return _ADRIFT_BERTH
+    return _UNYIELDING_BERTH if key in claims.unyielding else 1.0
+
+
 def _most_urgent(threats: list[_Threat], claims: Claims) -> list[_Threat]:
-    """The nearest of the trusted, then of the other bodies, then of those never vetted."""
+    """The nearest of the trusted, then of the other bodies, the newcomers and the unvetted."""
     trusted: list[_Threat] = []
     bodies: list[_Threat] = []
+    newcomers: list[_Threat] = []
     unvetted: list[_Threat] = []
     for threat in sorted(threats, key=lambda threat: math.hypot(*threat.offset_m)):
-        if threat.key in claims.trusted:
-            trusted.append(threat)
+        if threat.key not in claims.bodies:
+            unvetted.append(threat)
+        elif threat.key in claims.newcomers:
+            newcomers.append(threat)
         else:
-            (bodies if threat.key in claims.bodies else unvetted).append(threat)
-    return trusted[:_MOST_BODIES] + bodies[:_MOST_BODIES] + unvetted[:1]
+            (trusted if threat.key in claims.trusted else bodies).append(threat)
+    return trusted[:_MOST_BODIES] + bodies[:_MOST_BODIES] + newcomers[:1] + unvetted[:1]
 
 
 def _sidestep(own_id: int, threat: _Threat) -> Vector:

@@ -1,13 +1,20 @@
 """The sections of a vehicle's settings that shape its flight."""
 
-from typing import Literal
+import re
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from onboard.base.schema import Section
 from onboard.settings.mission import Exit
 
 Response = Literal["continue", "hold", "return", "land"]
+
+
+def _class_name(name: str) -> str:
+    if not re.fullmatch(r"\w+(\.\w+)*:\w+", name):
+        raise ValueError(f"expected module:Class, such as formation:Ring, got {name!r}")
+    return name
 
 
 class FlockSettings(Section):
@@ -24,6 +31,12 @@ class FlockSettings(Section):
     )
     separation_m: float = Field(
         2.5, gt=0, le=100, description="The distance that the separation step defends"
+    )
+    widen: bool = Field(
+        True, description="Fly further apart when the receiver's accuracy is too poor for these"
+    )
+    controller: Annotated[str, AfterValidator(_class_name)] | None = Field(
+        None, description="Your own flocking law, as module:Class"
     )
 
 

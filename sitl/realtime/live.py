@@ -14,9 +14,9 @@ import yaml
 
 from onboard.base.geo import Motion, Origin, Vector
 from onboard.errors import InputError, RunError
+from onboard.host.installation import load_keys
 from onboard.host.interrupts import Interrupts, deferred_interrupts
 from onboard.host.keys import FILE_NAMES, generate_keys, read_key
-from onboard.host.runtime import load_keys
 from onboard.link.status import State
 from sitl.realtime.commander import Follower, Script
 from sitl.realtime.hub import Hub

@@ -121,8 +121,10 @@ class Px4Fleet:
             **{f"PX4_PARAM_{name}": str(value) for name, value in parameters.items()},
         }
         if self._lean:
+            # PX4's start-up script overwrites MAV_SYS_ID, so it is set again before the links.
+            own_id = f"param set MAV_SYS_ID {parameters.get('MAV_SYS_ID', instance + 1):.0f}\n"
             # PX4 takes its links from the first file of this name on the PATH.
-            (work / "px4-rc.mavlink").write_text(_lean_links(instance))
+            (work / "px4-rc.mavlink").write_text(own_id + _lean_links(instance))
             environment["PATH"] = os.pathsep.join([str(work), *os.get_exec_path()])
         command: list[str | Path] = [binary, "-i", str(instance), "-d", "-w", work]
         if (scripts := binary.parent.parent / "etc").joinpath("init.d-posix").is_dir():

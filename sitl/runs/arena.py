@@ -43,7 +43,9 @@ class Arena:
         self.links: NDArray[np.bool_] = np.zeros((scenario.drones,) * 2, np.bool_)
         self._radio = Radio(scenario, self.cast, streams[2], oracle=defence == "oracle")
         self._beacon = Beacon(scenario, credentials, streams[3])
-        self._recorder = Recorder(out, scenario, unix_s) if out else None
+        self._recorder = (
+            Recorder(out, scenario, unix_s, credentials.keys_of(1).operator) if out else None
+        )
         self._heading = {
             "defence": defence,
             "seed": seed,
@@ -55,10 +57,11 @@ class Arena:
     ) -> Delivery:
         """Put each drone's datagrams on the air, and return what has arrived by now."""
         self.links = self._radio.links(truth)
-        transmissions = list(self.attack.transmit(truth, sent))
-        self._radio.transmit(truth, self.links, transmissions, spawning=self.attack.active)
+        from_target = self._beacon.datagrams(truth)
+        transmissions = self.attack.transmit(truth, sent, from_target[-1] if from_target else b"")
+        self._radio.transmit(truth, self.links, transmissions)
         delivery = self._radio.arrivals(truth.time_s)
-        self._beacon.transmit(truth, delivery)
+        self._beacon.deliver(from_target, self.cast.hears(truth.time_s).tolist(), delivery)
         if self._recorder:
             self._recorder.hear(truth.unix_s, delivery.ground)
         if 0 <= truth.time_s <= self.scenario.duration_s:

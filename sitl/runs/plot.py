@@ -34,7 +34,9 @@ def _read(path: Path, period_s: float) -> dict[float, _Sample]:
                 newest_s = float(time)
                 samples[newest_s] = {}
             if float(time) == newest_s:
-                samples[newest_s][int(identity)] = (role, tuple(map(float, place)))
+                # A ghost may claim a real drone's id.
+                key = -int(identity) if role == "ghost" else int(identity)
+                samples[newest_s][key] = (role, tuple(map(float, place)))
     return samples
 
 

@@ -16,18 +16,40 @@ from sitl.scenario import TARGET_ID, Scenario
 from sitl.world.truth import Truth
 
 _TRUTH_PERIOD_S = 0.1
+_FILES = (
+    "summary.json",
+    "truth.csv",
+    "trust.csv",
+    "swarm.tlog",
+    "run.png",
+    "logs/drone-[0-9]*.log",
+    "logs/px4-[0-9]*.log",
+)
+
+
+def earlier_files(folder: Path) -> list[Path]:
+    """What an earlier run has left in `folder`. A new run removes these, and nothing else."""
+    return sorted(path for name in _FILES for path in folder.glob(name) if path.is_file())
 
 
 class Recorder:
-    def __init__(self, folder: Path, scenario: Scenario, unix_s: float) -> None:
+    def __init__(
+        self, folder: Path, scenario: Scenario, unix_s: float, operator_public: bytes | None
+    ) -> None:
         self._folder = folder
         self._files = ExitStack()
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            (folder / "summary.json").unlink(missing_ok=True)
+            for path in earlier_files(folder):
+                path.unlink()
             self._truth = self._files.enter_context((folder / "truth.csv").open("w"))
             self._trust = self._files.enter_context((folder / "trust.csv").open("w"))
-            self._tlog = TlogWriter(folder / "swarm.tlog", unix_s, range(1, scenario.drones + 1))
+            self._tlog = TlogWriter(
+                folder / "swarm.tlog",
+                unix_s,
+                range(1, scenario.drones + 1),
+                operator_public=operator_public,
+            )
         except OSError as error:
             self._files.close()
             raise InputError(f"{folder}: cannot write there: {error.strerror}") from None

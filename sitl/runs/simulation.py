@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from onboard.agent import Agent, Inputs, Outputs
+from onboard.agent import Agent, Inputs, Memory, Outputs
 from onboard.base.geo import LocalFrame, Vector, moved
 from onboard.flight.vehicle import Mode
 from onboard.link.idset import NOBODY
@@ -75,14 +75,14 @@ class Simulation:
         self._sent_bytes = self._rounds = 0
         self._audit = FramAudit()
 
-    def _agent(self, drone: int) -> Agent:
+    def _agent(self, drone: int, memory: Memory | None = None) -> Agent:
         cast = self.world.cast
         # A drone that starts after the others must be told when their path began.
         target = {"start_unix_s": self._zero_unix_s} if cast.late[drone] else {}
         settings = vehicle_settings(
             self.scenario, self._defence, drone + 1, hacked=bool(cast.hacked[drone]), target=target
         )
-        return Agent(settings, self.world.credentials.keys_of(drone + 1))
+        return Agent(settings, self.world.credentials.keys_of(drone + 1), memory=memory)
 
     @property
     def time_s(self) -> float:
@@ -122,14 +122,14 @@ class Simulation:
         return delivery.ground
 
     def _stop_and_start(self, time_s: float) -> None:
-        """A process that comes back has forgotten everything, and waits to be started."""
+        """A process that comes back has only what it stored, and waits to be started."""
         faults = self.world.cast.faults
         running = (~faults.active(time_s, "process", "late")).tolist()
         for drone, waiting in enumerate(faults.active(time_s, "late")):
             if waiting:
                 self._switch_round[drone] = self._round + self._warm_up_rounds
             if running[drone] and not self._running[drone]:
-                self.agents[drone] = self._agent(drone)
+                self.agents[drone] = self._agent(drone, self.agents[drone].memory(self.unix_s))
         self._running = running
 
     def _fly(self, drone: int, truth: Truth, from_ground: Sequence[bytes]) -> Outputs:

@@ -66,6 +66,8 @@ class Scenario(FleetSettings):
                 f"attack.ghosts_each: expected at most {LAST_GHOST_ID} drones and ghosts in all, "
                 "since each needs a MAVLink system id"
             )
+        if attack.undetectable and self.observations.model != "bernoulli":
+            raise ValueError("attack.undetectable: expected observations.model bernoulli")
         if any(departure.drone > self.drones for departure in self.departures):
             raise ValueError(f"departures: expected drones from 1 to {self.drones}")
         for number, fault in enumerate(self.faults):
@@ -103,7 +105,11 @@ def vehicle_settings(
         data["target"] = {"system_id": TARGET_ID}
     else:
         data["target"] = scenario.target.model_dump(include=set(PathSettings.model_fields))
-    data["link"] = {"profile": scenario.radio.profile}
+    data["link"] = {
+        "profile": scenario.radio.profile,
+        "closed": scenario.radio.keys == "closed",
+        "proven_target": True,
+    }
     for name, section in sections.items():
         data[name] = data.get(name, {}) | section
     return VehicleSettings.model_validate(data | {"system_id": system_id})

@@ -25,6 +25,11 @@ class VehicleScenario(Section):
         0.0, ge=0, le=20, description="A slow wander of that error: its deviation on each axis"
     )
 
+    @property
+    def accuracy_m(self) -> float:
+        """What a receiver with these errors reports."""
+        return math.hypot(self.gnss_error_m, self.gnss_drift_m)
+
 
 class WindScenario(Section):
     speed_mps: float = Field(0.0, ge=0, le=20, description="The steady wind")

@@ -73,6 +73,9 @@ class AutopilotModel:
 
     def request(self, request: Request) -> bool:
         if request in (Request.ARM, Request.DISARM):
+            if request is Request.ARM and not self.armed:
+                self._home = self._estimate().position_ned_m
+                self.set_mode(Mode.HOLD)
             self.armed = request is Request.ARM or self.airborne
             return self.armed == (request is Request.ARM)
         return self.set_mode(REQUESTED_MODES[request])

@@ -40,12 +40,11 @@ class Conditions:
         """The direction in which each drone's estimate jumps, or runs away without GNSS."""
         self._jumps_m = np.zeros(len(autopilots))
         self._low = np.zeros(len(autopilots), np.bool_)
-        vehicle = scenario.vehicle
         for drone, (autopilot, bearing) in enumerate(zip(autopilots, self._bearings, strict=True)):
             autopilot.return_height_m = return_height_m(scenario, drone)
             autopilot.airframe.trim(self._weather.steady_wind_mps)
             estimator = autopilot.estimator
-            estimator.gnss_accuracy_m = math.hypot(vehicle.gnss_error_m, vehicle.gnss_drift_m)
+            estimator.gnss_accuracy_m = scenario.vehicle.accuracy_m
             bias = bearing * math.hypot(*estimator.bias_mps2)
             estimator.bias_mps2 = (bias.real, bias.imag, 0.0)
         self._drifts_m = self._weather.gnss_drifts_ned_m(0.0)

@@ -73,7 +73,8 @@ class Metrics:
         self._pair_rounds += int(np.count_nonzero(pairs))
         self._wrong_rejections += int(np.count_nonzero(pairs & ~trusts_drone))
         if ghosts:
-            ids = list(ghosts)
+            # Trust in an id that a real drone has is not trust in the ghost that borrows it.
+            ids = [ghost for ghost in ghosts if ghost > len(honest)]
             self._trusted_ghosts[ids] |= self._trusts[honest][:, ids].any(axis=0)
             if self._spawning:
                 regained = trusts_drone & ~trusted_before

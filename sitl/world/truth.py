@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from onboard.base.geo import Motion
 from onboard.flight.paths import on_path
 from onboard.flight.reynolds import closest_pair_m
+from onboard.flight.spacing import widening
 from sitl.scenario import Scenario
 from sitl.world.faults import Faults
 
@@ -37,7 +38,9 @@ class Cast:
 
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
         count, attack = scenario.drones, scenario.attack
-        apart_m = scenario.vehicle.spacing_m or 1.3 * closest_pair_m(scenario.flock)
+        apart_m = scenario.vehicle.spacing_m or 1.3 * closest_pair_m(scenario.flock) * widening(
+            scenario.flock, scenario.vehicle.accuracy_m
+        )
         forward = np.exp(1j * math.radians(scenario.target.heading_deg))
         turns = np.arange(count) * _GOLDEN_ANGLE + rng.uniform(0, 2 * math.pi)
         places = 0.6 * apart_m * np.sqrt(np.arange(count) + 0.5) * np.exp(1j * turns)

@@ -1,34 +1,100 @@
-"""Checks that the flock's gains and spacing are safe."""
+"""Checks that the flock's gains, spacing and return heights are safe."""
 
 from collections.abc import Iterator
 
 from onboard.flight.reynolds import closest_pair_m
-from onboard.flight.steering import ghost_bound_m, push_bound_m
+from onboard.flight.spacing import MOST_WIDENING, layer_m, separation_needed_m, widening
+from onboard.flight.steering import climb_bound_m, ghost_bound_m, push_bound_m
 from onboard.host.preflight.facts import Facts, Finding
 from onboard.settings import VehicleSettings
 
 # Measured on PX4: 1 flies well and 3 does not.
 _MAX_K_REF = 1.5
+_RETURN_STEP_M = 3.0
 
 
-def check_gains(settings: VehicleSettings, facts: Facts) -> Iterator[Finding]:
+def gain_problems(settings: VehicleSettings) -> Iterator[str]:
+    """What must be fixed, as far as the settings alone show it."""
     flock, target = settings.flock, settings.target
     if flock.k_ref > _MAX_K_REF:
-        yield "fix", f"PX4 cannot follow flock.k_ref {flock.k_ref:g}; use {_MAX_K_REF} at most"
+        yield f"PX4 cannot follow flock.k_ref {flock.k_ref:g}; use {_MAX_K_REF} at most"
     gap_m = closest_pair_m(flock)
     if gap_m < flock.separation_m:
         yield (
-            "fix",
             f"these gains settle drones {gap_m:.1f} m apart, inside flock.separation_m "
-            f"{flock.separation_m:g}; raise k_avoid and max_push_mps, or lower k_ref",
+            f"{flock.separation_m:g}; raise k_avoid and max_push_mps, or lower k_ref"
         )
     if target.path != "hover" and target.speed_mps >= settings.limits.speed_mps:
-        yield (
-            "fix",
-            "the target outruns the flock; lower target.speed_mps or raise limits.speed_mps",
-        )
+        yield "the target outruns the flock; lower target.speed_mps or raise limits.speed_mps"
+
+
+def check_gains(settings: VehicleSettings, facts: Facts) -> Iterator[Finding]:
+    for problem in gain_problems(settings):
+        yield "fix", problem
     yield (
         "pass",
-        f"drones settle {gap_m:.1f} m apart; one liar can move this one "
+        f"drones settle {closest_pair_m(settings.flock):.1f} m apart; one liar can move this one "
         f"{push_bound_m(settings):.1f} m at most, and ghosts {ghost_bound_m(settings):.1f} m",
     )
+
+
+def check_spacing(settings: VehicleSettings, facts: Facts) -> Iterator[Finding]:
+    flock, fence, accuracy_m = settings.flock, settings.fence, facts.vehicle.accuracy_m
+    if accuracy_m is not None and facts.vehicle.position_valid:
+        yield from _fit_to_accuracy(settings, accuracy_m)
+    below_m, above_m = layer_m(flock), climb_bound_m(settings)
+    if flock.height_m - below_m < fence.floor_m or flock.height_m + below_m > fence.ceiling_m:
+        yield (
+            "warn",
+            f"a drone whose radio fails drops {below_m:.1f} m, and the others pass up to "
+            f"{above_m:.1f} m above it; leave that room between flock.height_m, fence.floor_m "
+            "and fence.ceiling_m",
+        )
+    reported = "not reported" if accuracy_m is None else f"{accuracy_m:.2f} m"
+    yield "pass", f"separation {flock.separation_m:g} m; the receiver's accuracy is {reported}"
+
+
+def _fit_to_accuracy(settings: VehicleSettings, accuracy_m: float) -> Iterator[Finding]:
+    flock = settings.flock
+    needed_m = separation_needed_m(flock, accuracy_m)
+    factor = needed_m / flock.separation_m
+    if factor <= 1:
+        return
+    problem = (
+        f"flock.separation_m {flock.separation_m:g} is too tight for the receiver's accuracy of "
+        f"{accuracy_m:.1f} m"
+    )
+    remedy = (
+        f"separation_m {needed_m:.1f}, k_avoid {flock.k_avoid * factor**2:.0f} and "
+        f"max_push_mps {flock.max_push_mps * factor:.1f}"
+    )
+    if flock.widen and factor <= MOST_WIDENING:
+        wider = widening(flock, accuracy_m)
+        yield "warn", f"{problem}, so the flock will fly {wider:.1f} times as wide; set {remedy}"
+    else:
+        yield "fix", f"{problem}; wait for a better fix, or set {remedy}"
+
+
+def check_return_height(settings: VehicleSettings, facts: Facts) -> Iterator[Finding]:
+    """Only warnings: a hacked drone could claim anybody's height, to keep it on the ground."""
+    own_m = facts.vehicle.return_height_m
+    if own_m is None:
+        yield "warn", "PX4 has not told its RTL_RETURN_ALT"
+        return
+    alike = [k for k, m in facts.return_heights_m.items() if abs(m - own_m) < _RETURN_STEP_M]
+    if alike:
+        yield (
+            "warn",
+            f"RTL_RETURN_ALT {own_m:g} m is within {_RETURN_STEP_M:g} m of that of drone "
+            f"{', '.join(map(str, sorted(alike)))}, so they could meet in Return mode; "
+            "give each drone its own",
+        )
+    lowest_m = settings.flock.height_m + 2 * layer_m(settings.flock)
+    if own_m < lowest_m:
+        yield (
+            "warn",
+            f"RTL_RETURN_ALT {own_m:g} m would take this drone through the flock; "
+            f"use {lowest_m:.1f} m or more",
+        )
+    if not alike and own_m >= lowest_m:
+        yield "pass", f"{own_m:g} m, unlike {len(facts.return_heights_m)} neighbours'"

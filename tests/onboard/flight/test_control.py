@@ -6,13 +6,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from onboard.base.geo import ZERO, LocalFrame, Origin
+from onboard.flight.controller import Body, View
 from onboard.flight.limits import limited
 from onboard.flight.paths import on_path
-from onboard.flight.reynolds import closest_pair_m, reynolds
+from onboard.flight.reynolds import Reynolds, closest_pair_m
 from onboard.settings.flight import FlockSettings, LimitSettings
 from onboard.settings.mission import FenceSettings, PathSettings
 
 PAPER = FlockSettings(k_ref=3, k_avoid=1, k_match=0.2, feed_forward=False, max_push_mps=20)
+
+
+def reynolds(flock, to_target, target_velocity, own_velocity, neighbours):
+    bodies = [Body(k, *motion) for k, motion in enumerate(neighbours, 2)]
+    view = View(0, Body(1, ZERO, own_velocity), Body(254, to_target, target_velocity), bodies)
+    return Reynolds(flock, LimitSettings()).velocity(view)
 
 
 def test_the_law_is_the_sum_of_the_papers_three_terms():

@@ -34,7 +34,7 @@ def test_a_rejected_drone_that_does_not_yield_is_passed_at_a_distance(east_m, on
 def test_a_hundred_ghosts_have_the_effect_of_one():
     def dodge(count):
         claims = Claims({2 + n: ((3 + 0.01 * n, 0.2, 0), ZERO) for n in range(count)})
-        return Separation(1, settings_for().flock, 0.05).apply(0, (2, 0, 0), (2, 0, 0), claims)
+        return Separation(1, 0.05).apply(0, settings_for().flock, (2, 0, 0), (2, 0, 0), claims)
 
     assert dodge(100) == dodge(1) != (2, 0, 0)
 
