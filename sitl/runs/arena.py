@@ -34,7 +34,7 @@ class Arena:
         unix_s: float,
     ) -> None:
         # A stream each, so that one seed gives every defence the same fleet and the same attacker.
-        streams = np.random.default_rng(seed).spawn(4)
+        streams = np.random.default_rng(seed).spawn(5)
         self.scenario = scenario
         self.credentials = credentials
         self.cast = Cast(scenario, streams[0])
@@ -46,6 +46,7 @@ class Arena:
         self._recorder = (
             Recorder(out, scenario, unix_s, credentials.keys_of(1).operator) if out else None
         )
+        self._uplink_rng = streams[4]
         self._heading = {
             "defence": defence,
             "seed": seed,
@@ -73,7 +74,10 @@ class Arena:
 
     def from_ground(self, time_s: float, datagrams: Sequence[bytes]) -> list[Sequence[bytes]]:
         """What each drone hears of the ground station's datagrams."""
-        return [datagrams if hears else () for hears in self.cast.hears(time_s)]
+        shape = (self.scenario.drones, len(datagrams))
+        arrives = self._uplink_rng.random(shape) >= self.scenario.radio.loss
+        arrives &= self.cast.hears(time_s)[:, None]
+        return [list(compress(datagrams, row)) for row in arrives.tolist()]
 
     def flocking(self, states: Sequence[State]) -> int:
         """How many of the drones that are never hacked are flocking."""

@@ -10,6 +10,7 @@ import numpy as np
 from onboard.agent import Agent, Inputs, Memory, Outputs
 from onboard.base.geo import LocalFrame, Vector, moved
 from onboard.flight.vehicle import Mode
+from onboard.link.commands import Verb, public_key_of
 from onboard.link.idset import NOBODY
 from onboard.link.signing import KEY_BYTES
 from onboard.link.status import State, Trouble
@@ -20,8 +21,10 @@ from sitl.world.autopilot_model import AutopilotModel
 from sitl.world.conditions import Conditions
 from sitl.world.credentials import Credentials
 from sitl.world.dynamics import Airframe
+from sitl.world.operator import Operator
 from sitl.world.radio import Reception
-from sitl.world.truth import Truth, target_at
+from sitl.world.true_target import TrueTarget
+from sitl.world.truth import Truth
 
 # 2026-01-01. A fixed date keeps the logs of two runs identical.
 _DEFAULT_UNIX_S = 1_767_225_600.0
@@ -67,6 +70,11 @@ class Simulation:
         self._zero_unix_s = unix_s - self.time_s
         self._defence = defence
         self.agents = [self._agent(drone) for drone in range(scenario.drones)]
+        self._operator = Operator(scenario, self.fleet_key, self.operator_key)
+        self._true_target = TrueTarget(scenario, public_key_of(self.operator_key))
+        self._true_target.begin(self._zero_unix_s)
+        for autopilot in self.autopilots:
+            autopilot.takeoff_height_m = scenario.flock.height_m
         self._switch_round = [-1] * scenario.drones
         """When each pilot selects offboard mode. The agent takes a round to see it."""
         self._running = [True] * scenario.drones
@@ -104,8 +112,11 @@ class Simulation:
             self.unix_s,
             np.array([autopilot.airframe.position_ned_m for autopilot in self.autopilots]),
             np.array([autopilot.airframe.velocity_ned_mps for autopilot in self.autopilots]),
-            target_at(self.scenario, self.time_s),
+            self._true_target.at(self.unix_s, self.time_s),
+            self._true_target.excused(self.unix_s),
         )
+        from_ground = [*from_ground, *self._commands(truth)]
+        self._true_target.hear(from_ground)
         self._conditions.apply(truth.time_s, 1 / self.scenario.rate_hz)
         self._stop_and_start(truth.time_s)
         heard = self.world.from_ground(truth.time_s, from_ground)
@@ -113,6 +124,7 @@ class Simulation:
         sent = [[output.datagram] for output in self.outputs]
         delivery = self.world.exchange(truth, sent, [output.trusted for output in self.outputs])
         self._inboxes = delivery.drones
+        self._operator.hear(delivery.ground)
         self._sent_bytes += sum(len(output.datagram) for output in self.outputs)
         self._rounds += 1
         if self._round >= 0:
@@ -120,6 +132,13 @@ class Simulation:
             self._audit.sample(truth.time_s, self.world, self.agents)
         self._round += 1
         return delivery.ground
+
+    def _commands(self, truth: Truth) -> list[bytes]:
+        states = [output.state for output in self.outputs]
+        self._true_target.see(states)
+        if self._round == 0 and self.agents[0].settings.mission.start == "operator":
+            self._operator.tell_all(truth.unix_s, Verb.START)
+        return self._operator.frames_due(truth.time_s, truth.unix_s, states, truth.target)
 
     def _stop_and_start(self, time_s: float) -> None:
         """A process that comes back has only what it stored, and waits to be started."""
@@ -165,6 +184,7 @@ class Simulation:
             autopilot="model",
             flocking_at_end=self.world.flocking([output.state for output in self.outputs]),
             **self._audit.summary(),
+            **self._operator.summary(),
             sent_bytes_per_s=round(self._sent_bytes / drone_seconds),
         )
 

@@ -9,10 +9,13 @@ from pydantic import Field, model_validator
 
 from onboard.base.geo import Origin
 from onboard.errors import InputError
+from onboard.flight.plans import fitted
+from onboard.route.plan_file import read_plan
 from onboard.settings import FleetSettings, VehicleSettings, yaml_file
 from onboard.settings.mission import FenceSettings, PathSettings
+from onboard.settings.route import Route
 from sitl.scenario.attack import AttackScenario
-from sitl.scenario.mission import TargetScenario
+from sitl.scenario.mission import ScriptedCommand, TargetScenario, mission_for
 from sitl.scenario.observations import ObservationScenario
 from sitl.scenario.radio import RadioScenario
 from sitl.scenario.vehicles import Departure, Fault, VehicleScenario, WindScenario
@@ -35,6 +38,9 @@ class Scenario(FleetSettings):
     vehicle: VehicleScenario = Field(default_factory=VehicleScenario)
     wind: WindScenario = Field(default_factory=WindScenario)
     faults: tuple[Fault, ...] = Field((), description="What fails, when, and on which drones")
+    commands: tuple[ScriptedCommand, ...] = Field(
+        (), description="What the operator orders, and when"
+    )
     departures: tuple[Departure, ...] = Field((), description="Drones that leave the swarm link")
 
     @model_validator(mode="before")
@@ -70,6 +76,13 @@ class Scenario(FleetSettings):
             raise ValueError("attack.undetectable: expected observations.model bernoulli")
         if any(departure.drone > self.drones for departure in self.departures):
             raise ValueError(f"departures: expected drones from 1 to {self.drones}")
+        for number, command in enumerate(self.commands):
+            if max(command.drones or [1]) > self.drones:
+                raise ValueError(f"commands.{number}.drones: expected ids from 1 to {self.drones}")
+            if command.verb == "expel" and not set(
+                command.drones or range(1, self.drones + 1)
+            ) - set(command.ids or ()):
+                raise ValueError(f"commands.{number}.ids: expected some drone to be left")
         for number, fault in enumerate(self.faults):
             if max(fault.drones or [1]) > self.drones:
                 raise ValueError(f"faults.{number}.drones: expected ids from 1 to {self.drones}")
@@ -86,7 +99,27 @@ def load_scenario(name: str | Path, overrides: Sequence[str] = ()) -> Scenario:
     path = bundled().get(str(name), Path(name))
     if not path.exists():
         raise InputError(f"{name}: no such file, nor a bundled scenario ({', '.join(bundled())})")
-    return yaml_file.load(Scenario, path, overrides)
+    scenario = yaml_file.load(Scenario, path, overrides)
+
+    def route_in(plan: Path, drones: int) -> Route:
+        """A plan that an override names is relative to where the command was typed."""
+        typed = any(str(plan) in override for override in overrides)
+        beside = path.parent / plan.expanduser()
+        file = plan if typed and (plan.exists() or not beside.exists()) else beside
+        return fitted(read_plan(file), vehicle_settings(scenario, "none", 1, hacked=False), drones)
+
+    if plan := scenario.target.plan:
+        target = scenario.target.model_copy(update={"route": route_in(plan, scenario.drones)})
+        scenario = scenario.model_copy(update={"target": target})
+    commands = tuple(
+        each.model_copy(
+            update={"route": route_in(each.plan, len(each.drones or ()) or scenario.drones)}
+        )
+        if each.plan
+        else each
+        for each in scenario.commands
+    )
+    return scenario.model_copy(update={"commands": commands})
 
 
 def vehicle_settings(
@@ -102,9 +135,13 @@ def vehicle_settings(
     if hacked:
         data["failsafe"]["rejected"] = "continue"
     if scenario.target.source == "system":
-        data["target"] = {"system_id": TARGET_ID}
+        data["target"] = {"system_id": TARGET_ID, "transit_mps": scenario.target.transit_mps}
     else:
         data["target"] = scenario.target.model_dump(include=set(PathSettings.model_fields))
+        # The route has been read, and another process would look for its file somewhere else.
+        data["target"]["plan"] = None if scenario.target.route else scenario.target.plan
+    restarts = any(fault.kind == "process" for fault in scenario.faults)
+    data["mission"] = mission_for(scenario.commands, restarts=restarts)
     data["link"] = {
         "profile": scenario.radio.profile,
         "closed": scenario.radio.keys == "closed",

@@ -25,6 +25,8 @@ class Truth(NamedTuple):
     positions_ned_m: NDArray[np.float64]
     velocities_ned_mps: NDArray[np.float64]
     target: Motion
+    excused: frozenset[int] = frozenset()
+    """The ids that the operator has sent somewhere else than the target, or home to land."""
 
 
 def target_at(scenario: Scenario, path_s: float) -> Motion:
