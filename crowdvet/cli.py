@@ -23,6 +23,7 @@ class _Command(NamedTuple):
 
 _COMMANDS = {
     "demo": _Command("crowdvet.commands.demo", "all", "watch a Sybil attack on the live page"),
+    "fleet": _Command("crowdvet.commands.fleet", "ground", "set up a fleet from one file"),
     "fly": _Command("crowdvet.commands.fly", "", "run the onboard module"),
     "check": _Command("crowdvet.commands.check", "", "run the preflight checks, without flying"),
     "keygen": _Command("crowdvet.commands.keygen", "", "make the fleet's and the operator's keys"),
