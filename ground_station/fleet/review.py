@@ -5,8 +5,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ground_station.fleet.file import FleetFile
-from onboard.flight.reynolds import closest_pair_m
 from onboard.host import px4_params
+from onboard.host.preflight.flock import gain_problems
 from onboard.link import budget
 from onboard.settings import VehicleSettings
 from onboard.settings.flight import SPACING_FOR
@@ -42,8 +42,7 @@ def problems(design: Design) -> list[str]:
 
 def _flight_problems(design: Design) -> Iterator[str]:
     common = design.common
-    if (gap_m := closest_pair_m(common.flock)) < common.flock.separation_m:
-        yield f"these gains settle drones {gap_m:.1f} m apart, inside flock.separation_m"
+    yield from gain_problems(common)
     has_start = common.mission.start == "operator" or common.target.start_unix_s is not None
     if common.target.path != "hover" and len(design.vehicles) > 1 and not has_start:
         yield "target.path needs a common start: mission.start: operator, or target.start_unix_s"
@@ -97,7 +96,7 @@ def cautions(design: Design) -> Iterator[str]:
     if common.flock.separation_m < suited_m:
         yield (
             f"flock.separation_m is under the {suited_m:g} m that suits {fleet.positioning}; "
-            "a drone stays down if its receiver is not accurate enough"
+            "with a poor fix the flock flies wider, or stays down"
         )
     if (highest_m := max(design.returns_m.values())) > _USUAL_LEGAL_HEIGHT_M:
         yield (

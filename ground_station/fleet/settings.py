@@ -11,6 +11,7 @@ from ground_station.fleet.file import STATION_HOST, DroneEntry, FleetFile
 from ground_station.fleet.folder import OWN_KEY_FILE, PARAMS_FILE
 from onboard.errors import InputError
 from onboard.flight.planner import room_m
+from onboard.flight.spacing import layer_m
 from onboard.host.keys import FILE_NAMES
 from onboard.host.px4_params import read_params
 from onboard.link.airtime import RECOMMENDED_BPS
@@ -23,7 +24,7 @@ Tree = dict[str, Any]
 DEFAULT_AUTOPILOT = "serial:///dev/ttyAMA0:921600"
 _RETURN_STEP_M = 4.0
 # A drone that is cut off changes height, and so do its neighbours. Returns pass above all that.
-_RETURN_CLEARANCE_SEPARATIONS = 2 / 0.6
+_RETURN_CLEARANCE_LAYERS = 2
 # Between crowdvet's fence and PX4's, which acts only if crowdvet's fails.
 _GEOFENCE_MARGIN_M = 20.0
 _RC_LOSS_IGNORED_IN_OFFBOARD = 4
@@ -127,9 +128,9 @@ def px4_parameters(
 ) -> dict[int, dict[str, float]]:
     """Each drone's. Return heights rise in the order in which the file lists the drones."""
     common = next(iter(vehicles.values()))
-    clearance_m = _RETURN_CLEARANCE_SEPARATIONS * common.flock.separation_m
+    clearance_m = _RETURN_CLEARANCE_LAYERS * layer_m(common.flock)
     # PX4 never descends to its return height, so even the lowest must be above any flight.
-    lowest_m = round(
+    lowest_m = math.ceil(
         max(common.fence.ceiling_m + _RETURN_STEP_M, common.flock.height_m + clearance_m)
     )
     recommended = read_params(shipped(PARAMS_FILE))

@@ -38,7 +38,10 @@ class BuiltFleet(NamedTuple):
 
     def parameters(self) -> list[dict[str, float]]:
         files = (vehicle.autopilot.params_file for vehicle in self.vehicles)
-        return [read_params(file) if file else {} for file in files]
+        return [
+            {"MAV_SYS_ID": system_id} | (read_params(file) if file else {})
+            for system_id, file in zip(self.ids, files, strict=True)
+        ]
 
     def spots_ned_m(self) -> list[Vector]:
         """Where the drones stand: in rows, around the origin."""
