@@ -3,18 +3,26 @@
 import math
 from typing import Any
 
+from ground_station.assessment.airspace import closest_pair, ground_altitude_m
 from ground_station.assessment.alarms import Alarm
 from ground_station.assessment.fleet import Fleet
 from ground_station.assessment.identity import Identity, Place
+from ground_station.assessment.orders import Given
 from ground_station.assessment.picture import Picture
+from ground_station.assessment.readiness import Preflight, preflight
 from ground_station.assessment.reasons import Reasons
 from ground_station.assessment.verdict import Verdict
 from onboard.flight.vehicle import Mode
+from onboard.link.commands import Verb
+from onboard.link.condition import Condition
+from onboard.link.reasons import in_words
 from onboard.link.status import State
 
 Json = dict[str, Any]
 
 _MODES = {mode.value: mode.name.lower() for mode in Mode}
+# MAVLink's GPS_FIX_TYPE.
+_FIXES = dict(enumerate(("none", "none", "2d", "3d", "dgps", "rtk_float", "rtk_fixed")))
 
 
 def rounded(value: float | None, digits: int = 2) -> float | None:
@@ -23,8 +31,9 @@ def rounded(value: float | None, digits: int = 2) -> float | None:
 
 def fleet_state(fleet: Fleet) -> Json:
     picture = fleet.picture
-    field, reasons = picture.field, Reasons(picture)
+    field, progress, reasons = picture.field, picture.progress, Reasons(picture)
     graphs = {"perceived": picture.perceived, "vetted": picture.vetted}
+    board, ground_m, pair = preflight(picture), ground_altitude_m(picture), closest_pair(picture)
     return {
         "time_s": rounded(picture.time_s),
         "launched": sorted(picture.launched),
@@ -32,6 +41,7 @@ def fleet_state(fleet: Fleet) -> Json:
         "trusted": sorted(picture.judged(Verdict.TRUSTED)),
         "rejected": sorted(picture.judged(Verdict.REJECTED)),
         "departed": sorted(picture.departed),
+        "expelled": sorted(fleet.orders.expelled),
         "target": _place(picture.tracking.target) if picture.tracking.target else None,
         "tracking_error_m": rounded(picture.tracking.error_m),
         "convergence_range_m": picture.convergence_range_m,
@@ -39,9 +49,19 @@ def fleet_state(fleet: Fleet) -> Json:
         if field and field.fence_radius_m
         else None,
         "graph": {name: graph._asdict() if graph else None for name, graph in graphs.items()},
-        "identities": [_identity(picture, reasons, k) for k in sorted(picture.present)],
+        "progress": progress
+        and {
+            "phase": progress.phase.name.lower(),
+            "item": progress.item,
+            "left_s": progress.left_s,
+        },
+        "closest_pair": pair and {"ids": list(pair.ids), "distance_m": rounded(pair.distance_m)},
+        "identities": [
+            _identity(picture, reasons, k, board.get(k), ground_m) for k in sorted(picture.present)
+        ],
         "alarms": [
-            alarm_state(alarm) | {"since_s": rounded(alarm.since_s)}
+            alarm_state(alarm)
+            | {"since_s": rounded(alarm.since_s), "acknowledged": alarm.acknowledged}
             for alarm in fleet.alarms.active
         ],
         "dropped": dict(fleet.listener.dropped),
@@ -49,7 +69,7 @@ def fleet_state(fleet: Fleet) -> Json:
 
 
 def alarm_state(alarm: Alarm) -> Json:
-    kind, severity, text, ids, _ = alarm
+    kind, severity, text, ids, *_ = alarm
     return {"kind": kind, "severity": severity, "text": text, "ids": sorted(ids)}
 
 
@@ -60,14 +80,49 @@ def events_state(fleet: Fleet) -> list[Json]:
     ]
 
 
+def commands_state(fleet: Fleet) -> list[Json]:
+    """A route is delivered by one command and begun by another. Only the later is listed."""
+    listed: list[Given] = []
+    for given in fleet.orders.given:
+        if given.command.verb is Verb.ROUTE:
+            delivery = (Verb.LOAD, given.command.route_id)
+            loads = [
+                each for each in listed if (each.command.verb, each.command.route_id) == delivery
+            ]
+            listed = [each for each in listed if not loads or each is not loads[-1]]
+        listed.append(given)
+    return list(map(_command, listed))
+
+
+def _command(given: Given) -> Json:
+    command, acks = given.command, sorted(given.acks.items())
+    return {
+        "time_s": rounded(given.time_s),
+        "verb": "route" if command.verb is Verb.LOAD else command.verb.name.lower(),
+        "drones": sorted(command.recipients),
+        "target": _place(command.target_deg) if command.target_deg else None,
+        "height_m": command.height_m,
+        "ids": sorted(command.ids),
+        "results": {str(k): ack.result.name.lower() for k, ack in acks},
+        "reasons": {str(k): why for k, ack in acks if (why := in_words(ack.reason, ack.detail))},
+    }
+
+
 def _place(place: Place) -> Json:
     return {"latitude_deg": round(place[0], 7), "longitude_deg": round(place[1], 7)}
 
 
-def _identity(picture: Picture, reasons: Reasons, system_id: int) -> Json:
-    never_heard = Identity(-math.inf, -math.inf)
-    claims = _claims(picture.time_s, picture.identities.get(system_id, never_heard))
+def _identity(
+    picture: Picture,
+    reasons: Reasons,
+    system_id: int,
+    waiting: Preflight | None,
+    ground_m: float | None,
+) -> Json:
+    identity = picture.identities.get(system_id) or Identity(-math.inf, -math.inf)
+    claims = _claims(picture.time_s, identity)
     claims["ready"] &= picture.verdict(system_id) in (Verdict.TRUSTED, Verdict.UNVETTED)
+    claims["ready"] &= waiting is None or waiting.stage == "ready"
     return {
         "id": system_id,
         "launched": system_id in picture.launched,
@@ -78,7 +133,40 @@ def _identity(picture: Picture, reasons: Reasons, system_id: int) -> Json:
         "evidence": rounded(picture.evidence[system_id], 1),
         "dissents": bool(picture.judgement.dissenters[system_id]),
         "duplicate": system_id in picture.duplicates,
+        "findings": reasons.findings(system_id),
+        "preflight": waiting and _preflight(waiting),
+        "gnss": _gnss(picture.claims_of(system_id).condition),
+        **_motion(identity, ground_m),
         **claims,
+    }
+
+
+def _preflight(waiting: Preflight) -> Json:
+    return waiting._asdict() | {"problems": [each._asdict() for each in waiting.problems]}
+
+
+def _gnss(condition: Condition | None) -> Json | None:
+    if condition is None:
+        return None
+    return {
+        "quality": condition.quality.name.lower(),
+        "fix": None if condition.fix_type is None else _FIXES.get(condition.fix_type, "other"),
+        "satellites": condition.satellites,
+        "accuracy_m": rounded(condition.accuracy_m),
+        "vertical_accuracy_m": rounded(condition.vertical_accuracy_m),
+    }
+
+
+def _motion(identity: Identity, ground_m: float | None) -> Json:
+    fix = identity.fix
+    if fix is None:
+        return dict.fromkeys(("height_m", "speed_mps", "climb_mps", "course_deg"))
+    north_mps, east_mps, down_mps = fix.velocity_ned_mps
+    return {
+        "height_m": None if ground_m is None else rounded(fix.altitude_m - ground_m),
+        "speed_mps": rounded(math.hypot(north_mps, east_mps)),
+        "climb_mps": rounded(-down_mps),
+        "course_deg": round(math.degrees(math.atan2(east_mps, north_mps))) % 360,
     }
 
 
@@ -88,6 +176,8 @@ def _claims(time_s: float, identity: Identity) -> Json:
     stale = identity.is_stale(time_s)
     ready = status and not status.troubles and status.state < State.PARKING and not stale
     return {
+        "proven": identity.proven,
+        "enrolled": identity.enrolled,
         "stale": stale,
         "age_s": rounded(max(time_s - identity.heard_s, 0), 1),
         "link_percent": 0 if stale else identity.link_percent(),

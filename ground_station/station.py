@@ -4,21 +4,24 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from ground_station.assessment.airspace import is_airborne
 from ground_station.assessment.alarms import Alarm
 from ground_station.assessment.fleet import Fleet
 from ground_station.assessment.identity import Place
 from ground_station.assessment.roster import Roster
-from ground_station.commander import Commander, Order
+from ground_station.commander import Commander, Flock, Instruction, Order
 from ground_station.ids import format_ids
 from onboard.errors import InputError
 from onboard.link import frames
 from onboard.link.commands import Verb, public_key_of
 from onboard.link.idset import IdSet
 from onboard.link.signing import Verifier
+from onboard.link.status import State
 from onboard.settings.link import DEFAULT_TYPE
 
 _ROUND_S = 0.04
-_REMEMBERED_FRAMES = 16
+_FLYING = (State.TAKING_OFF, State.ENGAGING, State.FLOCKING, State.HOLDING)
+_REMEMBERED_FRAMES = 128
 
 
 class StationKeys(NamedTuple):
@@ -62,7 +65,7 @@ class Station:
         self.time_s, self.unix_s = time_s, unix_s
         # Broadcast and multicast bring our own frames back.
         heard = [frame for frame in received if frame[3] not in self._sent]
-        acks = self.fleet.hear(time_s, heard)
+        acks = self.fleet.hear(time_s, unix_s, heard)
         if self.fleet.is_due(time_s):
             self.fleet.assess(time_s, *own_alarms)
         if self.commander is None:
@@ -70,6 +73,7 @@ class Station:
         self.commander.hear(acks)
         to_send = self.commander.frames_due(time_s, unix_s)
         self._sent.extend(to_send)
+        self.fleet.orders.hear(time_s, unix_s, frames.FrameReader().read(to_send, unix_s))
         return Traffic(heard, to_send)
 
     def _read(
@@ -84,12 +88,20 @@ class Station:
     def command(
         self, verb: Verb, drones: IdSet | None = None, target: Place | None = None
     ) -> Order:
+        return self.instruct(Instruction(verb, target), drones)
+
+    def instruct(self, wanted: Instruction, drones: IdSet | None = None) -> Order:
         """By default it goes to every launched drone, since a rejected one must land too."""
-        launched = self.fleet.picture.launched
+        picture = self.fleet.picture
+        launched = picture.launched
         if self.commander is None:
             raise InputError("the station has no operator key; start it with --keys DIR")
         if not launched:
             raise InputError("no drone is known; start the station with --fleet")
         if drones and drones - launched:
             raise InputError(f"not among the launched drones: {format_ids(drones - launched)}")
-        return self.commander.issue(self.time_s, self.unix_s, verb, drones or launched, target)
+        flying = (k for k, status in picture.statuses(picture.believed) if status.state in _FLYING)
+        heard = launched & picture.on_air
+        grounded = frozenset(k for k in heard if not is_airborne(picture.identities[k]))
+        flock = Flock(launched, frozenset(flying), picture.tracking.target, grounded)
+        return self.commander.submit(self.time_s, self.unix_s, wanted, drones or launched, flock)

@@ -7,10 +7,10 @@ from collections import Counter
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from crowdvet.commands.station_options import add_link_options, link_options
 from ground_station.beacon.fixes import MavlinkFixes, NmeaFixes
 from ground_station.beacon.ports import Source, UdpSender, open_source
 from ground_station.live.settings import StationSettings, load_station
-from onboard.base.schema import validate
 from onboard.errors import InputError
 from onboard.host.interrupts import deferred_interrupts
 from onboard.host.keys import FILE_NAMES, read_key, read_own_key
@@ -40,14 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--keys", type=Path, metavar="DIR", help="holds operator.key, and fleet.key if there is one"
     )
     add("--key", type=Path, metavar="FILE", help="a key from `enrol`, in place of operator.key")
-    add = parser.add_argument_group("the swarm link").add_argument
-    add("--listen", metavar="HOST:PORT", help="this computer's address on it, and the fleet's port")
-    add("--peer", dest="peers", action="append", metavar="HOST:PORT", help="may be repeated")
-    add("--broadcast", metavar="ADDRESS")
-    add("--multicast", metavar="GROUP")
-    add("--serial", metavar="DEVICE", help="a serial radio that nothing else is using")
-    add("--baud", type=int, metavar="N")
-    add("--extension-type", type=int, metavar="N")
+    link = parser.add_argument_group("the swarm link")
+    add_link_options(link)
+    link.add_argument("--extension-type", type=int, metavar="N", help="the drones' type code")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -98,9 +93,7 @@ def _relay(
 
 
 def _link(args: argparse.Namespace, from_file: LinkSettings) -> LinkSettings:
-    names = ("listen", "peers", "broadcast", "multicast", "serial", "baud", "extension_type")
-    given = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
-    link = validate(LinkSettings, from_file.model_dump() | given, "the link's options")
+    link = link_options(args, from_file)
     if not (link.peers or link.broadcast or link.multicast or link.serial):
         raise InputError("nowhere to send: give DIR, --peer, --broadcast, --multicast or --serial")
     return link

@@ -10,8 +10,9 @@ from contextlib import ExitStack, closing
 from crowdvet.commands.sim import print_summaries
 from crowdvet.commands.station_options import add_tiles_option
 from ground_station.web.access import DEFAULT_PORT
+from ground_station.web.server import Scenery
 from ground_station.web.service import Service
-from ground_station.web.tiles import Tiles, open_tiles
+from ground_station.web.tiles import open_tiles
 from onboard.errors import InputError, RunError
 from sitl.runs.demo import Demo
 from sitl.scenario import load_scenario
@@ -35,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--seed: expected 0 or more")
     with ExitStack() as stack:
         tiles = stack.enter_context(closing(open_tiles(args.tiles))) if args.tiles else None
-        _show(args, stack.enter_context(closing(_service(args.port, tiles))))
+        _show(args, stack.enter_context(closing(_service(args.port, Scenery(tiles)))))
     return 0
 
 
@@ -64,13 +65,13 @@ def _show(args: argparse.Namespace, service: Service) -> None:
     service.run(demo, lambda: _announce(service.access.page_url, browse=browse), keep_going)
 
 
-def _service(port: int | None, tiles: Tiles | None) -> Service:
+def _service(port: int | None, scenery: Scenery) -> Service:
     try:
-        return Service("127.0.0.1", DEFAULT_PORT if port is None else port, tiles)
+        return Service("127.0.0.1", DEFAULT_PORT if port is None else port, scenery)
     except RunError:
         if port is not None:
             raise
-        return Service("127.0.0.1", 0, tiles)
+        return Service("127.0.0.1", 0, scenery)
 
 
 def _announce(url: str, *, browse: bool) -> None:

@@ -6,7 +6,14 @@ import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from crowdvet.commands.station_options import add_fleet_options, add_tiles_option, fleet_options
+from crowdvet.commands.station_options import (
+    LINK_OPTIONS,
+    add_fleet_options,
+    add_link_options,
+    add_tiles_option,
+    fleet_options,
+    link_options,
+)
 from ground_station.live.forward import Forwarder
 from ground_station.live.link import Live
 from ground_station.live.recorder import Recorder
@@ -17,17 +24,16 @@ from ground_station.source import Source
 from ground_station.station import Station, StationKeys
 from ground_station.views.terminal import watching
 from ground_station.web.access import DEFAULT_PORT
+from ground_station.web.server import PlanFile, Scenery
 from ground_station.web.service import Service
 from ground_station.web.tiles import open_tiles
-from onboard.base.schema import validate
 from onboard.errors import InputError
 from onboard.host.keys import FILE_NAMES, KeyKind, read_key
 from onboard.host.transport import open_transport
-from onboard.settings.link import LinkSettings
+from onboard.route.plan_file import parse_plan
+from onboard.settings.yaml_file import read_text
 
-_LINK_OPTIONS = ("listen", "peer", "broadcast", "multicast", "serial", "baud")
-_LIVE_OPTIONS = (*_LINK_OPTIONS, "keys", "log", "forward", "forward_as")
-_MEDIA = {"peers", "broadcast", "multicast", "serial"}
+_LIVE_OPTIONS = (*LINK_OPTIONS, "keys", "log", "forward", "forward_as")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,17 +41,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_tiles_option(parser)
     add = parser.add_argument
     add("station", nargs="?", type=Path, metavar="DIR", help="a folder with a station.yaml")
+    add("--plan", type=Path, metavar="FILE.plan", help="show it on the map, ready to send")
     add("--replay", type=Path, metavar="FILE.tlog", help="play a log instead of joining the link")
     add("--host", help="serve the page on this address (default: 127.0.0.1)")
     add("--port", type=int, metavar="N", help=f"default: {DEFAULT_PORT}; 0: any")
     add("--terminal", action="store_true", help="also show a compact view here, as over SSH")
-    add = parser.add_argument_group("live link").add_argument
-    add("--listen", metavar="HOST:PORT", help="receive here (default: 127.0.0.1:14600)")
-    add("--peer", action="append", metavar="HOST:PORT", help="send commands here; may be repeated")
-    add("--broadcast", metavar="ADDRESS", help="send to this address, on the port of --listen")
-    add("--multicast", metavar="GROUP", help="join this group, on the interface of --listen")
-    add("--serial", metavar="DEVICE", help="use a serial radio in place of UDP")
-    add("--baud", type=int, metavar="N", help="its speed (default: 57600)")
+    live = parser.add_argument_group("live link")
+    add_link_options(live)
+    add = live.add_argument
     add("--keys", type=Path, metavar="DIR", help="holds fleet.key, operator.key or both")
     add("--log", type=Path, metavar="FILE", help="a new .tlog (default: named by the time, here)")
     add("--forward", metavar="HOST:PORT", help="show the aircraft to QGroundControl there")
@@ -62,15 +65,24 @@ def run(args: argparse.Namespace) -> int:
     port = next(each for each in (args.port, file.port, DEFAULT_PORT) if each is not None)
     with ExitStack() as stack:
         tiles = stack.enter_context(closing(open_tiles(imagery))) if imagery else None
+        scenery = Scenery(tiles, _read_plan(args.plan or file.plan))
         # A long log takes a while to open, and the service would make Ctrl-C wait for that.
         replay = _replay(args, stack) if args.replay else None
-        service = stack.enter_context(closing(Service(host, port, tiles)))
+        service = stack.enter_context(closing(Service(host, port, scenery)))
         source: Source = replay or _live(args, file, stack)
         url = service.access.url if args.replay else service.access.page_url
         terminal = watching(lambda: source.fleet)
         keep_going = stack.enter_context(terminal) if args.terminal else lambda: True
         service.run(source, lambda: print(f"Page: {url}", flush=True), keep_going)
     return 0
+
+
+def _read_plan(path: Path | None) -> PlanFile | None:
+    if path is None:
+        return None
+    text = read_text(path)
+    parse_plan(text, str(path))
+    return PlanFile(plan=text, name=path.name)
 
 
 def _replay(args: argparse.Namespace, stack: ExitStack) -> Replay:
@@ -83,7 +95,7 @@ def _replay(args: argparse.Namespace, stack: ExitStack) -> Replay:
 
 def _live(args: argparse.Namespace, file: StationSettings, stack: ExitStack) -> Live:
     launched = fleet_options(args)[0] or file.fleet
-    link, keys = _link_settings(args, file.link), _read_keys(args.keys or file.keys)
+    link, keys = link_options(args, file.link), _read_keys(args.keys or file.keys)
     forwarder = _forwarder(args, file, stack)
     transport = stack.enter_context(closing(open_transport(link)))
     # The log comes last, so that a mistake in another option leaves no file in the way.
@@ -113,15 +125,6 @@ def _forwarder(
             file=sys.stderr,
         )
     return stack.enter_context(closing(Forwarder(address, args.forward_as or "traffic")))
-
-
-def _link_settings(args: argparse.Namespace, from_file: LinkSettings) -> LinkSettings:
-    given = {name: getattr(args, name) for name in (*_LINK_OPTIONS, "extension_type")}
-    given["peers"] = given.pop("peer")
-    chosen = {name: value for name, value in given.items() if value is not None}
-    # A medium on the command line replaces the file's, since most do not go together.
-    kept = from_file.model_dump(exclude=_MEDIA if _MEDIA & chosen.keys() else None)
-    return validate(LinkSettings, kept | chosen, "link options")
 
 
 def _read_keys(folder: Path | None) -> StationKeys:

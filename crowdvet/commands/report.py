@@ -7,11 +7,11 @@ from contextlib import closing
 from pathlib import Path
 
 from crowdvet.commands.station_options import add_fleet_options, fleet_options
-from ground_station.assessment.alarms import assumption
+from ground_station.assessment.conditions import assumption
 from ground_station.ids import counted, format_ids
 from ground_station.logs.report import Report, review, to_html
 from ground_station.logs.tlog import TlogReader
-from ground_station.state import Json
+from ground_station.state import Json, rounded
 from onboard.errors import InputError
 
 
@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
         if out and out.exists() and out.samefile(args.log):
             raise InputError(f"{out} is the log itself; give another --out")
         report = review(log, *options)
-    summary = report.summary
+    summary = report.summary | {"simulated_max_error_m": _simulated_error_m(args.log)}
     if summary["launched_from"] == "assumed":
         print(assumption(frozenset(summary["launched"])), file=sys.stderr)
     if summary["skipped_bytes"]:
@@ -53,6 +53,15 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
+def _simulated_error_m(log: Path) -> float | None:
+    """What `sim` made of the same flight, if the log lies where `sim --out` left it."""
+    try:
+        error_m = json.loads(log.with_name("summary.json").read_bytes())["max_error_m"]
+        return rounded(error_m) if log.name == "swarm.tlog" else None
+    except (OSError, ValueError, LookupError, TypeError):
+        return None
+
+
 def _print_summary(summary: Json) -> None:
     print(f"{summary['duration_s']:.0f} s, {summary['frames']} frames. At the end:")
     for verdict in ("trusted", "rejected", "disputed", "unvetted"):
@@ -64,6 +73,16 @@ def _print_summary(summary: Json) -> None:
             f"Furthest from the target: {summary['max_tracking_error_m']:.1f} m. "
             f"Outside the convergence range for {summary['off_target_s']:.1f} s"
         )
+        print(f"  That is {summary['tracking_error_basis']}.")
+        if summary["simulated_max_error_m"] is not None:
+            print(
+                f"  `sim` gave {summary['simulated_max_error_m']:.1f} m: in three dimensions, from "
+                "the honest drones' true positions, and only from the start of the attack."
+            )
+    for command in summary["commands"]:
+        accepted = list(command["results"].values()).count("accepted")
+        drones = format_ids(command["drones"], 8)
+        print(f"At {command['time_s']:.0f} s: {command['verb']} for {drones}; {accepted} accepted")
 
 
 def _write(out: Path, report: Report, log_name: str) -> None:

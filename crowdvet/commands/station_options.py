@@ -1,11 +1,15 @@
-"""Options that `ground`, `report` and `demo` share."""
+"""Options that the commands on the ground share."""
 
 import argparse
 
 from ground_station.ids import parse_ids
+from onboard.base.schema import validate
 from onboard.errors import InputError
 from onboard.link.idset import NOBODY, IdSet
-from onboard.settings.link import DEFAULT_TYPE
+from onboard.settings.link import DEFAULT_TYPE, LinkSettings
+
+LINK_OPTIONS = ("listen", "peer", "broadcast", "multicast", "serial", "baud")
+_MEDIA = {"peers", "broadcast", "multicast", "serial"}
 
 
 def add_fleet_options(parser: argparse.ArgumentParser) -> None:
@@ -20,6 +24,25 @@ def add_fleet_options(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"the drones' link.extension_type (default: the log's, or {DEFAULT_TYPE})",
     )
+
+
+def add_link_options(group: argparse._ActionsContainer) -> None:
+    add = group.add_argument
+    add("--listen", metavar="HOST:PORT", help="this computer's address (default: 127.0.0.1:14600)")
+    add("--peer", action="append", metavar="HOST:PORT", help="send here; may be repeated")
+    add("--broadcast", metavar="ADDRESS", help="send to this address, on the port of --listen")
+    add("--multicast", metavar="GROUP", help="use this group, on the interface of --listen")
+    add("--serial", metavar="DEVICE", help="use a serial radio in place of UDP")
+    add("--baud", type=int, metavar="N", help="its speed (default: 57600)")
+
+
+def link_options(args: argparse.Namespace, from_file: LinkSettings) -> LinkSettings:
+    given = {name: getattr(args, name) for name in (*LINK_OPTIONS, "extension_type")}
+    given["peers"] = given.pop("peer")
+    chosen = {name: value for name, value in given.items() if value is not None}
+    # A medium on the command line replaces the file's, since most do not go together.
+    kept = from_file.model_dump(exclude=_MEDIA if _MEDIA & chosen.keys() else None)
+    return validate(LinkSettings, kept | chosen, "link options")
 
 
 def add_tiles_option(parser: argparse.ArgumentParser) -> None:

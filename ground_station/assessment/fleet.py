@@ -3,9 +3,12 @@
 from collections import Counter, deque
 from collections.abc import Sequence
 
-from ground_station.assessment.alarms import Alarm, AlarmBoard, conditions
-from ground_station.assessment.history import Sample, sample_of
+from ground_station.assessment.alarms import Alarm, AlarmBoard
+from ground_station.assessment.claims import Claims, read_claims
+from ground_station.assessment.conditions import conditions
+from ground_station.assessment.history import ErrorTrace, Sample, sample_of
 from ground_station.assessment.listener import Listener
+from ground_station.assessment.orders import OrderLog
 from ground_station.assessment.picture import Picture
 from ground_station.assessment.roster import Roster
 from ground_station.assessment.verdict import Judge
@@ -22,25 +25,34 @@ class Fleet:
     def __init__(
         self, roster: Roster, extension_type: int, operator_public: bytes | None = None
     ) -> None:
-        self.listener = Listener(extension_type)
+        self.listener = Listener(extension_type, operator_public)
         self.alarms = AlarmBoard()
         self.history: deque[Sample] = deque(maxlen=round(_HISTORY_S / _SAMPLE_S))
+        self.orders = OrderLog(extension_type, operator_public)
+        self.errors = ErrorTrace()
+        self._claims: dict[int, Claims] = {}
         self._roster = roster
         self._judge = Judge()
         self._drops: deque[Counter[str]] = deque(maxlen=round(_RECENT_DROPS_S / ASSESS_S))
-        self.picture = Picture(0.0, self.listener, roster, self._judge, None)
+        self.picture = Picture(0.0, self.listener, roster, self._judge, None, self._claims)
 
-    def hear(self, time_s: float, heard: Sequence[Frame]) -> list[tuple[int, Ack]]:
+    def hear(self, time_s: float, unix_s: float, heard: Sequence[Frame]) -> list[tuple[int, Ack]]:
         """Returns the acknowledgements among the frames, each with its sender."""
-        return self.listener.hear(time_s, heard)
+        acks = self.listener.hear(time_s, heard, self.picture.launched)
+        self.orders.hear(time_s, unix_s, heard)
+        self.orders.hear_answers(acks, self.picture.launched)
+        return acks
 
     def is_due(self, time_s: float) -> bool:
         return time_s // ASSESS_S > self.picture.time_s // ASSESS_S
 
     def assess(self, time_s: float, *own_alarms: Alarm) -> None:
         """Draw conclusions from what the listener has heard. `own_alarms` are the station's."""
-        picture = Picture(time_s, self.listener, self._roster, self._judge, self.picture.field)
+        listener, field = self.listener, self.picture.field
+        read_claims(self._claims, listener.identities, listener.dropped)
+        picture = Picture(time_s, listener, self._roster, self._judge, field, self._claims)
         self.picture = picture
+        self.errors.add(time_s, picture.tracking.error_m)
         self._drops.append(self.listener.dropped.copy())
         present = (*own_alarms, *conditions(picture, self._drops[-1] - self._drops[0]))
         self.alarms.update(time_s, present, picture.launched)

@@ -11,6 +11,8 @@ from ground_station.ids import mask_of
 from onboard.trust.votes import MAX_LEVEL
 
 _LEVEL_CODES = np.frombuffer(b"0123456789abcde ", np.uint8)
+_FIRST_SLOT_S = 0.5
+_MOST_SLOTS = 480
 
 
 class Sample(NamedTuple):
@@ -23,6 +25,32 @@ class Sample(NamedTuple):
     target: Place | None
     places: dict[int, Place]
     """Of the launched drones."""
+
+
+class ErrorTrace:
+    """The tracking error of a whole flight, in bounded memory.
+
+    Each slot of time keeps its worst moment, so that a long flight hides no excursion.
+    """
+
+    def __init__(self) -> None:
+        self.points: list[tuple[float, float | None]] = []
+        """Times and errors."""
+        self._slot_s = _FIRST_SLOT_S
+
+    def add(self, time_s: float, error_m: float | None) -> None:
+        self._keep(time_s, error_m)
+        if len(self.points) > _MOST_SLOTS:
+            points, self.points = self.points, []
+            self._slot_s *= 2
+            for point in points:
+                self._keep(*point)
+
+    def _keep(self, time_s: float, error_m: float | None) -> None:
+        if not self.points or time_s // self._slot_s > self.points[-1][0] // self._slot_s:
+            self.points.append((time_s, error_m))
+        elif error_m is not None and error_m >= (self.points[-1][1] or 0.0):
+            self.points[-1] = (time_s, error_m)
 
 
 def sample_of(picture: Picture) -> Sample:

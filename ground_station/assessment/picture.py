@@ -1,5 +1,6 @@
 """Everything that the station concludes at one instant."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 
@@ -8,23 +9,35 @@ from numpy.typing import NDArray
 
 from ground_station.assessment import topology
 from ground_station.assessment.ballots import Ballots
+from ground_station.assessment.claims import Claims
 from ground_station.assessment.identity import Identity
 from ground_station.assessment.listener import Listener
 from ground_station.assessment.roster import Roster
 from ground_station.assessment.tracking import Field, Tracking, survey_field, track_target
 from ground_station.assessment.verdict import Judge, Verdict
 from ground_station.ids import ids_of, mask_of
+from onboard.link.extension import Kind
 from onboard.link.idset import IdSet
+from onboard.link.progress import Progress
 from onboard.link.status import Status
+from onboard.route.track import Phase
 
 
 class Picture:
     def __init__(
-        self, time_s: float, listener: Listener, roster: Roster, judge: Judge, field: Field | None
+        self,
+        time_s: float,
+        listener: Listener,
+        roster: Roster,
+        judge: Judge,
+        field: Field | None,
+        claims: Mapping[int, Claims],
     ) -> None:
         """`field` is the last one known."""
         self.time_s = time_s
         self.identities: Mapping[int, Identity] = dict(listener.identities)
+        self._claims = claims
+        self.forged = listener.forged(time_s)
         self.ballots = Ballots(time_s, self.identities)
         roster.review(time_s, self.identities, self.ballots)
         self.launched, self.basis = roster.launched, roster.basis
@@ -44,9 +57,11 @@ class Picture:
         witnesses = [self.identities[sender] for sender in self.witnesses]
         others = (self.identities[k] for k in sorted(self.on_air & (self.launched or self.on_air)))
         self.field = survey_field(time_s, witnesses, others, field)
-        self.tracking = (
-            track_target(time_s, witnesses, self.field) if self.field else Tracking(None, None)
-        )
+        # Once home, each drone has a spot of its own, and the flock has no target.
+        is_home = self.progress is not None and self.progress.phase is Phase.DESCENT
+        self.tracking = Tracking(None, None)
+        if self.field and not is_home:
+            self.tracking = track_target(time_s, witnesses, self.field)
         self.perceived = topology.perceived(self.ballots, mask_of(self.on_air))
         self.vetted = topology.vetted(self.ballots, self.judgement, mask_of(self.on_air))
 
@@ -55,6 +70,9 @@ class Picture:
 
     def judged(self, verdict: Verdict) -> IdSet:
         return ids_of(self.judgement.verdicts == verdict) & self.present
+
+    def claims_of(self, system_id: int) -> Claims:
+        return self._claims.get(system_id) or Claims()
 
     def statuses(self, senders: IdSet) -> Iterator[tuple[int, Status]]:
         for sender in sorted(senders & self.identities.keys()):
@@ -67,6 +85,11 @@ class Picture:
         return self.launched | self.judged(Verdict.TRUSTED)
 
     @property
+    def believed(self) -> IdSet:
+        """Those whose own word can raise an alarm. A rejected drone must not bury the operator."""
+        return self.launched - self.judged(Verdict.REJECTED)
+
+    @property
     def convergence_range_m(self) -> float | None:
         return self.field.convergence_range_m if self.field else None
 
@@ -74,6 +97,20 @@ class Picture:
     def is_off_target(self) -> bool:
         error_m, range_m = self.tracking.error_m, self.convergence_range_m
         return error_m is not None and range_m is not None and error_m > range_m
+
+    @cached_property
+    def progress(self) -> Progress | None:
+        """The middle one among the witnesses that are in the commonest phase of the mission."""
+        claims = (self.claims_of(k) for k in sorted(self.witnesses))
+        current = (each.progress for each in claims if each.is_current(Kind.PROGRESS, self.time_s))
+        flying = [each for each in current if each and each.flying]
+        if not flying:
+            return None
+        phase = Counter(each.phase for each in flying).most_common(1)[0][0]
+        alike = sorted(
+            (each for each in flying if each.phase is phase), key=lambda each: each.left_s
+        )
+        return alike[len(alike) // 2]
 
     @cached_property
     def duplicates(self) -> IdSet:

@@ -4,6 +4,10 @@ from collections import Counter
 
 from ground_station.assessment.picture import Picture
 from ground_station.assessment.verdict import Verdict
+from ground_station.ids import counted
+from onboard.link.evidence import Doubt, Reason
+
+_SHARES_A_RADIO = "shares a radio with another identity"
 
 
 class Reasons:
@@ -14,13 +18,36 @@ class Reasons:
         self.votes_against: list[int] = picture.ballots.withholds[voters].sum(axis=0).tolist()
         statuses = [status for _, status in picture.statuses(picture.witnesses)]
         self._signs = {
-            "shares a radio with another identity": Counter(
+            _SHARES_A_RADIO: Counter(
                 subject for status in statuses for subject in status.shared_radio
             ),
             "signal does not fit its claimed position": Counter(
                 subject for status in statuses for subject in status.misplaced
             ),
         }
+
+    def doubt(self, system_id: int) -> tuple[Doubt, int] | None:
+        """The doubt about it that most witnesses share, and how many they are."""
+        picture = self._picture
+        claims = map(picture.claims_of, sorted(picture.witnesses - {system_id}))
+        doubts = [d for each in claims if (d := each.doubt_about(system_id, picture.time_s))]
+        if not doubts:
+            return None
+        # A radio with several ghosts has several partners, so the reason is settled first.
+        reason, count = Counter(each.reason for each in doubts).most_common(1)[0]
+        alike = [each for each in doubts if each.reason is reason]
+        partner = Counter(each.partner for each in alike).most_common(1)[0][0]
+        named = [each for each in alike if each.partner == partner]
+        return sorted(named, key=lambda each: each.agreeing)[len(named) // 2], count
+
+    def findings(self, system_id: int) -> list[str]:
+        """All that the witnesses' radios hold against it, each with how many say so."""
+        counts = {text: seen[system_id] for text, seen in self._signs.items()}
+        if shared := self.doubt(system_id):
+            counts = {shared[0].describe(): shared[1]} | counts
+            if shared[0].reason is Reason.SAME_RADIO:
+                del counts[_SHARES_A_RADIO]
+        return [f"{text} (said by {counted(n, 'drone')})" for text, n in counts.items() if n]
 
     def cause(self, system_id: int) -> str:
         """What the drones' radios hold against a rejected identity."""
@@ -57,7 +84,8 @@ class Reasons:
             kept = "; last verdict kept" if verdict is Verdict.TRUSTED else ""
             return f"no launched drone hears it{kept}"
         if verdict is Verdict.UNVETTED:
-            return "on probation"
+            shared = self.doubt(system_id)
+            return f"on probation: {shared[0].describe()}" if shared else "on probation"
         if system_id not in picture.launched:
             return "yet the fleet trusts it"
         if picture.judgement.dissenters[system_id]:

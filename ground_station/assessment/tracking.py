@@ -1,11 +1,14 @@
 """Where the fence and the target are, and how far the flock is from it, by the witnesses' word."""
 
-import math
 from collections.abc import Iterable, Sequence
-from statistics import fmean, median, median_low
-from typing import NamedTuple
+from itertools import compress
+from statistics import median, median_low
+from typing import Literal, NamedTuple
+
+import numpy as np
 
 from ground_station.assessment.identity import Identity, Place, frame_at
+from onboard.base.geo import LocalFrame
 from onboard.link.status import State
 
 
@@ -39,32 +42,57 @@ def survey_field(
     return known or next((Field(each.fix[1:3], None, None) for each in others if each.fix), None)
 
 
+class _Follower(NamedTuple):
+    """One witness. Places are metres north, plus metres east as the imaginary part."""
+
+    position: complex
+    target: complex
+    role: Literal["flocking", "stuck", "held", "other"]
+    """A drone that is `stuck` holds because of a trouble. One that is `held` was told to."""
+
+
 def track_target(time_s: float, witnesses: Sequence[Identity], field: Field) -> Tracking:
     frame = frame_at(field.origin)
+    followers = [each for witness in witnesses if (each := _follower(time_s, witness, frame))]
+    if not followers:
+        return Tracking(None, None)
+    in_control = [each for each in followers if each.role != "other"]
+    flock = _main_group(in_control or followers, field.convergence_range_m or 0.0)
+    targets = [each.target for each in flock]
+    target = complex(median(z.real for z in targets), median(z.imag for z in targets))
+    place = frame.to_global((target.real, target.imag, 0.0))[:2]
 
+    flocking, stuck, held = (
+        [each.position for each in flock if each.role == role]
+        for role in ("flocking", "stuck", "held")
+    )
+    # A few that are left behind have alarms of their own. If half are, the target is being lost.
+    counted = flocking if len(flocking) > len(stuck) else flocking + stuck
+    # Statuses arrive one by one after a start, and the first drone is not the flock's centre.
+    if len(counted) <= len(held):
+        return Tracking(place, None)
+    return Tracking(place, abs(sum(counted) / len(counted) - target))
+
+
+def _follower(time_s: float, witness: Identity, frame: LocalFrame) -> _Follower | None:
     def on_map(place: Place) -> complex:
         return complex(*frame.to_ned(*place, 0.0)[:2])
 
-    targets, flock, held = [], [], 0
-    for witness in witnesses:
-        status, fix = witness.current_status(time_s), witness.current_fix(time_s)
-        if not (status and status.target_deg and fix):
-            continue
-        target = on_map(status.target_deg)
-        # A drone that holds because of a trouble has lost the target. One told to hold has not.
-        if status.state is State.FLOCKING or (status.state is State.HOLDING and status.troubles):
-            flock.append(on_map(fix[1:3]))
-            # A status is up to 2 s old. Since then the target has moved much as the drone has.
-            target += flock[-1] - on_map((witness.fix_at_status or fix)[1:3])
-        elif status.state is State.HOLDING:
-            held += 1
-        targets.append(target)
-    if not targets:
-        return Tracking(None, None)
-    north_m, east_m = median(z.real for z in targets), median(z.imag for z in targets)
-    place = frame.to_global((north_m, east_m, 0.0))[:2]
-    # Statuses arrive one by one after a start, and the first drone is not the flock's centre.
-    if len(flock) <= held:
-        return Tracking(place, None)
-    centre_m = (fmean(z.real for z in flock), fmean(z.imag for z in flock))
-    return Tracking(place, math.dist(centre_m, (north_m, east_m)))
+    status, fix = witness.current_status(time_s), witness.current_fix(time_s)
+    if not (status and status.target_deg and fix):
+        return None
+    position, target = on_map(fix[1:3]), on_map(status.target_deg)
+    if status.state is State.FLOCKING:
+        # A status is up to 2 s old. Since then the target has moved much as the drone has.
+        moved = position - on_map((witness.fix_at_status or fix)[1:3])
+        return _Follower(position, target + moved, "flocking")
+    if status.state is State.HOLDING:
+        return _Follower(position, target, "stuck" if status.troubles else "held")
+    return _Follower(position, target, "other")
+
+
+def _main_group(followers: Sequence[_Follower], range_m: float) -> list[_Follower]:
+    """The most that share a target. The operator may have sent the others elsewhere."""
+    targets = np.array([each.target for each in followers])
+    shared = np.abs(targets[:, None] - targets) <= range_m
+    return list(compress(followers, shared[shared.sum(axis=1).argmax()]))

@@ -1,5 +1,6 @@
 """Feeds a log to a fleet model, one assessment at a time."""
 
+from itertools import groupby, islice
 from typing import NamedTuple
 
 from ground_station.assessment.fleet import ASSESS_S, Fleet
@@ -13,6 +14,8 @@ from onboard.settings.link import DEFAULT_TYPE
 
 # After this much silence everything has expired, so the rest of a gap can be skipped.
 _IDLE_S = 10.0
+# Frames that share a stamp are heard together, but never so many that they count as a flood.
+_BATCH = 256
 
 
 class Extent(NamedTuple):
@@ -63,13 +66,17 @@ class Playback:
 
     def step(self, log: TlogReader) -> None:
         """Hear the frames up to the next assessment, and make it."""
-        for entry, cursor, _ in timed(log, self.cursor):
-            if cursor.time_s > self.next_s:
+        records = timed(log, self.cursor)
+        for time_s, moment in groupby(records, lambda record: record[1].time_s):
+            if time_s > self.next_s:
                 self.fleet.assess(self.next_s)
                 idle = self.next_s - self.cursor.time_s > _IDLE_S
-                self.next_s = ((cursor.time_s if idle else self.next_s) // ASSESS_S + 1) * ASSESS_S
+                self.next_s = ((time_s if idle else self.next_s) // ASSESS_S + 1) * ASSESS_S
                 return
-            self.fleet.hear(cursor.time_s, list(self._reader.read([entry.frame], entry.unix_s)))
-            self.cursor = cursor
+            while batch := list(islice(moment, _BATCH)):
+                self.cursor = batch[-1][1]
+                unix_s = self.cursor.unix_s or 0.0
+                heard = list(self._reader.read([entry.frame for entry, _, _ in batch], unix_s))
+                self.fleet.hear(time_s, unix_s, heard)
         self.fleet.assess(max(self.cursor.time_s, self.fleet.picture.time_s))
         self.finished = True

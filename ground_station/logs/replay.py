@@ -9,6 +9,7 @@ from ground_station.logs.playback import Playback, measure
 from ground_station.logs.tlog import TlogReader
 from ground_station.source import Control
 from ground_station.state import Json, rounded
+from ground_station.views.timeline import timeline
 from onboard.link.gossip import Report
 from onboard.link.idset import IdSet
 
@@ -35,6 +36,8 @@ class Replay:
         self._log = log
         self._extent = measure(log)
         self._playback = Playback(log, launched, extension_type)
+        self._scout = Playback(log, launched, extension_type)
+        """Runs ahead when there is time, so that the time line shows what is still to come."""
         self._bookmarks = [_copied(self._playback)]
         self._gap_s = max(self._extent.duration_s / _BOOKMARKS, _LEAST_BOOKMARK_GAP_S)
         self._wanted_s = 0.0
@@ -55,11 +58,16 @@ class Replay:
         for _ in range(_STEPS_PER_POLL):
             if not self._is_behind():
                 self._seeking = False
-                return False
-            self._playback.step(self._log)
-            if self.fleet.picture.time_s >= self._bookmarks[-1].next_s + self._gap_s:
-                self._bookmarks.append(_copied(self._playback))
+                if not self._scout.finished:
+                    self._step(self._scout)
+                return not self._scout.finished
+            self._step(self._playback)
         return True
+
+    def _step(self, playback: Playback) -> None:
+        playback.step(self._log)
+        if playback.fleet.picture.time_s >= self._bookmarks[-1].next_s + self._gap_s:
+            self._bookmarks.append(_copied(playback))
 
     def _is_behind(self) -> bool:
         at_end = self._wanted_s >= self._extent.duration_s
@@ -76,6 +84,7 @@ class Replay:
             self._playback = _copied(earlier[-1])
 
     def controls(self) -> Json:
+        furthest = max(self._scout, self._playback, key=lambda each: each.cursor.offset)
         return {
             "position_s": rounded(self._wanted_s),
             "duration_s": rounded(self._extent.duration_s),
@@ -83,4 +92,5 @@ class Replay:
             "paused": self._paused,
             "seeking": self._seeking,
             "finished": self._playback.finished,
+            "timeline": timeline(furthest.fleet),
         }

@@ -9,12 +9,13 @@ from ground_station.assessment.history import Sample, sample_of
 from ground_station.assessment.verdict import Verdict
 from ground_station.logs.playback import Playback, measure
 from ground_station.logs.tlog import TlogReader
-from ground_station.state import Json, events_state, fleet_state, rounded
-from ground_station.views.assets import assets
+from ground_station.state import Json, commands_state, events_state, fleet_state, rounded
+from ground_station.views.assets import LEAFLET, assets
 from ground_station.views.page import page_view
 from onboard.link.idset import IdSet
 
 _CHART_SAMPLES = 600
+_ERROR_BASIS = "horizontal, from the positions that the trusted drones claim, over the whole log"
 _POLICY = "default-src 'none'; script-src 'unsafe-inline' data:; style-src data:; img-src data:"
 
 
@@ -50,11 +51,14 @@ def review(log: TlogReader, launched: IdSet, extension_type: int | None) -> Repo
         "damaged_stamps": extent.damaged_stamps,
         "mavlink1_frames": extent.mavlink1_frames,
         "max_tracking_error_m": rounded(max_error_m),
+        "tracking_error_basis": _ERROR_BASIS,
         "off_target_s": rounded(off_target_s),
         "first_rejected_s": {str(k): rounded(at_s) for k, at_s in sorted(first_rejected_s.items())},
     }
     return Report(
-        fleet_state(fleet) | flight | {"events": events_state(fleet)},
+        fleet_state(fleet)
+        | flight
+        | {"events": events_state(fleet), "commands": commands_state(fleet)},
         page_view(fleet, list(samples.values())) | {"source": "report", "flight": flight},
     )
 
@@ -76,17 +80,20 @@ def to_html(report: Report, log_name: str) -> str:
     modules = {
         name: _data_url(text.replace('from "./', 'from "'), "text/javascript")
         for name, text in files.items()
-        if name.endswith(".js")
+        if name.endswith(".js") and name not in LEAFLET
     }
     head = (
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         _script('type="importmap"', {"imports": modules}),
         _script('type="application/json" id="report"', report.view | {"name": log_name}),
         '<script type="module">import "main.js";</script>',
     )
+    policy = f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
     return (
         files["index.html"]
+        .replace("<title>", f"{policy}\n<title>")
         .replace("static/style.css", _data_url(files["style.css"], "text/css"))
+        .replace("static/leaflet.css", _data_url(files["leaflet.css"], "text/css"))
+        .replace("static/leaflet.js", _data_url(files["leaflet.js"], "text/javascript"))
         .replace("static/icon.svg", _data_url(files["icon.svg"], "image/svg+xml"))
         .replace('<script type="module" src="static/main.js"></script>', "\n".join(head))
     )

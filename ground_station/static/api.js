@@ -26,5 +26,12 @@ export const fetchView = () => request("page/view", { signal: AbortSignal.timeou
 
 export const sendCommand = (command) => post("api/command", command);
 
+export const fetchGivenPlan = () => request("page/plan").catch(() => null);
+
+export const previewPlan = (file) => post("page/plan", file);
+
+// If it fails, the alarm stays on the page as it was.
+export const sendAcknowledgement = (alarm) => post("api/acknowledge", alarm).catch(() => {});
+
 // A failure needs no message of its own: the page already says when the station is away.
 export const sendControl = (change) => post("page/control", change).catch(() => {});

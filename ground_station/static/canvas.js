@@ -3,7 +3,7 @@
 const style = getComputedStyle(document.documentElement);
 
 export const COLOURS = Object.fromEntries(
-  ["ink", "muted", "rule", "trusted", "rejected", "stranger", "critical"].map((name) => [
+  ["ink", "muted", "rule", "trusted", "rejected", "stranger", "critical", "amber", "route"].map((name) => [
     name,
     style.getPropertyValue(`--${name}`),
   ]),
@@ -19,10 +19,14 @@ export function surface(canvas, width = canvas.clientWidth, height = canvas.clie
   return { pen, width, height };
 }
 
-export function label(pen, text, x, y, { colour = COLOURS.muted, align = "center", size = 11, bold } = {}) {
+export function label(pen, text, x, y, { colour = COLOURS.muted, align = "center", size = 11, bold, halo } = {}) {
   pen.font = `${bold ? 700 : 400} ${size}px ${style.fontFamily}`;
   pen.textAlign = align;
   pen.textBaseline = "middle";
+  if (halo) {
+    Object.assign(pen, { strokeStyle: "#fff", lineWidth: 3 });
+    pen.strokeText(text, x, y);
+  }
   pen.fillStyle = colour;
   pen.fillText(text, x, y);
 }
@@ -36,13 +40,22 @@ export function stroke(pen, colour, width = 1, dashes = []) {
 }
 
 // A null point breaks the line.
-export function polyline(pen, points, ...look) {
+export function trace(pen, points) {
   pen.beginPath();
   points.forEach((point, index) => {
     if (point && points[index - 1]) pen.lineTo(...point);
     else if (point) pen.moveTo(...point);
   });
+}
+
+export function polyline(pen, points, ...look) {
+  trace(pen, points);
   stroke(pen, ...look);
+}
+
+export function circle(pen, [x, y], radius) {
+  pen.beginPath();
+  pen.arc(x, y, radius, 0, 2 * Math.PI);
 }
 
 // The least of 1, 2, 5, 10, 20… that is at least `value`.

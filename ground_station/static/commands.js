@@ -1,83 +1,48 @@
-// The fleet commands. Every one but Hold asks first: stopping must never wait for a dialog.
+// The command bar. Every command but Hold asks first: stopping must never wait for a dialog.
 
+import { setFailure } from "./answers.js";
 import { sendCommand } from "./api.js";
-import { capitalised, find, setText, words } from "./dom.js";
-
-const QUESTIONS = {
-  takeoff: ["Take off", "They will arm, climb and hold. Keep clear of the propellers."],
-  start: ["Start", "They will follow the target. Any on the ground will arm and take off first."],
-  return: ["Return", "PX4 will fly each one home and land it. They cannot be started again in this flight."],
-  land: ["Land", "Each one will land where it is now. They cannot be started again in this flight."],
-  target: ["Redirect", "This place replaces the target for the rest of the flight. To pick another, cancel and tap the plan."],
-};
-const ACCEPTED_SHOWN_S = 10;
-// The dialog may open under the finger, and a double tap must not confirm it.
-const DOUBLE_TAP_MS = 500;
+import { ask } from "./confirm.js";
+import { counted, find, nameDrones, setText } from "./dom.js";
+import { choosePlan, describeRoute, drafts, setDrafts } from "./drafts.js";
+import { isSelected, select, selected } from "./selection.js";
+import { nameVerb } from "./wording.js";
 
 const buttons = [...document.querySelectorAll("[data-verb]")];
-const dialog = find("#confirm");
-const form = find("form", dialog);
 let view = null;
-let verbAsked = null;
-let failure = "";
 
+// Resolves to the drones' answers, or to nothing if the station refused.
 async function send(command) {
-  failure = "";
+  setFailure("");
   try {
-    await sendCommand(command);
+    return await sendCommand(command);
   } catch (error) {
-    failure = `${capitalised(command.verb)} failed: ${error.message}`;
-    showAnswers();
+    setFailure(`${nameVerb(command.verb)} failed: ${error.message}`);
   }
 }
 
-const placeGiven = () => [form.latitude.valueAsNumber, form.longitude.valueAsNumber];
+// Null stands for all. A selection of ghosts alone is an empty list, and never turns into all.
+const recipients = () => (selected().length ? view.state.launched.filter(isSelected) : null);
 
-function showDistance() {
-  const { plan } = view;
-  const from = plan?.target ?? [0, 0];
-  const offsets = placeGiven().map((deg, axis) => (deg - plan?.origin[axis]) * plan?.metres_per_deg[axis] - from[axis]);
-  const metres = Math.hypot(...offsets);
-  find("#distance").value = Number.isNaN(metres) ? "" : `${Math.round(metres)} m from the ${plan.target ? "present target" : "origin"}`;
-}
-
-function ask(verb, place = view.plan?.target) {
-  const [action, consequence] = QUESTIONS[verb];
-  const count = view.state.launched.length;
-  verbAsked = verb;
-  setText(find("h2", dialog), `${action} ${count === 1 ? "the drone" : `all ${count} drones`}?`);
-  setText(find("p", dialog), consequence);
-  setText(find("#send"), action);
-  find("#place").hidden = find("#place").disabled = verb !== "target";
-  [form.latitude, form.longitude].forEach((input, axis) => {
-    input.value = place ? (view.plan.origin[axis] + place[axis] / view.plan.metres_per_deg[axis]).toFixed(7) : "";
-  });
-  showDistance();
-  find("#send").disabled = true;
-  setTimeout(() => (find("#send").disabled = false), DOUBLE_TAP_MS);
-  dialog.showModal();
-}
-
-function answersText({ verb, results }) {
-  const drones = {};
-  for (const [drone, result] of Object.entries(results)) (drones[result] ??= []).push(drone);
-  const total = Object.keys(results).length;
-  const others = Object.entries(drones).filter(([result]) => result !== "accepted");
-  return [
-    `${capitalised(verb)}: accepted by ${drones.accepted?.length ?? 0} of ${total}`,
-    ...others.map(([result, ids]) => `${capitalised(words(result))}: ${ids.join(", ")}`),
-  ].join(". ");
-}
-
-// A refusal stays until the next command.
-function showAnswers() {
-  const strip = find("#answers");
-  const { command, state } = view;
-  const done = !command || (command.accepted && state.time_s - command.time_s > ACCEPTED_SHOWN_S);
-  const refused = Object.values(command?.results ?? {}).some((result) => !["accepted", "pending"].includes(result));
-  strip.hidden = done && !failure;
-  strip.classList.toggle("failed", Boolean(failure) || refused);
-  setText(strip, failure || (command ? answersText(command) : ""));
+export function propose(verb, drones = recipients()) {
+  if (drones?.length === 0) return;
+  // Every other drone is told whom to expel or admit.
+  const addressed = verb === "expel" || verb === "admit" ? { verb, ids: drones } : { verb, ...(drones && { drones }) };
+  const { file, route, pin } = drafts;
+  if (verb === "hold") {
+    send(addressed);
+  } else if (verb === "route") {
+    ask({ verb, drones, view, notes: [describeRoute(route), ...route.notes] }, async () => {
+      const answers = await send({ ...addressed, ...file });
+      const isBegun = Object.values(answers?.results ?? {}).includes("accepted");
+      if (isBegun && drafts.file === file) setDrafts({ file: null, route: null });
+    });
+  } else {
+    ask({ verb, drones, view, place: pin }, (filled) => {
+      send({ ...addressed, ...filled });
+      if (verb === "target") setDrafts({ pin: null });
+    });
+  }
 }
 
 function lockReason() {
@@ -86,28 +51,31 @@ function lockReason() {
   return view.has_token ? "" : "View only: open the address with the token";
 }
 
+export const canCommand = () => ["live", "demo"].includes(view.source) && !lockReason();
+
 export function showCommands(newView) {
   view = newView;
+  const drones = recipients();
   find("#commands").hidden = !["live", "demo"].includes(view.source);
+  find("#commands").classList.toggle("narrowed", Boolean(drones));
   setText(find("#locked"), lockReason());
-  for (const button of buttons) button.disabled = Boolean(lockReason());
-  showAnswers();
-}
-
-// `place` is in metres north and east of the origin.
-export function proposeTarget(place) {
-  if (!lockReason()) ask("target", place);
+  const everyone = `All ${counted(view.state.launched.length, "drone")}`;
+  setText(find("#scope"), drones ? (drones.length ? `${nameDrones(drones)} only` : "No launched drone") : everyone);
+  for (const button of buttons) button.disabled = !canCommand() || drones?.length === 0;
+  for (const name of ["#select-others", "#select-none", "#hold-all"]) find(name).hidden = !drones;
+  find("#select-others").disabled = drones?.length === view.state.launched.length;
+  find("#hold-all").disabled = !canCommand();
 }
 
 export function watchCommands() {
+  const on = (selector, act) => find(selector).addEventListener("click", act);
   for (const button of buttons) {
     const { verb } = button.dataset;
-    button.addEventListener("click", () => (verb in QUESTIONS ? ask(verb) : send({ verb })));
+    button.addEventListener("click", () => (verb === "route" ? choosePlan() : propose(verb)));
   }
-  find("#cancel").addEventListener("click", () => dialog.close());
-  form.addEventListener("input", showDistance);
-  form.addEventListener("submit", () => {
-    const [latitude_deg, longitude_deg] = placeGiven();
-    send({ verb: verbAsked, ...(verbAsked === "target" && { target: { latitude_deg, longitude_deg } }) });
-  });
+  on("#send-route", () => propose("route"));
+  on("#go-here", () => propose("target"));
+  on("#hold-all", () => propose("hold", null));
+  on("#select-none", () => select([]));
+  on("#select-others", () => select(view.state.launched.filter((id) => !isSelected(id))));
 }

@@ -1,118 +1,109 @@
 // The table of identities. Rows are reused, so that 250 of them stay cheap and a tap is never lost.
 
-import { COLOURS, kindOf, surface } from "./canvas.js";
-import { capitalised, element, find, setText, words } from "./dom.js";
-import { MAX_LEVEL, levelsOf } from "./trends.js";
+import { kindOf } from "./canvas.js";
+import { capitalised, element, find, setChildren, setText, words } from "./dom.js";
+import { isSelected, tap, toggle } from "./selection.js";
 
-const SPARK_PX = [150, 24];
+// With more drones than the table shows at once, each also gets a small tile above it.
+const MOST_WITHOUT_ROSTER = 13;
+const FIXES = { none: "No fix", "2d": "2D", "3d": "3D", dgps: "DGPS", rtk_float: "Float", rtk_fixed: "RTK", other: "Other" };
+// "Target lost" is kept for a flock that is off its target, and "rejected" for the station's verdict.
+const TROUBLES = { target_lost: "target silent", rejected: "outvoted", position_bad: "bad position", position_stale: "no position" };
+
 const body = find("#identities");
 const rows = new Map();
-
-// Evidence is drawn only in rows that are scrolled into view.
-const onScreen = new IntersectionObserver((changes) => {
-  for (const { target, isIntersecting } of changes) {
-    const row = rows.get(Number(target.dataset.id));
-    if (row) drawSpark(Object.assign(row, { visible: isIntersecting }));
-  }
-}, { root: body.closest(".scroll") });
+const tiles = new Map();
 
 function newRow(id) {
-  const row = {
-    mark: element("i"),
-    verdict: element("b"),
-    votes: element("span"),
-    reason: element("small"),
-    spark: element("canvas"),
-    flight: new Text(),
-    mode: element("span"),
-    readiness: element("small"),
-    battery: element("td", "number"),
-    link: element("td", "number"),
-  };
+  const row = { mark: element("i"), box: element("input"), verdict: element("b"), flight: new Text(), note: element("small") };
+  Object.assign(row.box, { type: "checkbox", ariaLabel: `Select ${id}` });
+  const twoLines = (upper, lower) => element("td", "number", (row[upper] = new Text()), (row[lower] = element("small")));
   row.node = element(
     "tr",
     "",
-    element("td", "", row.mark, String(id)),
-    element("td", "", row.verdict, " ", row.votes, row.reason),
-    element("td", "", row.spark),
-    element("td", "", row.flight, " ", row.mode, row.readiness),
-    row.battery,
-    row.link,
+    element("td", "", element("label", "", row.box, row.mark, String(id))),
+    element("td", "", row.verdict, row.flight, row.note),
+    twoLines("height", "speed"),
+    twoLines("fix", "accuracy"),
+    twoLines("battery", "link"),
   );
   row.node.dataset.id = id;
-  row.node.tabIndex = 0;
   rows.set(id, row);
-  onScreen.observe(row.node);
   return row;
 }
 
-function drawSpark(row) {
-  if (!row.visible || row.drawn === row.evidence) return;
-  row.drawn = row.evidence;
-  const { pen, width, height } = surface(row.spark, ...SPARK_PX);
-  const levels = levelsOf(row.evidence);
-  const edge = (index) => Math.round((index * width) / levels.length);
-  levels.forEach((level, index) => {
-    pen.fillStyle = level > 0 ? "#5d93cf" : COLOURS.rejected;
-    pen.fillRect(edge(index), height / 2, edge(index + 1) - edge(index), ((-level / MAX_LEVEL) * height) / 2);
-  });
-  pen.fillStyle = COLOURS.muted;
-  pen.fillRect(0, height / 2 - 0.5, width, 1);
+const figure = (value, digits, unit) => (value === null || value === undefined ? "–" : `${value.toFixed(digits)}${unit}`);
+
+export const troublesOf = ({ troubles }) => troubles.map((name) => TROUBLES[name] ?? words(name)).join(", ");
+
+function flightOf({ state, mode, preflight, ready }) {
+  if (preflight) return ready ? "ready" : preflight.stage === "pilot" ? "waiting for its pilot" : "not ready";
+  // In offboard mode crowdvet flies it, which its state says already.
+  return [words(state ?? ""), mode && mode !== "offboard" && `${words(mode)} mode`].filter(Boolean).join(", ");
 }
 
-const percent = (value) => (value === null ? "–" : `${value}%`);
-
-function readiness({ ready, troubles, armed, stale }) {
-  if (troubles.length) return troubles.map((name) => (name === "rejected" ? "outvoted" : words(name))).join(", ");
-  if (armed === null || stale) return "";
-  return `${armed ? "armed" : "disarmed"}${ready ? ", ready" : ""}`;
-}
-
-function linkText({ stale, age_s, link_percent }) {
+function linkOf({ stale, age_s, link_percent }) {
   if (age_s === null) return "none";
-  return stale ? `stale ${Math.round(age_s)} s` : percent(link_percent);
+  return stale ? `${Math.round(age_s)} s ago` : figure(link_percent, 0, "%");
 }
 
-function fill(row, identity, selected) {
-  const { votes_for, votes_against, launched } = identity;
+const classOf = (identity) =>
+  [kindOf(identity), identity.stale && "stale", isSelected(identity.id) && "selected"].filter(Boolean).join(" ");
+
+function fill(row, identity, expelled) {
   const kind = kindOf(identity);
-  row.node.className = [kind, identity.stale && "stale", selected && "selected"].filter(Boolean).join(" ");
-  row.node.dataset.verdict = identity.verdict;
-  row.mark.className = `mark ${kind}`;
-  setText(row.verdict, capitalised(identity.verdict));
-  setText(row.votes, votes_for + votes_against ? `${votes_for} for, ${votes_against} against` : "");
-  setText(row.reason, identity.reason);
   // A ghost has no flight or battery, whatever it claims.
-  setText(row.flight, kind === "ghost" ? "–" : capitalised(words(identity.state ?? "–")));
-  setText(row.mode, kind === "ghost" ? "" : (identity.mode ?? ""));
-  setText(row.readiness, kind === "ghost" ? "" : readiness(identity));
-  row.readiness.className = launched && identity.troubles.length ? "trouble" : "";
-  setText(row.battery, percent(kind === "ghost" ? null : identity.battery_percent));
-  setText(row.link, linkText(identity));
+  const own = kind === "ghost" ? { troubles: [] } : identity;
+  const troubles = kind === "rejected" ? "" : troublesOf(own);
+  const isPlain = kind === "trusted" && identity.votes_for && !identity.dissents && !identity.duplicate;
+  row.node.className = classOf(identity);
+  row.node.dataset.verdict = identity.verdict;
+  row.box.checked = isSelected(identity.id);
+  row.mark.className = `mark ${kind}`;
+  setText(row.verdict, expelled ? "Expelled" : capitalised(identity.verdict));
+  setText(row.flight, flightOf(own) && ` · ${flightOf(own)}`);
+  setText(row.note, capitalised(troubles) || (isPlain ? `${identity.votes_for} for, ${identity.votes_against} against` : identity.reason));
+  row.note.className = troubles ? "trouble" : "";
+  setText(row.height, figure(own.height_m, 1, " m"));
+  setText(row.speed, figure(own.speed_mps, 1, " m/s"));
+  setText(row.fix, own.gnss && own.gnss.quality !== "good" ? capitalised(own.gnss.quality) : (FIXES[own.gnss?.fix] ?? "–"));
+  setText(row.accuracy, own.gnss?.accuracy_m == null ? "–" : `±${own.gnss.accuracy_m.toFixed(own.gnss.accuracy_m < 0.1 ? 2 : 1)} m`);
+  setText(row.battery, figure(own.battery_percent, 0, "%"));
+  setText(row.link, linkOf(identity));
 }
+
+const needsAttention = ({ dissents, duplicate, stale, troubles, preflight, ready }) =>
+  Boolean(dissents || duplicate || stale || troubles.length || (preflight && !ready));
 
 // Launched drones that need attention, then the other launched drones, then strangers.
-function rank({ launched, verdict, dissents, duplicate, stale, troubles }) {
+function rank(identity) {
+  const { launched, verdict } = identity;
   if (!launched) return verdict === "rejected" ? 4 : 3;
   if (verdict === "rejected" || verdict === "disputed") return 0;
-  return dissents || duplicate || stale || troubles.length ? 1 : 2;
+  return needsAttention(identity) ? 1 : 2;
 }
 
 export const byUrgency = (identities) => [...identities].sort((a, b) => rank(a) - rank(b) || a.id - b.id);
 
-export function showIdentities({ state, series }, selected) {
-  for (const [id, row] of rows) {
-    if (id in series.evidence) continue;
-    onScreen.unobserve(row.node);
-    row.node.remove();
-    rows.delete(id);
-  }
-  byUrgency(state.identities).forEach((identity, position) => {
-    const row = rows.get(identity.id) ?? newRow(identity.id);
-    fill(row, identity, identity.id === selected);
-    drawSpark(Object.assign(row, { evidence: series.evidence[identity.id] }));
-    if (body.children[position] !== row.node) body.insertBefore(row.node, body.children[position] ?? null);
+function showRoster(drones) {
+  find("#roster").hidden = drones.length <= MOST_WITHOUT_ROSTER;
+  const nodes = drones.map((drone) => {
+    if (!tiles.has(drone.id)) tiles.set(drone.id, element("button", "", String(drone.id)));
+    const tile = tiles.get(drone.id);
+    tile.className = `${classOf(drone)}${needsAttention(drone) ? " attention" : ""}`;
+    return tile;
   });
+  setChildren(find("#roster"), nodes);
+}
+
+export function showIdentities({ state }) {
+  const nodes = byUrgency(state.identities).map((identity) => {
+    const row = rows.get(identity.id) ?? newRow(identity.id);
+    fill(row, identity, state.expelled.includes(identity.id));
+    return row.node;
+  });
+  setChildren(body, nodes);
+  showRoster(state.identities.filter((each) => each.launched));
   const counts = {
     [state.launched_from === "assumed" ? "assumed launched" : "launched"]: state.launched.length,
     "not launched": state.identities.length - state.launched.length,
@@ -122,10 +113,19 @@ export function showIdentities({ state, series }, selected) {
   setText(find("#census"), parts.map(([name, count]) => `${count} ${name}`).join(" · "));
 }
 
-export const revealIdentity = (id) => rows.get(id)?.node.closest(".scroll").scrollTo(0, rows.get(id).node.offsetTop - 60);
+export function tapAndReveal(id, event) {
+  tap(id, event);
+  const node = rows.get(id)?.node;
+  node?.closest(".scroll")?.scrollTo(0, node.offsetTop - 60);
+}
 
-export function watchIdentities(onIdentity) {
-  const choose = ({ target }) => onIdentity(Number(target.closest("tr")?.dataset.id));
-  body.addEventListener("click", choose);
-  body.addEventListener("keydown", (event) => event.key === "Enter" && choose(event));
+export function watchIdentities() {
+  const idOf = (target) => Number(target.closest("tr").dataset.id);
+  body.addEventListener("change", ({ target }) => toggle(idOf(target)));
+  body.addEventListener("click", (event) => {
+    if (event.target.closest("tr") && !event.target.closest("label")) tap(idOf(event.target), event);
+  });
+  find("#roster").addEventListener("click", (event) => {
+    if (event.target.matches("button")) tapAndReveal(Number(event.target.textContent), event);
+  });
 }

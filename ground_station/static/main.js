@@ -1,46 +1,57 @@
 // Keeps the page in step with the station, or shows the report embedded in it.
 
+import { showAlarms, watchAlarms } from "./alarms.js";
+import { showAnswers } from "./answers.js";
 import { fetchView } from "./api.js";
-import { proposeTarget, showCommands, watchCommands } from "./commands.js";
+import { canCommand, showCommands, watchCommands } from "./commands.js";
+import { watchConfirm } from "./confirm.js";
+import { showDetail, watchDetail } from "./detail.js";
 import { find, setText } from "./dom.js";
-import { byUrgency, revealIdentity, showIdentities, watchIdentities } from "./identities.js";
+import { drafts, openGivenPlan, setDrafts, showDrafts, watchDrafts } from "./drafts.js";
+import { drawHeights, watchHeights } from "./heights.js";
+import { showIdentities, tapAndReveal, watchIdentities } from "./identities.js";
+import { drawMap, keepInView, watchMap } from "./map.js";
 import { drawMatrix, watchMatrix } from "./matrix.js";
-import { drawPlan, watchPlan } from "./plan.js";
 import { showPlayback, watchPlayback } from "./playback.js";
+import { showReadiness } from "./readiness.js";
+import { watchSelection } from "./selection.js";
+import { soundAlarm, watchSound } from "./sound.js";
 import { showSummary } from "./summary.js";
+import { drawTimeline, watchTimeline } from "./timeline.js";
 import { drawTrends } from "./trends.js";
 
-const REFRESH_MS = 200;
+const REFRESH_MS = 250;
+const UNSEEN_REFRESH_MS = 2000;
 const OFFLINE_MS = 2000;
+// Nobody can acknowledge a station that is gone, so that alarm sounds only for a while.
+const OFFLINE_SOUNDS_MS = 10000;
 
 const report = find("#report");
-const zoomButtons = [...document.querySelectorAll("[data-fit]")];
 let view = null;
-let selected = null;
-let fit = report ? "trails" : "flock";
 let updatedMs = Date.now();
+let isAlarming = false;
+let isVettingInSight = Boolean(report);
+let vettingDrawnMs = 0;
 
 function render() {
   if (!view) return;
-  const { identities } = view.state;
   showPlayback(view);
   showCommands(view);
+  showAnswers(view);
   showSummary(view);
-  showIdentities(view, selected);
-  for (const button of zoomButtons) button.ariaPressed = button.dataset.fit === fit;
-  drawPlan(view, fit, selected);
-  drawMatrix(view, selected);
-  drawTrends(view, identities.find(({ id }) => id === selected) ?? byUrgency(identities)[0]);
-}
-
-function select(id) {
-  selected = id === selected ? null : id;
-  render();
-}
-
-function selectAndReveal(id) {
-  select(id);
-  revealIdentity(id);
+  isAlarming = showAlarms(view);
+  showReadiness(view);
+  showIdentities(view);
+  showDetail(view);
+  showDrafts(canCommand());
+  drawMap({ view, draft: drafts.route, pin: drafts.pin });
+  drawHeights(view);
+  drawTimeline(view);
+  if (isVettingInSight || Date.now() - vettingDrawnMs > UNSEEN_REFRESH_MS) {
+    vettingDrawnMs = Date.now();
+    drawMatrix(view);
+    drawTrends(view);
+  }
 }
 
 // On its own timer, so that a request that hangs cannot leave old data looking fresh.
@@ -49,7 +60,8 @@ function showAge() {
   const offline = ageMs > OFFLINE_MS;
   document.body.classList.toggle("offline", offline);
   find("#offline").hidden = !offline;
-  setText(find("#offline"), `No contact with the station for ${Math.round(ageMs / 1000)} s. Everything below is stale.`);
+  if (offline) setText(find("#offline"), `No contact with the station for ${Math.round(ageMs / 1000)} s. Everything below is stale.`);
+  soundAlarm(view?.source, offline ? ageMs < OFFLINE_SOUNDS_MS : isAlarming);
 }
 
 async function refresh() {
@@ -61,24 +73,32 @@ async function refresh() {
   updatedMs = Date.now();
 }
 
+watchAlarms();
 watchCommands();
+watchConfirm();
+watchDetail();
+watchDrafts(render);
+watchHeights(tapAndReveal);
+watchIdentities();
+watchMap(tapAndReveal, (pin) => setDrafts({ pin }));
+watchMatrix(tapAndReveal);
 watchPlayback();
-watchIdentities(select);
-watchMatrix(selectAndReveal);
-watchPlan(selectAndReveal, proposeTarget);
-for (const button of zoomButtons) {
-  button.addEventListener("click", () => {
-    fit = button.dataset.fit;
-    render();
-  });
-}
+watchSelection(render);
+watchSound();
+watchTimeline();
 new ResizeObserver(render).observe(find("#plan"));
 
 if (report) {
   view = JSON.parse(report.textContent);
   document.title = `crowdvet report: ${view.name}`;
+  keepInView("trails");
   render();
 } else {
+  new IntersectionObserver((changes) => {
+    isVettingInSight = changes.at(-1).isIntersecting;
+    render();
+  }, { rootMargin: "-1px" }).observe(find("#vetting"));
   setInterval(showAge, REFRESH_MS);
   refresh();
+  openGivenPlan();
 }

@@ -2,6 +2,7 @@
 
 import { COLOURS, colourOf, label, polyline, stroke, surface } from "./canvas.js";
 import { find } from "./dom.js";
+import { isSelected } from "./selection.js";
 
 const GUTTER_PX = 24;
 const LEAST_LAUNCHED_SHARE = 0.6;
@@ -55,7 +56,7 @@ function drawLabels(pen, identities, launched, xs, ys) {
   }
 }
 
-export function drawMatrix(view, selected) {
+export function drawMatrix(view) {
   const { pen, width, height } = surface(canvas);
   const { ids, rows, counted } = view.matrix;
   const byId = new Map(view.state.identities.map((identity) => [identity.id, identity]));
@@ -70,17 +71,18 @@ export function drawMatrix(view, selected) {
   });
   pen.globalAlpha = 1;
   drawLabels(pen, ids.map((id) => byId.get(id)), launched, xs, ys);
-  const index = ids.indexOf(selected);
-  if (index < 0) return;
   pen.beginPath();
-  pen.rect(xs[0], ys[index], xs.at(-1) - xs[0], ys[index + 1] - ys[index]);
-  pen.rect(xs[index], ys[0], xs[index + 1] - xs[index], ys.at(-1) - ys[0]);
+  ids.forEach((id, index) => {
+    if (!isSelected(id)) return;
+    pen.rect(xs[0], ys[index], xs.at(-1) - xs[0], ys[index + 1] - ys[index]);
+    pen.rect(xs[index], ys[0], xs[index + 1] - xs[index], ys.at(-1) - ys[0]);
+  });
   stroke(pen, COLOURS.ink, 1.5);
 }
 
 export function watchMatrix(onIdentity) {
-  canvas.addEventListener("click", ({ offsetY }) => {
-    const id = rowsShown.ids[rowsShown.edges.findIndex((edge) => edge > offsetY) - 1];
-    if (id) onIdentity(id);
+  canvas.addEventListener("click", (event) => {
+    const id = rowsShown.ids[rowsShown.edges.findIndex((edge) => edge > event.offsetY) - 1];
+    if (id) onIdentity(id, event);
   });
 }

@@ -11,7 +11,7 @@ function clockText(view) {
   const now = clock(view.state.time_s);
   if (view.source === "report") return `${view.name}, as it stood at its end`;
   if (view.source === "replay") return `${now} of ${clock(controls.duration_s)} · ${utc(view.unix_s)}`;
-  if (view.source === "live") return `${now} · ${utc(view.unix_s)}`;
+  if (view.source === "live") return `${now} · ${utc(view.unix_s).slice(-12)}`;
   const untilS = Math.ceil(controls.attack_s - view.state.time_s);
   return `${now} · ${controls.finished ? "finished" : untilS > 0 ? `attack in ${untilS} s` : "under attack"}`;
 }

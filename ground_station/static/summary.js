@@ -1,4 +1,4 @@
-// The headlines, the alarms, and a report's figures.
+// The headlines, and a report's figures.
 
 import { clock, element, find, setList, setText, utc } from "./dom.js";
 
@@ -16,7 +16,7 @@ function showFlight({ flight }) {
   const figures = [
     ["Log begins", utc(flight.start_unix_s)],
     ["Length", clock(flight.duration_s)],
-    ["Furthest from the target", flight.max_tracking_error_m === null ? "–" : `${flight.max_tracking_error_m.toFixed(1)} m`],
+    ["Furthest from the target (horizontal, as claimed)", flight.max_tracking_error_m === null ? "–" : `${flight.max_tracking_error_m.toFixed(1)} m`],
     ["Outside the convergence range", `${flight.off_target_s.toFixed(1)} s`],
     ["First rejection", Number.isFinite(firstS) ? clock(firstS) : "none"],
     ["Identities ever rejected", `${Object.keys(flight.first_rejected_s).length}`],
@@ -29,11 +29,5 @@ function showFlight({ flight }) {
 export function showSummary(view) {
   showHeadline(find("#target-headline"), view.headlines.target);
   showHeadline(find("#trust-headline"), view.headlines.trust);
-  const alarms = view.state.alarms.map(({ severity, text }) => [severity, text]);
-  setText(find("#alarm-count"), alarms.length ? `${alarms.length} active` : "");
-  setList(find("#alarms"), alarms, ([severity, text]) => element("li", severity, element("b", "", severity), text));
-  setList(find("#events"), [...view.events].reverse(), ({ time_s, text, cleared }) =>
-    element("li", "", element("time", "", clock(time_s)), cleared ? `Cleared: ${text}` : text),
-  );
   if (view.flight) showFlight(view);
 }

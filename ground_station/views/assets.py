@@ -1,4 +1,4 @@
-"""The page's files, which ship inside the package."""
+"""The page's files: those inside this package, and the map library from its own."""
 
 from functools import cache
 from importlib.resources import files
@@ -9,12 +9,15 @@ CONTENT_TYPES = {
     "js": "text/javascript",
     "svg": "image/svg+xml",
 }
+LEAFLET = ("leaflet.js", "leaflet.css")
 
 
 @cache
 def assets() -> dict[str, str]:
+    own = (files("ground_station") / "static").iterdir()
+    library = (files("xstatic.pkg.leaflet") / "data" / name for name in LEAFLET)
     return {
         file.name: file.read_text(encoding="utf-8")
-        for file in (files("ground_station") / "static").iterdir()
+        for file in (*own, *library)
         if file.name.rpartition(".")[2] in CONTENT_TYPES
     }

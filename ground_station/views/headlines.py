@@ -4,9 +4,12 @@ from collections import Counter
 from typing import Literal, NamedTuple
 
 from ground_station.assessment.picture import Picture
+from ground_station.assessment.readiness import preflight
 from ground_station.assessment.reasons import Reasons
 from ground_station.assessment.verdict import Verdict
 from ground_station.ids import counted, format_ids, ids_of, name_drones
+from onboard.link.status import State, Trouble
+from onboard.route.track import Phase
 
 
 class Headline(NamedTuple):
@@ -21,13 +24,45 @@ def target_headline(picture: Picture) -> Headline:
         if picture.is_off_target:
             detail = f"Outside the convergence range of {range_m:g} m"
             return Headline("bad", f"Target lost · {error_m:.1f} m off", detail)
-        detail = f"Inside the convergence range of {range_m:g} m"
+        detail = _doing(picture) or f"Inside the convergence range of {range_m:g} m"
         return Headline("good", f"Target held · {error_m:.1f} m off", detail)
-    states = Counter(status.state for _, status in picture.statuses(picture.witnesses))
+    statuses = [status for _, status in picture.statuses(picture.witnesses)]
+    states = Counter(status.state for status in statuses)
     if not states:
         return Headline("unknown", "Target unknown", "No launched drone is reporting")
+    if picture.progress and picture.progress.phase is Phase.DESCENT:
+        return Headline("good", "Home", "Each drone is landing where it took off")
+    if states.keys() == {State.WAITING}:
+        return _readiness(picture)
+    if 2 * sum(Trouble.TARGET_LOST in status.troubles for status in statuses) > len(statuses):
+        return Headline("bad", "Target silent", "The drones do not hear what they are to follow")
     names = (f"{n} {state.name.lower().replace('_', ' ')}" for state, n in states.most_common())
     return Headline("idle", "Not flocking", ", ".join(names))
+
+
+def _doing(picture: Picture) -> str | None:
+    """What the target is doing, unless it is on its own path."""
+    progress = picture.progress
+    if progress is None:
+        return None
+    left = f"{progress.left_s // 60}:{progress.left_s % 60:02} to go"
+    return {
+        Phase.TRANSIT: f"In transit, {left}",
+        Phase.ROUTE: f"On the route to item {progress.item}, {left}",
+        Phase.ARRIVED: "Arrived, and waiting there",
+        Phase.HOME: f"Coming home, {left}",
+    }.get(progress.phase)
+
+
+def _readiness(picture: Picture) -> Headline:
+    board = preflight(picture)
+    behind = frozenset(k for k, each in board.items() if each.stage not in ("ready", "pilot"))
+    ready = f"{len(board) - len(behind)} of {len(board)}" if behind else f"All {len(board)}"
+    if behind:
+        return Headline("caution", f"{ready} ready", f"Not ready: {format_ids(behind, 8)}")
+    if any(each.stage == "pilot" for each in board.values()):
+        return Headline("idle", f"{ready} pass their checks", "Waiting for a pilot to take off")
+    return Headline("good", f"{ready} ready", "Every check passes")
 
 
 def trust_headline(picture: Picture) -> Headline:

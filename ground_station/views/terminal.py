@@ -12,9 +12,11 @@ from rich.table import Table
 from rich.text import Text
 
 from ground_station.assessment.fleet import Fleet
-from ground_station.ids import format_ids
+from ground_station.assessment.troubles import TROUBLES
+from ground_station.ids import format_ids, name_drones
 from ground_station.state import Json, fleet_state
 from ground_station.views.headlines import target_headline, trust_headline
+from onboard.link.status import Trouble
 
 _TONES = {"good": "white on blue", "caution": "black on yellow", "bad": "white on red"}
 _STYLES = {"rejected": "bold yellow", "disputed": "bold magenta", "critical": "bold red"}
@@ -38,6 +40,11 @@ def render(fleet: Fleet) -> Group:
     for alarm in state["alarms"]:
         severity = alarm["severity"]
         lines.append(Text(f"{severity.upper():<9}{alarm['text']}", _STYLES.get(severity, "")))
+    if pair := state["closest_pair"]:
+        lines.append(
+            Text("Closest pair: {} and {}, {:.1f} m".format(*pair["ids"], pair["distance_m"]))
+        )
+    lines += _problems(state["identities"])
     strangers: dict[str, list[int]] = {}
     for each in state["identities"]:
         if not each["launched"]:
@@ -48,11 +55,23 @@ def render(fleet: Fleet) -> Group:
     return Group(*lines, _table([each for each in state["identities"] if each["launched"]]))
 
 
+def _problems(identities: list[Json]) -> Iterator[Text]:
+    """Why drones are not ready. Those with the same problem share a line."""
+    drones: dict[tuple[str, str], list[int]] = {}
+    for each in identities:
+        for problem in each["preflight"]["problems"] if each["preflight"] else ():
+            words = ": ".join(filter(None, (problem["check"], problem["message"])))
+            drones.setdefault((problem["verdict"].upper(), words), []).append(each["id"])
+    for (verdict, words), ids in drones.items():
+        yield Text(f"{verdict:<9}{name_drones(frozenset(ids))}: {words}")
+
+
 def _table(drones: list[Json]) -> Table:
     columns = ("Id", "Verdict", "Votes", "State", "Mode", "Batt", "Link", "Readiness")
     table = Table(*columns, box=None, pad_edge=False)
     # A short screen cuts the table off, so those that need attention come first.
     for drone in sorted(drones, key=lambda each: each["verdict"] == "trusted" and each["ready"]):
+        troubles = ", ".join(TROUBLES[Trouble[name.upper()]].words for name in drone["troubles"])
         table.add_row(
             str(drone["id"]),
             drone["verdict"],
@@ -61,7 +80,7 @@ def _table(drones: list[Json]) -> Table:
             drone["mode"] or "-",
             _percent(drone["battery_percent"]),
             "STALE" if drone["stale"] else _percent(drone["link_percent"]),
-            "ready" if drone["ready"] else ", ".join(drone["troubles"]) or "-",
+            "ready" if drone["ready"] else troubles or "-",
             style="dim" if drone["stale"] else _STYLES.get(drone["verdict"]),
         )
     return table

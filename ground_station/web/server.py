@@ -3,21 +3,26 @@
 import asyncio
 import secrets
 from collections.abc import Awaitable, Callable
+from typing import NamedTuple
 
 from aiohttp import web
+from pydantic import Field
 
 from ground_station.source import Control, Source
 from ground_station.state import Json, fleet_state, rounded
 from ground_station.views.assets import CONTENT_TYPES, assets
+from ground_station.views.map import route_view
 from ground_station.views.page import page_view
 from ground_station.web.access import is_own_host
 from ground_station.web.request import CommandRequest
 from ground_station.web.tiles import Tiles
-from onboard.base.schema import S, validate
+from onboard.base.schema import S, Section, SystemId, validate
 from onboard.errors import InputError
-from onboard.link.commands import Verb
+from onboard.route.plan_file import parse_plan
 
-_MAX_BODY_BYTES = 8192
+# A plan file may have 1 MB, and grows when it is quoted as JSON.
+_MAX_BODY_BYTES = 3 << 20
+_SHOWN_ORDERS = 8
 _ANSWER_POLL_S = 0.05
 # Tiles change only when the station is started with another file.
 _TILE_CACHE = "private, max-age=60"
@@ -30,9 +35,26 @@ _HEADERS = {
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
-def make_app(source: Source, token: str, host: str, tiles: Tiles | None = None) -> web.Application:
+class PlanFile(Section):
+    plan: str
+    name: str = Field("plan", max_length=255)
+
+
+class Scenery(NamedTuple):
+    """What the map shows besides the fleet."""
+
+    tiles: Tiles | None = None
+    plan: PlanFile | None = None
+
+
+class Acknowledgement(Section):
+    kind: str = Field(max_length=100)
+    ids: frozenset[SystemId] | None = None
+
+
+def make_app(source: Source, token: str, host: str, scenery: Scenery) -> web.Application:
     # Leaflet cancels a tile by giving it an empty `data:` image.
-    images = filter(None, ("'self'", "data:", tiles and tiles.origin))
+    images = filter(None, ("'self'", "data:", scenery.tiles.origin if scenery.tiles else None))
     headers = _HEADERS | {"Content-Security-Policy": f"{_POLICY}; img-src {' '.join(images)}"}
 
     @web.middleware
@@ -47,13 +69,17 @@ def make_app(source: Source, token: str, host: str, tiles: Tiles | None = None) 
         response.headers.setdefault("Cache-Control", "no-store")
         return response
 
-    routes = _Routes(source, token, tiles)
+    assets()  # A missing map library must stop the start, and not break the page later.
+    routes = _Routes(source, token, scenery)
     app = web.Application(middlewares=[guard], client_max_size=_MAX_BODY_BYTES)
     app.router.add_get("/", _asset)
     app.router.add_get("/static/{name}", _asset)
     app.router.add_get("/tiles/{z:[0-9]{1,2}}/{x:[0-9]{1,8}}/{y:[0-9]{1,8}}", routes.tile)
     app.router.add_get("/api/state", routes.state)
     app.router.add_post("/api/command", routes.command)
+    app.router.add_post("/api/acknowledge", routes.acknowledge)
+    app.router.add_get("/page/plan", routes.given_plan)
+    app.router.add_post("/page/plan", routes.preview)
     app.router.add_get("/page/view", routes.view)
     app.router.add_post("/page/control", routes.control)
     return app
@@ -93,8 +119,9 @@ async def _body(request: web.Request, model: type[S]) -> S:
 
 
 class _Routes:
-    def __init__(self, source: Source, token: str, tiles: Tiles | None) -> None:
-        self._source, self._tiles = source, tiles
+    def __init__(self, source: Source, token: str, scenery: Scenery) -> None:
+        self._source = source
+        self._tiles, self._plan = scenery
         self._authorization = f"Bearer {token}".encode()
 
     def _has_token(self, request: web.Request) -> bool:
@@ -118,6 +145,8 @@ class _Routes:
         view = page_view(self._source.fleet) | self._session()
         view["controls"] = self._source.controls()
         view["tiles"] = self._tiles.describe() if self._tiles else None
+        orders = station.commander.orders if station and station.commander else []
+        view["orders"] = [order.state() for order in orders[-_SHOWN_ORDERS:]]
         view["has_key"] = bool(station and station.commander)
         view["has_token"] = self._has_token(request)
         return web.json_response(view)
@@ -135,6 +164,22 @@ class _Routes:
         self._source.control(await _body(request, Control))
         return web.json_response({})
 
+    async def given_plan(self, _: web.Request) -> web.Response:
+        return web.json_response(self._plan.model_dump() if self._plan else None)
+
+    async def preview(self, request: web.Request) -> web.Response:
+        file = await _body(request, PlanFile)
+        route = await asyncio.to_thread(parse_plan, file.plan, file.name)
+        return web.json_response(route_view(route))
+
+    async def acknowledge(self, request: web.Request) -> web.Response:
+        if not self._has_token(request):
+            return _error(401, "acknowledging needs the station's token")
+        wanted = await _body(request, Acknowledgement)
+        if not self._source.fleet.alarms.acknowledge(wanted.kind, wanted.ids):
+            raise InputError(f"no alarm of the kind {wanted.kind!r} stands")
+        return web.json_response({})
+
     async def command(self, request: web.Request) -> web.Response:
         """Answers once every drone has, or the station has given up."""
         if not self._has_token(request):
@@ -143,8 +188,7 @@ class _Routes:
         station = self._source.station
         if station is None:
             raise InputError("no fleet is flying: there is nobody to command")
-        drones = frozenset(wanted.drones or ())
-        order = station.command(Verb[wanted.verb.upper()], drones, wanted.place)
+        order = station.instruct(wanted.instruction(), frozenset(wanted.drones or ()))
         while not order.is_settled:
             await asyncio.sleep(_ANSWER_POLL_S)
         return web.json_response(order.state())

@@ -11,8 +11,7 @@ from aiohttp import web
 
 from ground_station.source import Source
 from ground_station.web.access import Access, check_port, published
-from ground_station.web.server import make_app
-from ground_station.web.tiles import Tiles
+from ground_station.web.server import Scenery, make_app
 from onboard.errors import InputError, RunError
 from onboard.host.interrupts import deferred_interrupts
 
@@ -23,7 +22,7 @@ _SHUTDOWN_S = 0.5
 
 
 class Service:
-    def __init__(self, host: str, port: int, tiles: Tiles | None = None) -> None:
+    def __init__(self, host: str, port: int, scenery: Scenery) -> None:
         """Takes the port at once, so that a clash is found before anything else is opened.
 
         Until `close`, Ctrl-C and SIGTERM only tell `run` to end.
@@ -37,7 +36,7 @@ class Service:
         except OSError as error:
             cause = str(error.strerror).partition(" (")[0]
             raise RunError(f"cannot serve on {host}:{port}: {cause}; try another --port") from None
-        self._host, self._tiles = host, tiles
+        self._host, self._scenery = host, scenery
         self.port: int = self._socket.getsockname()[1]
         shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         shown = f"[{shown}]" if ":" in shown else shown
@@ -63,7 +62,7 @@ class Service:
     async def _serve(
         self, source: Source, announce: Callable[[], object], keep_going: Callable[[], bool]
     ) -> None:
-        app = make_app(source, self.access.token, self._host, self._tiles)
+        app = make_app(source, self.access.token, self._host, self._scenery)
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=_SHUTDOWN_S)
         await runner.setup()
         try:

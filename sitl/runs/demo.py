@@ -7,7 +7,7 @@ from ground_station.assessment.fleet import Fleet
 from ground_station.source import Control
 from ground_station.state import Json
 from ground_station.station import Station, StationKeys
-from ground_station.views.page import error_series
+from ground_station.views.timeline import error_series
 from sitl.runs.simulation import Simulation
 from sitl.scenario import Defence, Scenario
 
@@ -101,7 +101,7 @@ class Demo:
             "defended": self._defended,
             "finished": self.finished,
             "attack_s": self._scenario.attack.start_s - self._shown.start_s,
-            "other": error_series(other.history),
+            "other": error_series(other),
         }
 
     def summaries(self) -> dict[str, dict[str, Any]]:

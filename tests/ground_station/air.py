@@ -29,6 +29,11 @@ class Voice:
     north_m: float = 0.0
     status: Status = STATUS
     key: bytes | None = None
+    height_m: float = 15.0
+    velocity_ned_mps: tuple = (0, 0, 0)
+    armed: bool = True
+    records: list = field(default_factory=list)
+    """Sent beside the report and the status."""
 
     def __post_init__(self):
         self.writer = frames.FrameWriter(self.id, self.key)
@@ -38,11 +43,11 @@ class Voice:
         levels = bytes(7 if k in self.trusts else 249 if k in self.accuses else 0 for k in heard)
         trusted = frozenset(self.trusts) - {self.id}
         report = Report(round(time_s / STEP_S) % 65536, frozenset(heard), trusted, levels)
-        fix = Fix(time_s, *MAP.to_global((self.north_m, 0, -15)), (0, 0, 0))
-        records = pack_records([encode_report(report), encode_status(self.status)])
+        fix = Fix(time_s, *MAP.to_global((self.north_m, 0, -self.height_m)), self.velocity_ned_mps)
+        records = pack_records([encode_report(report), encode_status(self.status), *self.records])
         payloads = [
-            (frames.POSITION, encode_position(fix)),
-            (frames.HEARTBEAT, encode_heartbeat(Heartbeat(Mode.OFFBOARD, True, False))),
+            (frames.POSITION, encode_position(fix, self.height_m)),
+            (frames.HEARTBEAT, encode_heartbeat(Heartbeat(Mode.OFFBOARD, self.armed, False))),
             *((frames.EXTENSION, payload) for payload in records),
         ]
         return [self.writer.pack(kind, payload, UNIX_S + time_s) for kind, payload in payloads]

@@ -158,6 +158,21 @@ def test_the_target_is_lost_only_by_drones_that_should_follow_it(state, troubles
     assert ("off_target" in alarms(seen)) == ("lost" in title)
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"target_deg": MAP.to_global((80, 0, 0))[:2]},
+        {"state": State.HOLDING, "troubles": Trouble.SWARM_LOST},
+    ],
+    ids=["sent elsewhere", "left behind"],
+)
+def test_one_drone_far_from_the_flock_does_not_lose_it_the_target(change):
+    voices = camp(HONEST)
+    voices[0].north_m, voices[0].status = 80, STATUS._replace(**change)
+    state = Bench(HONEST).run(voices)
+    assert (state["tracking_error_m"], state["target"]["latitude_deg"]) == (0, ORIGIN[0])
+
+
 def test_two_transmitters_on_one_id_raise_an_alarm_and_are_never_averaged():
     bench, fleet = Bench(LAUNCHED), camp(LAUNCHED)
     bench.run(fleet)

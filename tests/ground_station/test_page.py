@@ -3,57 +3,19 @@
 import shutil
 from contextlib import closing
 
-import pytest
-
 from crowdvet.cli import main
 from onboard.link.status import State
 from tests.ground_station.air import camp, foreign_log
-from tests.ground_station.rig import PATIENCE_S, Flight, serving
+from tests.ground_station.chromium import expect
+from tests.ground_station.rig import Flight, serving
 from tests.waiting import eventually
 
-playwright = pytest.importorskip("playwright.sync_api")
-expect = playwright.expect
-expect.set_options(timeout=PATIENCE_S * 1000)
-
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-sync",
-    "--no-first-run",
-]
 COUNT_PIXELS = """(canvas, colour) => {
   const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
   const matches = (i) => colour.every((part, k) => data[i + k] === part);
   return data.filter((_, i) => i % 4 === 0 && matches(i)).length;
 }"""
 REJECTED_RGBA = [0xC2, 0x4A, 0, 255]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if path is None:
-        pytest.skip("no chromium on the PATH")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=path, args=QUIET)
-
-
-@pytest.fixture
-def page(browser):
-    page = browser.new_page(viewport={"width": 1440, "height": 900})
-    page.set_default_timeout(PATIENCE_S * 1000)
-    requests, errors = [], []
-    page.on("request", lambda request: requests.append(request.url))
-    page.on("pageerror", errors.append)
-    # The page's policy would block an outside request before it is made, and say so here.
-    page.on("console", lambda line: "Security Policy" in line.text and errors.append(line.text))
-    yield page
-    page.close()
-    home = requests[0].partition("#")[0]
-    assert [url for url in requests if not url.startswith((home, "data:"))] == []
-    assert errors == []
 
 
 def judged(page, verdict):
@@ -83,13 +45,13 @@ def test_an_attack_appears_is_rejected_and_the_fleet_obeys_the_page(page, tmp_pa
         page.click("#cancel")
         assert station.state()["command"] is None
         page.click("[data-verb=hold]")
-        expect(page.locator("#answers")).to_have_text("Hold: accepted by 5 of 5")
+        expect(page.locator("#answers span")).to_have_text("Hold: accepted by 5 of 5")
         eventually(lambda: flight.states() == {State.HOLDING}, "the hold")
 
         page.click("[data-verb=target]")
         page.fill("[name=latitude]", "48")
         page.click("#send")
-        expect(page.locator("#answers")).to_contain_text("Outside fence: 1, 2, 3, 4, 5")
+        expect(page.locator("#answers")).to_contain_text("Outside fence: 1–5")
         page.click("[data-verb=land]")
         expect(page.locator("#confirm h2")).to_have_text("Land all 5 drones?")
         page.click("#send")
@@ -113,7 +75,7 @@ def test_a_replay_seeks_both_ways_and_rejects_exactly_the_clique(page, clique):
         assert judged(page, "trusted") == clique.trusted
         assert page.locator("#plan").evaluate(COUNT_PIXELS, REJECTED_RGBA) > 500
         page.click("tr[data-id='20']")
-        expect(page.locator("#evidence-chart h3")).to_have_text("Evidence on 20: rejected")
+        expect(page.locator("#detail h3")).to_have_text("Identity 20: rejected")
 
         page.fill("#seek", "4")
         expect(page.locator("#trust-headline h2")).to_have_text("All 13 drones trusted")
@@ -143,7 +105,7 @@ def test_250_identities_fit_a_tablet(page, tmp_path):
     page.goto(log.with_suffix(".html").as_uri())
     expect(page.locator("#trust-headline")).to_be_in_viewport(ratio=1)
     page.click("tr[data-id='250']")
-    expect(page.locator("#evidence-chart h3")).to_have_text("Evidence on 250: rejected")
+    expect(page.locator("#detail h3")).to_have_text("Identity 250: rejected")
     assert (judged(page, "trusted"), judged(page, "rejected")) == (fleet, ghosts)
     assert page.evaluate("document.documentElement.scrollWidth") == 768
 

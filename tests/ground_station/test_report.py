@@ -5,6 +5,7 @@ import pytest
 from pymavlink.dialects.v10 import common as mavlink1
 
 from crowdvet.cli import main
+from onboard.base.geo import LocalFrame
 from sitl.runs.simulation import simulate
 from sitl.scenario import load_scenario
 from tests.ground_station.air import UNIX_S, Voice, camp, foreign_log, stamped
@@ -62,6 +63,22 @@ def test_the_station_s_tracking_error_matches_the_truth(report, tmp_path):
     assert truth["max_error_m"] > 7.5
     assert found["max_tracking_error_m"] == pytest.approx(truth["max_error_m"], abs=1)
     assert found["off_target_s"] > 0
+    assert found["simulated_max_error_m"] == pytest.approx(truth["max_error_m"], abs=0.01)
+    assert [each["kind"] for each in found["events"] if "Target lost" in each["text"]]
+
+
+def test_a_redirect_of_50_m_is_on_the_time_line_and_is_no_alarm(report, tmp_path):
+    scenario = load_scenario("sybil", ["drones=4", "attack.spawners=0"])
+    latitude_deg, longitude_deg, _ = LocalFrame(scenario.origin).to_global((0, 50, 0))
+    place = f"{{latitude_deg: {latitude_deg}, longitude_deg: {longitude_deg}}}"
+    redirect = f"commands=[{{at_s: 4, verb: target, target: {place}}}]"
+    overrides = ["drones=4", "attack.spawners=0", "duration_s=32", redirect]
+    simulate(load_scenario("sybil", overrides), out=tmp_path)
+    found = report(tmp_path / "swarm.tlog")
+    assert (found["events"], found["off_target_s"]) == ([], 0)
+    assert found["progress"]["phase"] == "arrived"
+    assert found["target"]["longitude_deg"] == pytest.approx(longitude_deg, abs=1e-5)
+    assert (found["commands"][-1]["verb"], len(found["commands"][-1]["results"])) == ("target", 4)
 
 
 def test_a_torn_log_without_its_header_opens_and_says_what_was_assumed(report, clique, tmp_path):

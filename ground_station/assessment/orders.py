@@ -1,0 +1,120 @@
+"""The operator's commands as the link shows them, so that a log tells the same story as the flight.
+
+Anyone with the fleet's key can send a frame as the station. So a command counts only if it is new
+and carries the operator's signature. Where the operator's public key is not known, it counts once
+a launched drone, which does know the key, has answered it.
+"""
+
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from onboard.link.commands import Ack, Command, Result, Verb, decode_command, parse_command
+from onboard.link.extension import Kind, unpack_records
+from onboard.link.frames import EXTENSION, STATION_ID, Frame
+from onboard.link.idset import NOBODY, IdSet
+from onboard.link.route import Assembly
+from onboard.link.telemetry import MalformedError
+from onboard.settings.route import Place, Route
+
+_REMEMBERED_ORDERS = 500
+_OPEN_ORDERS = 64
+_REMEMBERED_ROUTES = 4
+# A copy this long after it was sent is a recording.
+_FRESH_S = 30.0
+# Forgeries must not keep the station busy checking them.
+_MOST_FAILURES_AT_ONCE = 32
+
+
+@dataclass(slots=True)
+class Given:
+    time_s: float
+    command: Command
+    acks: dict[int, Ack] = field(default_factory=dict)
+    is_listed: bool = False
+
+    @property
+    def accepted_by(self) -> IdSet:
+        return frozenset(k for k, ack in self.acks.items() if ack.result is Result.ACCEPTED)
+
+
+class OrderLog:
+    def __init__(self, extension_type: int, operator_public: bytes | None) -> None:
+        self.given: deque[Given] = deque(maxlen=_REMEMBERED_ORDERS)
+        self.expelled: IdSet = NOBODY
+        self.destination: Place | None = None
+        """The place to which the flock was last redirected, unless it has been sent on since."""
+        self._route_id = b""
+        self._routes: dict[bytes, Assembly] = {}
+        self._open: dict[int, Given] = {}
+        self._extension_type = extension_type
+        self._operator_public = operator_public
+
+    @property
+    def route(self) -> Route | None:
+        """The last one that the flock took on."""
+        return self._routes[self._route_id].route if self._route_id in self._routes else None
+
+    def hear(self, time_s: float, unix_s: float, heard: Iterable[Frame]) -> None:
+        failures = 0
+        for sender, message_id, payload, _ in heard:
+            if sender != STATION_ID or message_id != EXTENSION:
+                continue
+            try:
+                for kind, body in unpack_records(payload, self._extension_type):
+                    if kind == Kind.COMMAND:
+                        self._read(time_s, unix_s, body)
+            except MalformedError:
+                if (failures := failures + 1) >= _MOST_FAILURES_AT_ONCE:
+                    return
+
+    def _read(self, time_s: float, unix_s: float, body: bytes) -> None:
+        command = parse_command(body)
+        if not self._is_news(command, unix_s):
+            return
+        if self._operator_public:
+            decode_command(body, self._operator_public)
+        if command.verb is Verb.PART:
+            self._routes[command.route_id].add(command)
+            return
+        if command.verb is Verb.LOAD:
+            self._routes[command.route_id] = self._routes.pop(command.route_id, Assembly())
+            spare = [name for name in self._routes if name != self._route_id]
+            for name in spare[:-_REMEMBERED_ROUTES]:
+                del self._routes[name]
+        given = self._open[command.issued_unix_us] = Given(time_s, command)
+        if len(self._open) > _OPEN_ORDERS:
+            del self._open[next(iter(self._open))]
+        if self._operator_public:
+            self._list(given)
+
+    def _is_news(self, command: Command, unix_s: float) -> bool:
+        if command.verb is Verb.PART:
+            assembly = self._routes.get(command.route_id)
+            return assembly is not None and assembly.route is None
+        sent_unix_s = command.issued_unix_us / 1e6 + (command.sent_after_s or 0.0)
+        return command.issued_unix_us not in self._open and abs(unix_s - sent_unix_s) <= _FRESH_S
+
+    def _list(self, given: Given) -> None:
+        if not given.is_listed:
+            given.is_listed = True
+            self.given.append(given)
+
+    def hear_answers(self, acks: Iterable[tuple[int, Ack]], launched: IdSet) -> None:
+        for sender, ack in acks:
+            given = self._open.get(ack.issued_unix_us)
+            if given and sender in launched & given.command.recipients and ack.reason.is_final:
+                self._list(given)
+                was_accepted = bool(given.accepted_by)
+                given.acks.setdefault(sender, ack)
+                if given.accepted_by and not was_accepted:
+                    self._take_effect(given.command)
+
+    def _take_effect(self, command: Command) -> None:
+        if command.verb is Verb.EXPEL:
+            self.expelled |= command.ids
+        elif command.verb is Verb.ADMIT:
+            self.expelled -= command.ids
+        elif command.verb in (Verb.TARGET, Verb.ROUTE, Verb.HOME) and not command.aside:
+            self.destination = command.target_deg
+            self._route_id = command.route_id or self._route_id
