@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+from collections.abc import Sequence
 
 from onboard.link import extension, frames, gossip
 from onboard.link.extension import Kind
@@ -44,10 +45,13 @@ class Hub:
                 self.states[sender - 1], self.ready[sender - 1] = status.state, not status.troubles
         return list(sent.values()), from_station
 
-    def deliver(self, delivery: Delivery, from_ground: list[bytes]) -> None:
+    def deliver(self, delivery: Delivery, from_ground: Sequence[Sequence[bytes]]) -> None:
+        """`from_ground` has what each drone hears of the operator."""
         ports = zip(self.link_ports, self.feed_ports, strict=True)
-        for (link_port, feed_port), reception in zip(ports, delivery.drones, strict=True):
-            for datagram in reception.datagrams + from_ground:
+        for (link_port, feed_port), reception, commands in zip(
+            ports, delivery.drones, from_ground, strict=True
+        ):
+            for datagram in (*reception.datagrams, *commands):
                 self._send(datagram, link_port)
             lines = [
                 json.dumps({key: value for key, value in m._asdict().items() if value is not None})

@@ -1,32 +1,41 @@
 """A scenario in real time: one autopilot and one unmodified `crowdvet fly` for each drone."""
 
 import shutil
+import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import yaml
 
-from onboard.base.geo import Motion, Origin, Vector
 from onboard.errors import InputError, RunError
 from onboard.host.installation import load_keys
 from onboard.host.interrupts import Interrupts, deferred_interrupts
 from onboard.host.keys import FILE_NAMES, generate_keys, read_key
+from onboard.link.idset import NOBODY
 from onboard.link.status import State
 from sitl.realtime.commander import Follower, Script
+from sitl.realtime.fleets import (
+    ScenarioPx4s,
+    ScenarioStandIns,
+    StandInFleet,
+    refuse_what_px4_cannot_do,
+)
 from sitl.realtime.hub import Hub
 from sitl.realtime.processes import Children, tail
-from sitl.realtime.px4 import Px4Fleet, find_px4
-from sitl.realtime.standin import StandIn
+from sitl.realtime.px4 import find_px4
 from sitl.runs.arena import Arena
 from sitl.scenario import Defence, Scenario, vehicle_settings
 from sitl.world.credentials import Credentials
 from sitl.world.truth import Truth
+
+__all__ = ["LiveOptions", "StandInFleet", "fly_live"]
 
 _TICK_S = 0.025
 _TAKEOFF_LIMIT_S = 150.0
@@ -44,26 +53,30 @@ class LiveOptions(NamedTuple):
     """With the user's keys, the user's ground station gives the commands."""
 
 
-class StandInFleet:
-    gives_truth = True
+class _Pilots(Children):
+    """The `crowdvet fly` processes, by the index of their drones."""
 
-    def __init__(self, origin: Origin, starts_ned_m: Sequence[Vector]) -> None:
-        self.standins = [StandIn(i, origin, start) for i, start in enumerate(starts_ned_m, 1)]
-        self.urls = [f"udpout://127.0.0.1:{standin.port}" for standin in self.standins]
+    def __init__(self) -> None:
+        super().__init__()
+        self._files: list[Path] = []
+        self._running: dict[int, subprocess.Popen[bytes]] = {}
 
-    def motions(self) -> list[Motion]:
-        airframes = (standin.model.airframe for standin in self.standins)
-        return [Motion(each.position_ned_m, each.velocity_ned_mps) for each in airframes]
+    def add(self, vehicle_file: Path) -> None:
+        self._files.append(vehicle_file)
+        self._launch(len(self._files) - 1)
 
-    def clock_s(self) -> float:
-        return time.monotonic()
+    def _launch(self, drone: int) -> None:
+        path = self._files[drone]
+        command: list[str | Path] = [sys.executable, "-m", "crowdvet", "fly", path]
+        self._running[drone] = self.start(command, path.with_suffix(".log"))
 
-    def failure(self) -> None:
-        return None
-
-    def close(self) -> None:
-        for standin in self.standins:
-            standin.close()
+    def keep_dead(self, dead: Sequence[bool]) -> None:
+        """Kill these, and start any other that was killed earlier."""
+        for drone, is_dead in enumerate(dead):
+            if is_dead and drone in self._running:
+                self.kill(self._running.pop(drone))
+            elif not is_dead and drone not in self._running:
+                self._launch(drone)
 
 
 def fly_live(
@@ -77,6 +90,8 @@ def fly_live(
     """Run `scenario` and return its summary. Everything started is stopped again."""
     if not scenario.attack.yields or scenario.vehicle.model != "px4":
         raise InputError("attack.yields: false and vehicle.model: ideal need --autopilot model")
+    if options.autopilot == "px4":
+        refuse_what_px4_cannot_do(scenario)
     binary = find_px4(options.px4) if options.autopilot == "px4" else None
     following = {}
     if options.keys is None and scenario.target.source == "path":
@@ -100,13 +115,13 @@ def fly_live(
 
         hub = stack.enter_context(closing(Hub(scenario.drones, options.station_port)))
         starts = [(*start_m, 0.0) for start_m in world.cast.starts_m]
-        fleet: Px4Fleet | StandInFleet = (
-            Px4Fleet(binary, scenario.origin, starts, folder)
+        fleet: ScenarioPx4s | ScenarioStandIns = (
+            ScenarioPx4s(binary, scenario, world.cast.faults, starts, seed, folder)
             if binary
-            else StandInFleet(scenario.origin, starts)
+            else ScenarioStandIns(scenario, world.cast.faults, starts, seed)
         )
         stack.callback(fleet.close)
-        pilots = stack.enter_context(closing(Children()))
+        pilots = stack.enter_context(closing(_Pilots()))
         for drone, hacked in enumerate(world.cast.hacked.tolist()):
             settings = vehicle_settings(
                 scenario,
@@ -126,7 +141,7 @@ def fly_live(
             )
             path = folder / f"drone-{drone + 1}.yaml"
             path.write_text(yaml.safe_dump(settings.model_dump(mode="json")))
-            pilots.start([sys.executable, "-m", "crowdvet", "fly", path], path.with_suffix(".log"))
+            pilots.add(path)
 
         operator: Script | Follower
         if options.keys is None and private_key:
@@ -137,6 +152,7 @@ def fly_live(
         return world.summary(
             autopilot=options.autopilot,
             flocking_at_end=world.flocking(hub.states),
+            **operator.summary(),
             **pace.summary(),
         )
 
@@ -170,8 +186,8 @@ class _Pace:
 class _Run(NamedTuple):
     world: Arena
     hub: Hub
-    fleet: Px4Fleet | StandInFleet
-    pilots: Children
+    fleet: ScenarioPx4s | ScenarioStandIns
+    pilots: _Pilots
     operator: Script | Follower
     interrupts: Interrupts
 
@@ -197,11 +213,20 @@ class _Run(NamedTuple):
         sent, from_station = self.hub.collect()
         positions, velocities = map(np.array, zip(*self.fleet.motions(), strict=True))
         unix_s = time.time()
-        time_s, target, commands = self.operator.tick(unix_s, self.fleet.clock_s(), from_station)
-        time_s = _BEFORE_START_S + waited_s if time_s is None else time_s
-        truth = Truth(time_s, unix_s, positions, velocities, target)
+        moment = self.operator.tick(unix_s, self.fleet.clock_s(), from_station)
+        time_s = _BEFORE_START_S + waited_s if moment.time_s is None else moment.time_s
+        self.fleet.suffer(time_s, _TICK_S)
+        dead = self.world.cast.faults.active(time_s, "process").tolist()
+        self.pilots.keep_dead(dead)
+        for drone in compress(range(len(dead)), dead):
+            self.hub.states[drone], self.hub.verdicts[drone] = State.ENDED, NOBODY
+        truth = Truth(time_s, unix_s, positions, velocities, moment.target, moment.excused)
         delivery = self.world.exchange(truth, sent, self.hub.verdicts)
-        self.hub.deliver(delivery, [*from_station, *commands])
+        self.operator.hear(delivery.ground)
+        if time_s >= 0:
+            self.world.metrics.sample_states(self.hub.states)
+        from_ground = self.world.from_ground(truth, [*from_station, *moment.commands])
+        self.hub.deliver(delivery, from_ground)
         return time_s
 
     def _await_takeoff(self, progress: Progress, folder: Path, waited_s: float) -> None:

@@ -25,7 +25,7 @@ class Children:
     ) -> subprocess.Popen[bytes]:
         if sys.platform == "linux":
             command = [sys.executable, "-I", "-S", tether.__file__, str(os.getpid()), *command]
-        with log.open("wb") as output:
+        with log.open("ab") as output:
             process = subprocess.Popen(
                 command,
                 stdin=subprocess.DEVNULL,
@@ -38,6 +38,12 @@ class Children:
         self._logs[process] = log
         return process
 
+    def kill(self, process: subprocess.Popen[bytes]) -> None:
+        """End a child as a crash would. That does not count as a failure."""
+        process.kill()
+        process.wait()
+        del self._logs[process]
+
     def failure(self) -> str | None:
         """The last words of the first child that has ended badly."""
         for process, log in self._logs.items():
@@ -46,7 +52,7 @@ class Children:
         return None
 
     def all_ended(self) -> bool:
-        return all(process.poll() is not None for process in self._logs)
+        return bool(self._logs) and all(process.poll() is not None for process in self._logs)
 
     def close(self) -> None:
         running = [process for process in self._logs if process.poll() is None]

@@ -3,6 +3,7 @@
 import os
 import shutil
 import statistics
+import struct
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
@@ -12,6 +13,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from onboard.base.geo import ZERO, LocalFrame, Motion, Origin, Vector, moved
 from onboard.errors import InputError, RunError
+from onboard.link.frames import STATION_COMPONENT, STATION_ID
 from sitl.realtime.processes import Children, drain, loopback_socket
 from sitl.realtime.standin import SAFE_PARAMETERS
 
@@ -151,6 +153,18 @@ class Px4Fleet:
             Motion(moved(position, velocity, min(now_s - seen_s, 1 / _TRUTH_HZ)), velocity)
             for seen_s, (position, velocity) in self._seen
         ]
+
+    def set_parameter(self, instance: int, name: str, value: float) -> None:
+        """An `int` sets one of PX4's integers. No answer is awaited."""
+        wire_type = mavlink.MAV_PARAM_TYPE_REAL32
+        if isinstance(value, int):
+            # PX4 expects an integer's bytes in the float field.
+            (value,) = struct.unpack("<f", struct.pack("<i", value))
+            wire_type = mavlink.MAV_PARAM_TYPE_INT32
+        system_id = int(self._parameters[instance].get("MAV_SYS_ID", instance + 1))
+        message = mavlink.MAVLink_param_set_message(system_id, 1, name.encode(), value, wire_type)
+        frame = message.pack(mavlink.MAVLink(None, STATION_ID, STATION_COMPONENT))
+        self._sockets[instance].sendto(frame, ("127.0.0.1", _TRUTH_PORT + instance))
 
     def clock_s(self) -> float:
         """The instances' mean time as of `motions`. Each loses whatever time it is kept waiting."""

@@ -72,11 +72,13 @@ class Arena:
                 self._recorder.sample(truth, roles, verdicts, self.attack.ghosts)
         return delivery
 
-    def from_ground(self, time_s: float, datagrams: Sequence[bytes]) -> list[Sequence[bytes]]:
+    def from_ground(self, truth: Truth, datagrams: Sequence[bytes]) -> list[Sequence[bytes]]:
         """What each drone hears of the ground station's datagrams."""
         shape = (self.scenario.drones, len(datagrams))
         arrives = self._uplink_rng.random(shape) >= self.scenario.radio.loss
-        arrives &= self.cast.hears(time_s)[:, None]
+        arrives &= self.cast.hears(truth.time_s)[:, None]
+        if self._recorder:
+            self._recorder.hear(truth.unix_s, datagrams)
         return [list(compress(datagrams, row)) for row in arrives.tolist()]
 
     def flocking(self, states: Sequence[State]) -> int:

@@ -119,7 +119,7 @@ class Simulation:
         self._true_target.hear(from_ground)
         self._conditions.apply(truth.time_s, 1 / self.scenario.rate_hz)
         self._stop_and_start(truth.time_s)
-        heard = self.world.from_ground(truth.time_s, from_ground)
+        heard = self.world.from_ground(truth, from_ground)
         self.outputs = [self._fly(drone, truth, heard[drone]) for drone in range(len(self.agents))]
         sent = [[output.datagram] for output in self.outputs]
         delivery = self.world.exchange(truth, sent, [output.trusted for output in self.outputs])

@@ -68,7 +68,9 @@ class Cast:
         return ~self.faults.active(time_s, "radio", "mute", "process", "late")
 
     def hears(self, time_s: float) -> NDArray[np.bool_]:
-        return ~self.faults.active(time_s, "radio", "deaf", "process", "late")
+        # In a live run, a late drone must hear the order to take off.
+        waiting = self.faults.active(time_s, "late") & (time_s >= 0)
+        return ~self.faults.active(time_s, "radio", "deaf", "process") & ~waiting
 
     def roles(self, time_s: float) -> list[str]:
         hacked_as = np.where(self.spawners, "spawner", "hidden")
