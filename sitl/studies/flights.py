@@ -22,6 +22,8 @@ _FIGURES = (
     "settled_error_m",
     "honest_gap_m",
     "hacked_gap_m",
+    "collision",
+    "honest_held",
     "detection_s",
     "ghosts_trusted",
     "wrongly_rejected",
@@ -135,7 +137,7 @@ def sweep(options: SweepOptions, pool: Pool) -> Result:
 
 def _across(flights: list[dict[str, Any]], figure: str) -> dict[str, Any]:
     """`flights` counts those that had the figure: an undetected attack has no detection time."""
-    values = [flight[figure] for flight in flights if flight[figure] is not None]
+    values = [float(flight[figure]) for flight in flights if flight[figure] is not None]
     extremes = {"min": min(values, default=None), "max": max(values, default=None)}
     return {"figure": figure, "flights": len(values)} | estimates.mean("mean", values) | extremes
 

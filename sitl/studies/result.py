@@ -54,8 +54,11 @@ class Result:
             Console(width=1000, markup=False).print(table)
         else:
             print(f"{len(self.rows)} rows: --csv prints them, and --out DIR plots them.")
-        for key in self.findings:
-            print(f"{key}: {_cell(self.findings, key)}")
+        for key, value in self.findings.items():
+            if isinstance(value, list) and all(isinstance(line, str) for line in value):
+                print(f"{key}:" if value else f"{key}: none", *value, sep="\n  ")
+            else:
+                print(f"{key}: {_cell(self.findings, key)}")
 
 
 def _cell(row: Row, key: str) -> str:
