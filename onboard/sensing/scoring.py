@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from onboard.base.schema import SYSTEM_IDS
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.scorers.batch import Batcher, Scores, is_sound
-from onboard.sensing.scorers.consistency import consistency
+from onboard.sensing.scorers.consistency import Consistency
 from onboard.sensing.scorers.plugin import load_scorer
 from onboard.sensing.scorers.uniqueness import CrowdScores, Uniqueness
 from onboard.settings.sensing import SensingSettings
@@ -47,6 +47,7 @@ class Scoring:
         self._scorers = [load_scorer(name) for name in settings.scorers]
         self._batcher = Batcher()
         self._uniqueness = Uniqueness()
+        self._consistency = Consistency(settings)
         self._shared, self._misplaced = _Flags(), _Flags()
         self._time_s = 0.0
         self._ids: list[int] = []
@@ -66,6 +67,7 @@ class Scoring:
 
     def reset(self, identity: int) -> None:
         self._uniqueness.reset(identity)
+        self._consistency.reset(identity)
 
     def score(
         self,
@@ -106,7 +108,7 @@ class Scoring:
         if offsets_ned_m is not None:
             flat = np.fromiter(chain.from_iterable(offsets_ned_m), np.float64)
             self._claims_ned_m[self._id_array] = flat.reshape(-1, 3)
-            fits = consistency(self._settings, batch, self._claims_ned_m)
+            fits = self._consistency.score(self._time_s, batch, self._claims_ned_m)
             self._misplaced.update(self._time_s, fits)
             scores = np.fmin(scores, fits)
         scored = (scores >= 0).nonzero()[0]

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from onboard.base.arrays import Floats
 from onboard.base.schema import SYSTEM_IDS
 from onboard.sensing.measurement import LIMITS, Measurement
-from onboard.sensing.scorers.pairs import Rows
 
 Scores = NDArray[np.float64]
 """X by system id, and NaN for no opinion."""
@@ -20,14 +19,18 @@ _MIN_SUBCARRIERS, _MAX_SUBCARRIERS = 16, 1024
 _MAX_AMPLITUDE = 1e12
 # A receiver gives one CSI length. Another takes over only once that has been absent this long.
 _LENGTH_KEPT_S = 1.0
+# A source whose times stray further than this from the agent's has had its clock set.
+_MOST_DELAY_S = 0.5
 _RSSI, _RANGE, _BEARING = LIMITS["rssi_dbm"], LIMITS["range_m"], LIMITS["bearing_deg"]
 
 
 class Readings(NamedTuple):
     """A value, or a row of values, for each packet."""
 
-    ids: Rows
+    ids: NDArray[np.intp]
     values: Floats
+    times_s: NDArray[np.float64]
+    """When each was measured, on the agent's clock."""
 
 
 class Batch(NamedTuple):
@@ -64,26 +67,49 @@ class Batcher:
     def __init__(self) -> None:
         self._csi_length = 0
         self._csi_seen_s = -np.inf
+        self._range_clock, self._bearing_clock = _SourceClock(), _SourceClock()
 
     def batch(self, time_s: float, heard: list[tuple[int, Measurement]]) -> tuple[Batch, int]:
         """`heard` pairs system ids with sound measurements. Also returns how much CSI was unfit."""
-        csi = [(identity, m.csi) for identity, m in heard if m.csi is not None]
+        csi = [(identity, m.csi, time_s) for identity, m in heard if m.csi is not None]
         if csi and time_s > self._csi_seen_s + _LENGTH_KEPT_S:
-            self._csi_length = Counter(len(values) for _, values in csi).most_common(1)[0][0]
-        fit = [pair for pair in csi if len(pair[1]) == self._csi_length]
+            self._csi_length = Counter(len(values) for _, values, _ in csi).most_common(1)[0][0]
+        fit = [each for each in csi if len(each[1]) == self._csi_length]
         if fit:
             self._csi_seen_s = time_s
+        ranges = [(i, m.range_m, m.time_s) for i, m in heard if m.range_m is not None]
+        bearings = [(i, m.bearing_deg, m.time_s) for i, m in heard if m.bearing_deg is not None]
         batch = Batch(
-            _readings([(i, m.rssi_dbm) for i, m in heard if m.rssi_dbm is not None]),
-            _readings([(i, m.range_m) for i, m in heard if m.range_m is not None]),
-            _readings([(i, m.bearing_deg) for i, m in heard if m.bearing_deg is not None]),
+            _readings([(i, m.rssi_dbm, time_s) for i, m in heard if m.rssi_dbm is not None]),
+            self._range_clock.adjusted(time_s, _readings(ranges)),
+            self._bearing_clock.adjusted(time_s, _readings(bearings)),
             _readings(fit),
         )
         return batch, len(csi) - len(fit)
 
 
-def _readings(pairs: Sequence[tuple[int, object]]) -> Readings | None:
-    if not pairs:
+class _SourceClock:
+    """Moves a source's times onto the agent's clock, and keeps the gaps between them exact."""
+
+    def __init__(self) -> None:
+        self._ahead_s = self._newest_s = np.nan
+
+    def adjusted(self, time_s: float, readings: Readings | None) -> Readings | None:
+        if readings is None:
+            return None
+        source_s = np.nan_to_num(readings.times_s).clip(*LIMITS["time_s"])
+        newest_s = source_s.max()
+        has_jumped = not abs(newest_s - self._ahead_s - time_s) <= _MOST_DELAY_S
+        if has_jumped or newest_s <= self._newest_s:
+            self._ahead_s = newest_s - time_s
+        self._newest_s = newest_s
+        times_s = source_s - self._ahead_s
+        times_s[times_s < time_s - 2 * _MOST_DELAY_S] = time_s
+        return readings._replace(times_s=times_s)
+
+
+def _readings(entries: Sequence[tuple[int, object, float]]) -> Readings | None:
+    if not entries:
         return None
-    ids, values = zip(*pairs, strict=True)
-    return Readings(np.array(ids, np.intp), np.array(values, np.float32))
+    ids, values, times_s = zip(*entries, strict=True)
+    return Readings(np.array(ids, np.intp), np.array(values, np.float32), np.array(times_s, float))

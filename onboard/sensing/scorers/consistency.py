@@ -7,7 +7,8 @@ is judged by its best packet of the round, so frames sent in its name by others 
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.base.arrays import Floats, any_of
+from onboard.base.arrays import Floats
+from onboard.base.schema import SYSTEM_IDS
 from onboard.sensing.scorers.batch import Batch, Readings, Scores, no_scores
 from onboard.settings.sensing import SensingSettings
 
@@ -20,22 +21,51 @@ _LOUDEST_AT_1_M_DBM = -4.0
 _NEAR_FIELD_M = 0.3
 # Decibels per decade: free space, and a path near the ground.
 _LEAST_LOSS_DB, _MOST_LOSS_DB = 20.0, 25.0
+# How far a packet moves an identity's smoothed level, and how fast that level's extremes fade.
+_SMOOTHING, _FORGETTING_DB_PER_S = 0.3, 0.1
 
 
-def consistency(settings: SensingSettings, batch: Batch, claims_ned_m: _Values) -> Scores:
-    """`claims_ned_m` is indexed by system id."""
-    scores = no_scores()
-    for readings, check in (batch.range_m, _range_misfit), (batch.bearing_deg, _bearing_misfit):
-        if readings:
-            misfit = check(settings, readings.values, claims_ned_m.take(readings.ids, 0))
-            scores = np.fmin(scores, _scores(readings, misfit))
-    if readings := batch.rssi_dbm:
-        misfit = _path_loss_misfit(settings, readings.values, claims_ned_m.take(readings.ids, 0))
-        if any_of(misfit > 1):
-            # Most places fit a given signal strength, so it can only speak against a claim.
-            against = _scores(readings, misfit)
-            scores = np.fmin(scores, np.where(against < 0.5, against, np.nan))
-    return scores
+class Consistency:
+    def __init__(self, settings: SensingSettings) -> None:
+        self._settings = settings
+        self._smooth_dbm, self._faintest_dbm, self._loudest_dbm = np.full((3, SYSTEM_IDS), np.nan)
+        self._heard_s = np.zeros(SYSTEM_IDS)
+
+    def reset(self, identity: int) -> None:
+        for levels_dbm in self._smooth_dbm, self._faintest_dbm, self._loudest_dbm:
+            levels_dbm[identity] = np.nan
+
+    def score(self, time_s: float, batch: Batch, claims_ned_m: _Values) -> Scores:
+        """`claims_ned_m` is indexed by system id."""
+        settings, scores = self._settings, no_scores()
+        for readings, check in (batch.range_m, _range_misfit), (batch.bearing_deg, _bearing_misfit):
+            if readings:
+                misfit = check(settings, readings.values, claims_ned_m[readings.ids])
+                scores = np.fmin(scores, _scores(readings, misfit))
+        if readings := batch.rssi_dbm:
+            extremes_dbm = self._extremes(time_s, readings)
+            misfit = _path_loss_misfit(settings, *extremes_dbm, claims_ned_m[readings.ids])
+            if misfit.max() > 1:
+                # Most places fit a given signal strength, so it can only speak against a claim.
+                against = _scores(readings, misfit)
+                scores = np.fmin(scores, np.where(against < 0.5, against, np.nan))
+        return scores
+
+    def _extremes(self, time_s: float, readings: Readings) -> tuple[_Values, _Values]:
+        """The faintest and the loudest that each identity has lately been.
+
+        In real flights a link strays by 10 dB and more for tens of seconds. So a claim is doubted
+        only if no level of the last minute or so fits it.
+        """
+        ids, level_dbm = readings.ids, readings.values
+        before_dbm = np.where(np.isnan(self._smooth_dbm[ids]), level_dbm, self._smooth_dbm[ids])
+        smooth_dbm = before_dbm + _SMOOTHING * (level_dbm - before_dbm)
+        forgotten_db = _FORGETTING_DB_PER_S * (time_s - self._heard_s[ids])
+        faintest_dbm = np.fmin(smooth_dbm, self._faintest_dbm[ids] + forgotten_db)
+        loudest_dbm = np.fmax(smooth_dbm, self._loudest_dbm[ids] - forgotten_db)
+        self._faintest_dbm[ids], self._loudest_dbm[ids] = faintest_dbm, loudest_dbm
+        self._smooth_dbm[ids], self._heard_s[ids] = smooth_dbm, time_s
+        return np.minimum(faintest_dbm, level_dbm), np.maximum(loudest_dbm, level_dbm)
 
 
 def _scores(readings: Readings, misfit: _Values) -> Scores:
@@ -66,15 +96,15 @@ def _bearing_misfit(
 
 
 def _path_loss_misfit(
-    settings: SensingSettings, rssi_dbm: Floats, claims_ned_m: _Values
+    settings: SensingSettings, faintest_dbm: _Values, loudest_dbm: _Values, claims_ned_m: _Values
 ) -> _Values:
     # The reference is never learned from the air: a majority of ghosts could move it.
     claimed_m = np.sqrt(np.vecdot(claims_ned_m, claims_ned_m))
     at_1m_dbm = settings.rssi_at_1m_dbm
     nearest_m = np.maximum(claimed_m - settings.position_error_m, _NEAR_FIELD_M)
-    loudest_dbm = _LOUDEST_AT_1_M_DBM if at_1m_dbm is None else at_1m_dbm
-    error_db: _Values = rssi_dbm - loudest_dbm + _LEAST_LOSS_DB * np.log10(nearest_m)
+    most_at_1m_dbm = _LOUDEST_AT_1_M_DBM if at_1m_dbm is None else at_1m_dbm
+    error_db: _Values = faintest_dbm - most_at_1m_dbm + _LEAST_LOSS_DB * np.log10(nearest_m)
     if at_1m_dbm is not None:
-        faintest_dbm = at_1m_dbm - _MOST_LOSS_DB * np.log10(claimed_m + settings.position_error_m)
-        error_db = np.maximum(error_db, faintest_dbm - rssi_dbm)
+        least_dbm = at_1m_dbm - _MOST_LOSS_DB * np.log10(claimed_m + settings.position_error_m)
+        error_db = np.maximum(error_db, least_dbm - loudest_dbm)
     return np.maximum(error_db, 0.0) / settings.rssi_error_db

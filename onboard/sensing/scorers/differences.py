@@ -1,54 +1,40 @@
-"""The difference between each two identities' signals, and what best explains it.
+"""The difference between each two identities' RSSI at one receiver, and what best explains it.
 
-Two identities on one radio differ only by noise. Two radios differ by an amount that lasts, and
-that wanders as they move. So each pair's difference is predicted both ways, and the evidence is
-the log-ratio of the two likelihoods. Means alone would not do: in a flock, they often coincide.
+Two identities on one radio differ only by noise, or by a constant if the sender gives each its own
+power. Two radios differ by an amount that wanders as they move. So each pair's next difference is
+predicted in all three ways, and the evidence is the log-ratio of the likelihoods. Means alone would
+not do: in a flock, they often coincide.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from onboard.base.arrays import HALF, ONE, ZERO, Floats, any_of, constant
+from onboard.base.arrays import Floats
 from onboard.sensing.scorers.pairs import MOST_EVIDENCE, Rows, realign
 
-# Each is one over a memory, in samples.
-_WANDER_GAIN = 0.15
+SPREAD_DB = 8.0
+"""Between two radios."""
+NOISE_DB = 2.0
+"""Of one packet, until it has been measured."""
 NOISE_GAIN = 0.08
-_MEAN_GAIN = 0.01
-_SETTLED_SAMPLES = constant(1 / _MEAN_GAIN)
+"""Like the two gains below, one over the number of samples that the estimate remembers."""
+
+_WANDER_GAIN, _MEAN_GAIN = 0.15, 0.01
+_RESOLUTION_DB = 0.05
 # Fading has rare, deep dips. So the likelihoods are Student's t, and no sample counts for much.
-_DEGREES = constant(6)
-_EXPONENT = constant((float(_DEGREES) + 1) / 2)
-_LEAST_STEP, _MOST_STEP = constant(-1.5), constant(1.5)
-_LEAST_ODDS, _MOST_ODDS = constant(-MOST_EVIDENCE), constant(MOST_EVIDENCE)
-
-
-class Scale(NamedTuple):
-    """A quantity's typical sizes, in its own unit."""
-
-    spread: float
-    """Between two radios."""
-    noise: float
-    """Between two packets, until that has been measured."""
-    resolution: float
-    period: float | None = None
-    forgeable: bool = False
-    """A sender can add any offset that it likes."""
-
-    def wrapped(self, difference: Floats) -> Floats:
-        period = self.period
-        return difference - period * np.rint(difference / period) if period else difference
+_DEGREES_OF_FREEDOM = 6
+_MOST_STEP = 1.5
 
 
 class Pairs(NamedTuple):
     """A matrix each. Updated in place."""
 
     samples: Floats
-    last: Floats
+    last_db: Floats
     noise_variance: Floats
-    recent: Floats
-    mean: Floats
+    recent_db: Floats
+    mean_db: Floats
     mean_variance: Floats
     equal: Floats
     """Log-odds that the difference is zero, against that it wanders."""
@@ -56,81 +42,55 @@ class Pairs(NamedTuple):
     """Log-odds that it is constant, against that it wanders."""
 
 
-class _Predictor(NamedTuple):
-    gain: Floats
-    sharpness: Floats
-    """A young estimate is itself uncertain, so it predicts less sharply."""
-    bluntness: Floats
-    """What that costs it in log-likelihood."""
-
-
-class _Gains(NamedTuple):
-    noise: Floats
-    recent: _Predictor
-    mean: _Predictor
-
-
 class Differences:
-    def __init__(self, scale: Scale, most_parallel: float) -> None:
+    def __init__(self, most_parallel: float) -> None:
         self.pairs = Pairs(*np.zeros((len(Pairs._fields), 1, 1), np.float32))
-        self._scale = scale
-        self._most_parallel = constant(most_parallel)
-        self._least_variance = constant(scale.resolution**2)
-        self._settled_gains = self._gains(_SETTLED_SAMPLES)
+        self._most_parallel = most_parallel
 
     def realign(self, previous: Rows) -> None:
         self.pairs = Pairs(*(realign(each, previous, 0, axes=2) for each in self.pairs))
 
-    def update(self, levels: Floats, due: Floats) -> None:
+    def update(self, levels_dbm: Floats, due: Floats) -> None:
         """Take a sample of each pair for which `due` is 1."""
         samples, last, noise_variance, recent, mean, mean_variance, equal, parallel = self.pairs
-        difference = self._scale.wrapped(levels[:, None] - levels)
+        difference = levels_dbm[:, None] - levels_dbm
         # The noise shows in the change between samples, which a lasting difference leaves alone.
-        step = self._scale.wrapped(difference - last)
+        step = difference - last
         last += due * step
-        scatter = HALF * step * step
-        gains = self._settled_gains
-        if any_of(samples < _SETTLED_SAMPLES):
-            np.putmask(scatter, samples == ZERO, 2 * self._scale.noise**2)
-            samples += due
-            gains = self._gains(samples)
-        noise_variance += due * gains.noise * (scatter - noise_variance)
-        variance = noise_variance + self._least_variance
-        width = _DEGREES * variance
-
-        def surprise(estimate: Floats, predictor: _Predictor) -> Floats:
-            """How badly `estimate` predicted the difference. It then moves towards it."""
-            error = self._scale.wrapped(difference - estimate)
-            estimate += due * predictor.gain * error
-            return _surprise(error * error * predictor.sharpness, width) + predictor.bluntness
-
-        if_wandering = surprise(recent, gains.recent)
-        _add(equal, due * (if_wandering - _surprise(difference * difference, width)), _MOST_ODDS)
-        _add(parallel, due * (if_wandering - surprise(mean, gains.mean)), self._most_parallel)
-        gain = due * gains.mean.gain
-        mean_variance *= np.square(ONE - gain)
-        mean_variance += gain * gain * variance
-
-    def _gains(self, samples: Floats) -> _Gains:
-        newest = ONE / np.maximum(samples, ONE)
-        least_sharpness = 1 / (1 + (self._scale.spread / self._scale.noise) ** 2 / 2)
-
-        def predictor(least_gain: float) -> _Predictor:
-            gain = np.maximum(newest, least_gain)
-            sharpness = np.maximum(ONE - gain, least_sharpness)
-            return _Predictor(*map(np.asarray, (gain, sharpness, -HALF * np.log(sharpness))))
-
+        scatter = np.where(samples == 0, np.float32(2 * NOISE_DB**2), step * step / 2)
+        samples += due
+        newest = 1 / np.maximum(samples, 1)
         # This gain forgets the first guess faster than a plain mean would.
-        noise = np.asarray(np.maximum(newest * (2 - newest), NOISE_GAIN))
-        return _Gains(noise, predictor(_WANDER_GAIN), predictor(_MEAN_GAIN))
+        noise_gain = np.maximum(newest * (2 - newest), NOISE_GAIN)
+        noise_variance += due * noise_gain * (scatter - noise_variance)
+        variance = noise_variance + _RESOLUTION_DB**2
+
+        def predict(estimate: Floats, gain: Floats) -> Floats:
+            """How badly `estimate` predicted the difference. It then moves towards it."""
+            error = difference - estimate
+            estimate += due * gain * error
+            # A young estimate is itself uncertain, so it predicts less sharply.
+            sharpness = np.maximum(1 - gain, 1 / (1 + (SPREAD_DB / NOISE_DB) ** 2 / 2))
+            surprise: Floats = _surprise(error * error * sharpness, variance) - np.log(sharpness) / 2
+            return surprise
+
+        mean_gain = np.maximum(newest, _MEAN_GAIN)
+        if_wandering = predict(recent, np.maximum(newest, _WANDER_GAIN))
+        if_equal = _surprise(difference * difference, variance)
+        _add(equal, due * (if_wandering - if_equal), MOST_EVIDENCE)
+        _add(parallel, due * (if_wandering - predict(mean, mean_gain)), self._most_parallel)
+        mean_gain *= due
+        mean_variance *= np.square(1 - mean_gain)
+        mean_variance += mean_gain * mean_gain * variance
 
 
-def _surprise(squared_error: Floats, width: Floats) -> Floats:
+def _surprise(squared_error: Floats, variance: Floats) -> Floats:
     """The negative log-likelihood, up to a term that every prediction shares."""
-    surprise: Floats = _EXPONENT * np.log(squared_error + width)
+    degrees = _DEGREES_OF_FREEDOM
+    surprise: Floats = (degrees + 1) / 2 * np.log(squared_error + degrees * variance)
     return surprise
 
 
-def _add(log_odds: Floats, steps: Floats, most: Floats) -> None:
-    log_odds += steps.clip(_LEAST_STEP, _MOST_STEP, steps)
-    log_odds.clip(_LEAST_ODDS, most, log_odds)
+def _add(log_odds: Floats, steps: Floats, most: float) -> None:
+    log_odds += steps.clip(-_MOST_STEP, _MOST_STEP)
+    log_odds.clip(-MOST_EVIDENCE, most, log_odds)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onboard.base.arrays import Floats
+from onboard.sensing.scorers.batch import Readings
 from onboard.sensing.scorers.pairs import MOST_EVIDENCE, NEVER, Evidence, Rows, realign
 
 # Echoes are short, so faster ripples than these across the band are only noise.
@@ -66,8 +67,9 @@ class ShapeMatcher:
         self._stored = realign(self._stored, previous, 0)
         self._alike = realign(self._alike, previous, 0, axes=2)
 
-    def update(self, rows: Rows, values: Floats) -> Evidence:
+    def update(self, rows: Rows, readings: Readings) -> Evidence:
         self._round += 1
+        values = readings.values
         packets = _sample(rows)
         rows, shapes = rows[packets], values[packets] @ _cosines(values.shape[1])
         shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)

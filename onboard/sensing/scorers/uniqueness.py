@@ -6,15 +6,14 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.base.arrays import Floats, any_of
 from onboard.base.schema import SYSTEM_IDS
-from onboard.sensing.scorers import levels
 from onboard.sensing.scorers.batch import Batch, Readings, Scores, no_scores
+from onboard.sensing.scorers.curves import BEARING, RANGE, CurveMatcher
+from onboard.sensing.scorers.levels import LevelMatcher
 from onboard.sensing.scorers.pairs import Evidence, Rows, uniqueness
 from onboard.sensing.scorers.shapes import ShapeMatcher
 
 _FORGET_S = 2.5
-_WORKSPACE_BYTES = 4 << 20
 
 
 class LoneSay(Enum):
@@ -36,7 +35,7 @@ class _Matcher(Protocol):
     def realign(self, previous: Rows) -> None:
         """The identities have changed. Row `k` was row `previous[k]`, or is new for -1."""
 
-    def update(self, rows: Rows, values: Floats) -> Evidence:
+    def update(self, rows: Rows, readings: Readings) -> Evidence:
         """Take in a round's packets."""
 
 
@@ -60,13 +59,13 @@ class _Comparison:
         was_current = self.covers(time_s)
         self._last_s[readings.ids] = time_s
         ids = self.covers(time_s).nonzero()[0]
-        if len(ids) != len(self._ids) or any_of(~was_current[ids]):
+        if len(ids) != len(self._ids) or not was_current[ids].all():
             previous = np.where(was_current[ids], self._row[ids], -1)
             self._matcher.realign(previous)
             self._first_s[~was_current] = time_s
             self._row[ids], self._ids = np.arange(len(ids)), ids
         rows = self._row[readings.ids]
-        evidence = self._matcher.update(rows, readings.values)
+        evidence = self._matcher.update(rows, readings)
         scores = no_scores()
         scores[readings.ids] = uniqueness(evidence, time_s - self._first_s[ids])[rows]
         return scores
@@ -74,13 +73,10 @@ class _Comparison:
 
 class Uniqueness:
     def __init__(self) -> None:
-        # glibc hands freed memory back until it has once seen a block this large freed. At 250
-        # identities, faulting the same pages in again would take half of every round.
-        np.empty(_WORKSPACE_BYTES, np.uint8)
         self._shape = _Comparison(ShapeMatcher())
-        self._range = _Comparison(levels.LevelMatcher(levels.RANGE))
-        self._bearing = _Comparison(levels.LevelMatcher(levels.BEARING))
-        self._rssi = _Comparison(levels.LevelMatcher(levels.RSSI))
+        self._range = _Comparison(CurveMatcher(RANGE))
+        self._bearing = _Comparison(CurveMatcher(BEARING))
+        self._rssi = _Comparison(LevelMatcher())
 
     def reset(self, identity: int) -> None:
         for comparison in self._shape, self._range, self._bearing, self._rssi:

@@ -20,8 +20,9 @@ _CHANCE_MATCH, _MOST_CARRIED = 2.0, 10.0
 # Two identities are told apart once the witnesses' votes add up to less than this.
 _PARTED = -1.0
 _POOLINGS = 4
-# An echoed identity may match a ghost only because the spawner is echoing it.
-_ECHOED_RIVAL = np.float32(0.003)
+# Liars can improve an honest drone's match, so a rival suspect counts this many times over. An
+# echoed one may match only because the spawner is echoing it.
+_RIVAL, _ECHOED_RIVAL = np.float32(6), np.float32(0.003)
 
 
 class Comparison(NamedTuple):
@@ -77,7 +78,7 @@ class Ledger:
         np.fill_diagonal(odds, 0)
         # A ghost has one radio. Where it resembles two that differ, the better match takes the
         # blame, so liars cannot frame a drone while the true source is on the air.
-        rivals = self.parted[cells] * np.where(is_disputed, _ECHOED_RIVAL, np.float32(1))
+        rivals = self.parted[cells] * np.where(is_disputed, _ECHOED_RIVAL, _RIVAL)
         blame: Floats = odds / (1 + odds + rivals @ odds)
         # One short-lived ghost may leave that in doubt. Then the source of the others is likelier.
         for _ in range(_POOLINGS):

@@ -1,5 +1,6 @@
 """Each identity's pattern: its level at each receiver less its level here, block by block."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ class Patterns:
         self._strays = np.zeros(shape, np.float32)
         self._times_s = np.zeros(shape[:2])
         self._block = np.full(shape[:2], -(1 << 61))
-        self.fading_db = _USUAL_FADING_DB
+        self._fading_db = self._stray_db = _USUAL_FADING_DB
         self._drift_db2_per_s = 0.0
 
     def forget(self, identity: int) -> None:
@@ -74,21 +75,27 @@ class Patterns:
         return self._window(ids, blocks, receivers, is_reference)
 
     def _learn_fading(self, levels_db: Floats) -> None:
-        """Between two packets the path cancels, and between two receivers the power does."""
-        sizes_db = np.abs(np.diff(np.diff(levels_db, axis=2), axis=3)) / 2
-        sizes_db = sizes_db[sizes_db >= 0]
-        if len(sizes_db) >= 50:
-            measured_db = _smooth_median(sizes_db) / _MEDIAN_PER_DEVIATION
-            self.fading_db += _LEARNING_RATE * (max(measured_db, _LEAST_FADING_DB) - self.fading_db)
+        """Between two receivers the power cancels, and between two packets the path nearly does."""
+        unpowered_db = np.diff(levels_db, axis=3)
+        next_db, later_db = (
+            _deviation((unpowered_db[:, :, lag:] - unpowered_db[:, :, :-lag]) / 2) for lag in (1, 3)
+        )
+        if next_db is None:
+            return
+        # What grows with the time between packets is the path's drift, and not fading.
+        drift_db2 = max((later_db or 0) ** 2 - next_db**2, 0) / 2
+        fading_db = math.sqrt(max(next_db**2 - drift_db2, next_db**2 / 2, _LEAST_FADING_DB**2))
+        self._fading_db += _LEARNING_RATE * (fading_db - self._fading_db)
+        self._stray_db += _LEARNING_RATE * (max(next_db, fading_db) - self._stray_db)
 
     def _summarise(self, centres_db: Floats, strays_db: Floats) -> tuple[Floats, Floats, Floats]:
         """Tukey's biweight mean of each block, its packets, and the sum of their squared strays."""
         is_measured = strays_db == strays_db
-        deviations = np.where(is_measured, strays_db / self.fading_db, np.float32(_OUTLIER))
+        deviations = np.where(is_measured, strays_db / self._stray_db, np.float32(_OUTLIER))
         squares = np.minimum(deviations * deviations, _OUTLIER**2)
         weights = np.square(1 - squares / _OUTLIER**2)
         packets = weights.sum(axis=2)
-        shift_db = self.fading_db * (weights * deviations).sum(axis=2) / np.maximum(packets, 1e-3)
+        shift_db = self._stray_db * (weights * deviations).sum(axis=2) / np.maximum(packets, 1e-3)
         gains_db = np.nan_to_num(centres_db) + shift_db
         return gains_db - gains_db[..., OWN, None], packets, (squares * is_measured).sum(axis=2)
 
@@ -104,7 +111,7 @@ class Patterns:
         packets = self._packets[cells] * (self._block[rows, pages] == blocks)[..., None]
         packets *= packets[..., OWN, None] > 0
         with np.errstate(divide="ignore"):
-            variance_db2 = self.fading_db**2 / packets
+            variance_db2 = self._fading_db**2 / packets
         pattern_db = self._pattern_db[cells]
         times_s = self._times_s[rows, pages]
         times_s = (times_s - times_s.max()).astype(np.float32)
@@ -146,7 +153,10 @@ def _median(values: Floats, axis: int) -> Floats:
     return median
 
 
-def _smooth_median(values: Floats) -> float:
-    """The mean of the middle half, since the median of whole dB moves in coarse steps."""
-    ordered = np.sort(values)
-    return float(ordered[len(ordered) // 4 : 3 * len(ordered) // 4].mean())
+def _deviation(errors_db: Floats) -> float | None:
+    """A robust standard deviation. None if there are too few errors that are not NaN."""
+    sizes_db = np.sort(np.abs(errors_db[errors_db == errors_db]))
+    if len(sizes_db) < 50:
+        return None
+    # The mean of the middle half, since the median of whole dB moves in coarse steps.
+    return float(sizes_db[len(sizes_db) // 4 : -len(sizes_db) // 4].mean()) / _MEDIAN_PER_DEVIATION
