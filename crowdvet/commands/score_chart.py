@@ -31,7 +31,9 @@ class Chart:
             self._is_complete = False
         elif round(row.time_s * RATE_HZ) % self._stride == 0:
             strip = self._strips.setdefault(row.identity, [])
-            strip.append(row)
+            # Of several receivers, a strip shows the first to hear the identity.
+            if not strip or strip[0].receiver == row.receiver:
+                strip.append(row)
             if len(strip) > _MAX_POINTS:
                 self._stride *= 2
                 for each in self._strips.values():
@@ -49,6 +51,7 @@ class Chart:
             axes.plot(times_s, scores, ".", color="#1f4e8c", markersize=3, label="score X")
             axes.set(ylim=(-0.1, 1.1), yticks=(0, 0.5, 1))
             label = f"{name}\n(fake)" if name in fakes else name
+            label += f"\nat {rows[0].receiver}" if rows[0].receiver else ""
             axes.set_ylabel(label, rotation=0, ha="right", va="center", parse_math=False)
         panels[-1].set_xlabel("Time from the first record (s)")
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower right", ncols=2)

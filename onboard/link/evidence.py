@@ -41,8 +41,9 @@ class Doubt(NamedTuple):
     witnesses: int = 0
     """The receivers that measured both, the sender of the record included."""
 
-    def describe(self) -> str:
-        return _PHRASES[self.reason].format(**self._asdict())
+    def describe(self, partner_name: str | None = None) -> str:
+        fields = self._asdict() | {"partner": partner_name or self.partner}
+        return _PHRASES[self.reason].format(**fields)
 
 
 def encode_evidence(doubts: Sequence[Doubt]) -> bytes:

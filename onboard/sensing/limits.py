@@ -3,6 +3,8 @@
 SMALLEST_FLEET = 5
 LOWEST_PACKETS_PER_S = 4.0
 """Of each neighbour, as received."""
+LONGEST_GAP_S = 2.5
+"""After a longer silence, one receiver's scorers start afresh on that sender."""
 
 
 def thin_evidence(drones: int, packets_per_s: float) -> list[str]:

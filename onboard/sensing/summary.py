@@ -64,11 +64,13 @@ class Totals:
 class Summary:
     def __init__(self, fakes: Collection[str] = ()) -> None:
         self.identities: dict[str, Totals] = {}
-        self.last_rows: dict[str, Row] = {}
+        self.last_rows: dict[str, dict[str | None, Row]] = {}
+        """By identity and receiver."""
+        self._heard_s: dict[str, tuple[float, float]] = {}
         self.honest, self.fake = Totals(), Totals()
         self.is_complete = True
         self._fakes = fakes
-        self._last_scores: dict[str, float] = {}
+        self._last_scores: dict[tuple[str, str | None], float] = {}
 
     def add(self, row: Row) -> None:
         name = row.identity
@@ -78,10 +80,18 @@ class Summary:
                 return
             self.identities[name] = Totals()
         for totals in self.identities[name], self.fake if name in self._fakes else self.honest:
-            totals.add(row, self._last_scores.get(name))
-        self.last_rows[name] = row
+            totals.add(row, self._last_scores.get((name, row.receiver)))
+        self.last_rows.setdefault(name, {})[row.receiver] = row
         if row.score is not None:
-            self._last_scores[name] = row.score
+            self._last_scores[name, row.receiver] = row.score
+        if row.packets:
+            self._heard_s[name] = self._heard_s.get(name, (row.time_s,))[0], row.time_s
+
+    def packets_per_s(self, name: str) -> float | None:
+        """At one receiver. None for an identity that was heard in only one round."""
+        first_s, last_s = self._heard_s[name]
+        packets = self.identities[name].packets / len(self.last_rows[name])
+        return (packets - 1) / (last_s - first_s) if last_s > first_s else None
 
     @property
     def epsilon(self) -> float | None:

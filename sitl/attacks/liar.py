@@ -18,8 +18,10 @@ from onboard.link.telemetry import Fix, encode_position
 from onboard.settings.link import DEFAULT_TYPE
 from onboard.trust.votes import MAX_LEVEL
 from sitl.attacks.lies import false_vector
+from sitl.attacks.perjury import Perjury
 from sitl.scenario import Scenario
 from sitl.world.credentials import Credentials
+from sitl.world.radio import Transmission
 from sitl.world.truth import Cast
 
 # Liars put the target this far off: inside what an honest drone would find believable.
@@ -72,10 +74,17 @@ class Liar:
         self._credentials = credentials
         self._frame = LocalFrame(scenario.origin)
         self._order = rng.permutation(SYSTEM_IDS)
+        honest = (np.flatnonzero(~cast.hacked) + 1).tolist()
+        self._perjury = Perjury(scenario.attack.signals, honest, rng.spawn(1)[0])
         self._voices: dict[tuple[int, bool], _Voice] = {}
         self._ghosts: IdSet | None = None
         self._vouched = np.zeros(SYSTEM_IDS, np.bool_)
         self._lies: dict[tuple[int, int, IdSet], tuple[IdSet, IdSet, bytes]] = {}
+
+    def overhear(self, on_air: Iterable[Transmission]) -> None:
+        """Everything that goes on the air in this round."""
+        if self._scenario.observations.model == "rssi":
+            self._perjury.overhear(on_air)
 
     def prepare(self, ghosts: Collection[int], their_radios: Iterable[int]) -> None:
         """Work out whom to vouch for while these ghosts are on the air."""
@@ -91,7 +100,7 @@ class Liar:
 
     def as_itself(self, real: Opened) -> bytes:
         voice = self._voice(real.radio, is_ghost=False)
-        records = [self._falsify(real, real.radio, voice, item) for item in real.records]
+        records = self._false_records(real, real.radio, voice, real.records)
         return b"".join(voice.writer.pack(real.unix_s, real.stamp, real.messages, records))
 
     def as_ghost(self, real: Opened, identity: int, claim: Motion) -> bytes:
@@ -108,7 +117,7 @@ class Liar:
             for kind, payload in real.messages
         ]
         copied = (item for item in real.records if item[0] not in (Kind.KEY, Kind.ROW))
-        records = [self._falsify(real, identity, voice, item) for item in copied]
+        records = self._false_records(real, identity, voice, copied)
         if unix_s - voice.appeared_s < _INTRODUCTION_S or unix_s - voice.key_sent_s >= _KEY_S:
             voice.key_sent_s = unix_s
             records.append(encode_key(voice.key.public))
@@ -120,6 +129,17 @@ class Liar:
             key = keys.ghost_key(identity) if is_ghost else keys.own_key(identity)
             self._voices[identity, is_ghost] = _Voice(identity, key, keys.fleet_key)
         return self._voices[identity, is_ghost]
+
+    def _false_records(
+        self, real: Opened, identity: int, voice: _Voice, records: Iterable[Record]
+    ) -> list[bytes]:
+        false = []
+        for kind, body in records:
+            if kind == Kind.SIGNALS:
+                false += self._perjury.testimony(real.radio, identity, body)
+            else:
+                false.append(self._falsify(real, identity, voice, (kind, body)))
+        return false
 
     def _falsify(self, real: Opened, identity: int, voice: _Voice, item: Record) -> bytes:
         kind, body = item

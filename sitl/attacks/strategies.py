@@ -44,8 +44,35 @@ class Strategy(Attacker):
             claims = self._herd(air)
             generation = int(since_s / _CHURN_S) if attack.strategy == "churn" else 0
         first, spare = generation * self._count, self._spare_ids
+        turn = int(since_s / attack.turn_s + 1e-6)
         for k, claim in enumerate(claims):
-            air.ghost(air.spawners[k % len(air.spawners)], spare[(first + k) % len(spare)], *claim)
+            if self._is_on_air(k // attack.spawners + 1, turn):
+                air.ghost(self._radio(air, k, turn), spare[(first + k) % len(spare)], *claim)
+        if attack.evasion != "none":
+            for spawner in air.spawners:
+                air.set_power(spawner, 0 if self._is_on_air(0, turn) else -math.inf)
+
+    def _is_on_air(self, rank: int, turn: int) -> bool:
+        """Rank 0 is a spawner's own id, and its ghosts count from 1."""
+        match self._attack.evasion:
+            case "trickle":
+                return rank <= turn + 1
+            case "turns":
+                return rank == turn % (self._attack.ghosts_each + 1)
+            case "vanish":
+                return rank > 0
+        return True
+
+    def _radio(self, air: Air, ghost: int, turn: int) -> int:
+        """With `hop`, a ghost moves between two radios, so that its mean pattern is neither's."""
+        spawner = air.spawners[ghost % len(air.spawners)]
+        if self._attack.strategy != "hop":
+            return spawner
+        # Each ghost has a blend of its own, or the ghosts of one spawner would match each other.
+        rank, others = ghost // len(air.spawners), [k for k in air.hacked if k != spawner]
+        share = 0.5 - 0.15 * (rank // max(len(others), 1) % 3)
+        is_away = math.floor((turn + 1) * share) > math.floor(turn * share)
+        return others[rank % len(others)] if is_away and others else spawner
 
     def _herd(self, air: Air) -> list[Motion]:
         """Shadow each honest drone on the target's side, as if about to fly into it."""

@@ -8,6 +8,7 @@ from onboard.base.schema import Section
 from sitl.scenario.power import PowerScenario
 
 Lie = Literal["invert", "clique", "some", "few"]
+FalseSignals = Literal["frame", "shield", "plain"]
 Forgery = Literal["positions", "reports", "target", "echo"]
 
 
@@ -16,10 +17,21 @@ class AttackScenario(Section):
     spawners: int = Field(3, ge=0, description="Hacked drones that transmit as ghosts too")
     ghosts_each: int = Field(5, ge=1, description="Ghosts per spawner")
     hidden: int = Field(0, ge=0, description="Hacked drones that only lie")
-    strategy: Literal["herd", "wall", "churn", "blink"] = Field(
+    strategy: Literal["herd", "wall", "churn", "blink", "hop"] = Field(
         "herd", description="Where and when ghosts appear"
     )
     lies: Lie = Field("invert", description="What adversaries and ghosts say about the others")
+    signals: FalseSignals = Field(
+        "frame",
+        description="The RSSI that they share of a ghost: an honest drone's, made up, or its own",
+    )
+    evasion: Literal["none", "trickle", "turns", "vanish"] = Field(
+        "none",
+        description="Ghosts arrive one by one, or take turns with their spawner, or replace it",
+    )
+    turn_s: float = Field(
+        0.5, ge=0.05, description="`trickle`, `turns` and `hop`: time between arrivals or changes"
+    )
     pick: Literal["random", "front"] = Field("random", description="Which drones are hacked")
     yields: bool = Field(
         True, description="Hacked drones still avoid others; if not, they keep station (model only)"

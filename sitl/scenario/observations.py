@@ -37,9 +37,21 @@ class RssiSettings(Section):
     )
 
 
-class ObservationScenario(RssiSettings):
-    model: Literal["bernoulli", "rssi"] = Field(
-        "bernoulli", description="The paper's coin, or signal strengths for the real scorers"
+class UwbSettings(Section):
+    ranging_hz: float = Field(
+        10.0, ge=0.5, le=100, description="`uwb`: how often each identity is ranged"
+    )
+    vary_range_m: float = Field(
+        0.0,
+        ge=0,
+        le=100,
+        description="`uwb`: each ghost adds a constant of up to this to its range",
+    )
+
+
+class ObservationScenario(RssiSettings, UwbSettings):
+    model: Literal["bernoulli", "rssi", "uwb"] = Field(
+        "bernoulli", description="The paper's coin, or signal strengths or ranges for the scorers"
     )
     epsilon: float = Field(
         0.333, ge=0, le=0.5, description="`bernoulli`: X is right with probability 1/2 + ε"

@@ -11,6 +11,7 @@ from onboard.sensing.measurement import Measurement
 from sitl.scenario import Scenario
 from sitl.world.rssi import RssiModel
 from sitl.world.truth import Truth
+from sitl.world.uwb import UwbModel
 
 
 class Signal(NamedTuple):
@@ -36,6 +37,8 @@ class Meter:
         self._error = 0.0 if oracle else 0.5 - observations.epsilon
         measures_rssi = observations.model == "rssi" and not oracle
         self._rssi = RssiModel(observations, scenario.drones, rng) if measures_rssi else None
+        measures_range = observations.model == "uwb" and not oracle
+        self._uwb = UwbModel(observations, scenario.drones, rng) if measures_range else None
 
     def measure(
         self, truth: Truth, signals: Sequence[Signal], heard: NDArray[np.bool_]
@@ -56,6 +59,16 @@ class Meter:
                 for row, values in zip(
                     heard.tolist(), np.rint(dbm.T + power_db).tolist(), strict=True
                 )
+            ]
+        if self._uwb:
+            positions = truth.positions_ned_m
+            range_m = self._uwb.measure(time_s, positions, np.array(radios), np.array(identities)).T
+            return [
+                [
+                    Measurement(time_s, names[k], range_m=values[k], tag=tags[k], packet=packets[k])
+                    for k in row.nonzero()[0].tolist()
+                ]
+                for row, values in zip(heard & ~np.isnan(range_m), range_m.tolist(), strict=True)
             ]
         looks_genuine = np.array(genuine) ^ (self._rng.random(heard.shape) < self._error)
         outcomes = [

@@ -43,13 +43,15 @@ BEARING = Quantity(spread=100.0, noise=8.0, resolution=0.2, period=360.0)
 _NOISE_SAMPLES, _CONSTANT_SAMPLES = 30, 100
 # The variance of two radios' difference is taken to be at most this many times the noise's.
 _WANDER = 5.0
+# Two samples taken at once differ by more than one strays from the line between its neighbours.
+_BETWEEN_CURVES = 1.5
 # Errors are correlated, so all the samples in this time count as one.
 _INDEPENDENT_S = 0.2
 # No sample counts as further off than this many deviations.
 _OUTLIER = 3.0
 # Prior log-odds against a sender having added a constant, and for a difference of exactly zero.
 # Each comes in by this much a sample, so that no verdict rests on a first glance.
-_AGAINST_OFFSET, _FOR_ZERO = 4.0, 3.0
+_AGAINST_OFFSET, _FOR_ZERO = 4.0, 4.0
 _AGAINST_OFFSET_STEP, _FOR_ZERO_STEP = 0.15, 0.25
 
 
@@ -93,7 +95,7 @@ class CurveMatcher:
         self._learn_noise(heard)
         # One radio has one noise. Going by the lesser keeps a noisy ghost from matching everyone.
         noise = np.minimum.outer(self._curves.noise_variance, self._curves.noise_variance)
-        noise += self._quantity.resolution**2
+        noise = _BETWEEN_CURVES * noise + self._quantity.resolution**2
         self._compare(heard[self._curves.samples[heard] >= 2], noise)
         return Evidence(self._alike(noise).astype(np.float32))
 

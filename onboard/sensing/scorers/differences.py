@@ -71,7 +71,9 @@ class Differences:
             estimate += due * gain * error
             # A young estimate is itself uncertain, so it predicts less sharply.
             sharpness = np.maximum(1 - gain, 1 / (1 + (SPREAD_DB / NOISE_DB) ** 2 / 2))
-            surprise: Floats = _surprise(error * error * sharpness, variance) - np.log(sharpness) / 2
+            surprise: Floats = (
+                _surprise(error * error * sharpness, variance) - np.log(sharpness) / 2
+            )
             return surprise
 
         mean_gain = np.maximum(newest, _MEAN_GAIN)

@@ -66,7 +66,9 @@ class LevelMatcher:
         # The second rules out a drift in this receiver's own gain, which moves them all.
         wanders = np.maximum(pairs.parallel[0], pairs.parallel[1:].min(axis=0)) < _NOT_PARALLEL
         both_steady = ~(wanders[:, None] | wanders)
-        np.minimum(pairs.parallel, _MOST_PARALLEL_WHILE_STEADY, out=pairs.parallel, where=both_steady)
+        np.minimum(
+            pairs.parallel, _MOST_PARALLEL_WHILE_STEADY, out=pairs.parallel, where=both_steady
+        )
         offset_alike = 2 * (pairs.parallel - _PARALLEL_BY_CHANCE)
         alike = np.maximum(self._equally_loud(both_steady), offset_alike)[1:, 1:]
         self._excuse_erratic(alike)

@@ -7,13 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onboard.base.schema import SYSTEM_IDS
+from onboard.sensing.limits import LONGEST_GAP_S
 from onboard.sensing.scorers.batch import Batch, Readings, Scores, no_scores
 from onboard.sensing.scorers.curves import BEARING, RANGE, CurveMatcher
 from onboard.sensing.scorers.levels import LevelMatcher
 from onboard.sensing.scorers.pairs import Evidence, Rows, uniqueness
 from onboard.sensing.scorers.shapes import ShapeMatcher
-
-_FORGET_S = 2.5
 
 
 class LoneSay(Enum):
@@ -50,7 +49,7 @@ class _Comparison:
         self._ids: Rows = np.zeros(0, np.intp)
 
     def covers(self, time_s: float) -> NDArray[np.bool_]:
-        return self._last_s > time_s - _FORGET_S
+        return self._last_s > time_s - LONGEST_GAP_S
 
     def reset(self, identity: int) -> None:
         self._last_s[identity] = -np.inf

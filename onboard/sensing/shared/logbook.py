@@ -69,6 +69,8 @@ class Logbook:
         times_s, levels = self._times_s[page], self._levels[page]
         for identity, number, rssi_dbm in packets:
             place = counts.item(identity)
+            if place and numbers.item(identity, place - 1) == number:
+                continue  # Unicast puts a copy on the air for each peer.
             if place < PACKETS_PER_BLOCK:
                 counts[identity] = place + 1
             else:

@@ -33,6 +33,8 @@ class Panel:
         self.witnesses: list[int] = []
         self.is_vetted = False
         """False while a drone that has just started must make do with strangers."""
+        self.is_founded = False
+        """It has had vetted witnesses at some time."""
         self._own_id = own_id
         self._shared_in: dict[int, int] = {}
         self._vetted_since: int | None = None
@@ -54,11 +56,10 @@ class Panel:
         # However many joined in flight, they are one witness.
         vetted = [k for k in sharers if k in roll.newcomers][:1]
         vetted += [k for k in sharers if k in roll.trusted and k not in roll.newcomers]
-        if not vetted:
-            self.is_vetted, self._vetted_since = False, None
-        elif roll.heard <= roll.trusted:
-            self.is_vetted = True
+        if vetted and roll.heard <= roll.trusted:
+            self.is_founded = True
         elif len(vetted) >= _FIRST_VETTED:
             self._vetted_since = block if self._vetted_since is None else self._vetted_since
-            self.is_vetted |= block >= self._vetted_since + _FOUNDING_BLOCKS
+            self.is_founded |= block >= self._vetted_since + _FOUNDING_BLOCKS
+        self.is_vetted = self.is_founded and bool(vetted)
         self.witnesses = vetted[:_MOST_VETTED] if self.is_vetted else sharers[:_MOST_UNVETTED]

@@ -51,6 +51,7 @@ class SharedScorer:
         self._outgoing: deque[bytes] = deque()
         self._incoming: dict[int, list[bytes]] = {}
         self._half = 0
+        self._had_witnesses = False
         self._doubted_s = -math.inf
         self._first_s = np.zeros(SYSTEM_IDS)
         self._last_s = np.full(SYSTEM_IDS, -np.inf)
@@ -68,6 +69,7 @@ class SharedScorer:
 
     def restore(self, trusted: IdSet) -> None:
         self._is_vetted[list(trusted)] = True
+        self.panel.is_founded |= bool(trusted)
 
     def reset(self, identity: int) -> None:
         self.lapse(identity)
@@ -112,7 +114,7 @@ class SharedScorer:
         self._logbook.write(time_s, packets)
         ids = np.array([identity for identity, _, _ in packets], np.intp)
         for identity in ids[self._last_s[ids] < time_s - WINDOW_BLOCKS * self._block_s].tolist():
-            self._first_s[identity], self._is_early[identity] = time_s, not self.panel.is_vetted
+            self._first_s[identity], self._is_early[identity] = time_s, not self._had_witnesses
             if not self._is_vetted[identity]:
                 self._ledger.forget(identity)
         self._last_s[ids] = time_s
@@ -131,6 +133,7 @@ class SharedScorer:
     def _read(self, time_s: float, roll: Roll) -> None:
         self.panel.choose(self._logbook.block, roll, self._incoming)
         unread = [(k, body) for k in self.panel.witnesses for body in self._incoming.get(k, ())]
+        self._had_witnesses |= self.panel.is_vetted
         self._incoming = {}
         if unread:
             senders, bodies = zip(*unread, strict=True)
@@ -192,7 +195,7 @@ class SharedScorer:
             is_erratic,
             self._must_differ(time_s, ids, is_current),
             may_accuse=panel.is_vetted,
-            all_present=(is_vetted & is_steady).sum() == self._is_vetted.sum(),
+            all_present=bool((is_vetted & is_steady).sum() == self._is_vetted.sum()),
         )
 
     def _pairs_due(self, time_s: float, ids: Ids, receivers: int) -> tuple[Ids, Ids]:
