@@ -29,6 +29,8 @@ class Parcel(NamedTuple):
 @dataclass(slots=True)
 class Admission:
     parcels: list[Parcel] = field(default_factory=list)
+    commands: list[bytes] = field(default_factory=list)
+    """From bundles that hold nothing else. Only the operator's signature can vouch for them."""
     forged: list[Bundle] = field(default_factory=list)
     """They claim an id that somebody else holds."""
     echoed: list[Bundle] = field(default_factory=list)
@@ -84,14 +86,16 @@ class Gate:
         return [each for index, each in enumerate(bundles) if index not in unread]
 
     def _admit_unproven(self, time_s: float, bundle: Bundle, admission: Admission) -> None:
-        keyring, sender = self._keyring, bundle.sender
-        if not _is_operators(bundle):
-            holder = keyring.holders.get(sender)
-            if holder is None or holder.key:
-                if not keyring.may_take(time_s, sender, None):
-                    raise self._refusal(bundle, admission, "unproven")
-                holder = self._hand_over(time_s, sender, None, admission)
-            holder.heard_s = time_s
+        if not bundle.messages and all(kind == Kind.COMMAND for kind, _ in bundle.records):
+            # Whatever id they come under, they must neither be blocked nor count as that id's.
+            admission.commands += [body for _, body in bundle.records]
+            return
+        sender, holder = bundle.sender, self._keyring.holders.get(bundle.sender)
+        if holder is None or holder.key:
+            if not self._keyring.may_take(time_s, sender, None):
+                raise self._refusal(bundle, admission, "unproven")
+            holder = self._hand_over(time_s, sender, None, admission)
+        holder.heard_s = time_s
         admission.parcels.append(Parcel(bundle, proven=False))
 
     def _admit_proven(
@@ -128,11 +132,7 @@ class Gate:
     ) -> Holder:
         if identity in self._keyring.holders:
             # What the last holder sent in this round must not pass for the new one's.
-            admission.parcels = [
-                each
-                for each in admission.parcels
-                if each.bundle.sender != identity or _is_operators(each.bundle)
-            ]
+            admission.parcels = [p for p in admission.parcels if p.bundle.sender != identity]
         return self._keyring.hand_to(time_s, identity, key)
 
     def _challenger(self, time_s: float, bundle: Bundle, admission: Admission) -> bytes:
@@ -172,8 +172,3 @@ class Gate:
         elif self._keyring.needs_enrolment(bundle.sender):
             cause = "not enrolled"
         return MalformedError(cause)
-
-
-def _is_operators(bundle: Bundle) -> bool:
-    """Commands carry the operator's own signature, so it does not matter who sends them."""
-    return not bundle.messages and all(kind == Kind.COMMAND for kind, _ in bundle.records)

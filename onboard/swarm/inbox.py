@@ -57,10 +57,19 @@ class Inbox:
         self._unchecked: set[bytes] = set()
         self._rows_from: Counter[int] = Counter()
 
-    def sort(self, time_s: float, parcels: Iterable[Parcel], trusted: Container[int]) -> Mail:
+    def sort(
+        self,
+        time_s: float,
+        parcels: Iterable[Parcel],
+        commands: Iterable[bytes],
+        trusted: Container[int],
+    ) -> Mail:
+        """`commands` are the unchecked bodies of those that came by themselves."""
         mail = Mail()
         self._unchecked.clear()
         self._rows_from.clear()
+        for body in commands:
+            self._command(body)
         for parcel in parcels:
             for message_id, payload in parcel.bundle.messages:
                 try:
@@ -131,9 +140,7 @@ class Inbox:
         elif kind == Kind.REPORT:
             self._neighbours.hear_report(time_s, sender, body)
         elif kind == Kind.COMMAND:
-            if len(body) < SHORTEST_COMMAND_BYTES:
-                raise MalformedError("forged command")
-            self._unchecked.add(body)
+            self._command(body)
         elif kind not in (Kind.ROW, Kind.TARGET):
             mail.records.setdefault(kind, []).append((sender, body))
         elif kind == Kind.ROW and sender in trusted:
@@ -143,6 +150,12 @@ class Inbox:
             mail.relayed.append((sender, body))
         elif sender in trusted:
             self._neighbours.hear_sighting(time_s, sender, gossip.decode_sighting(body))
+
+    def _command(self, body: bytes) -> None:
+        if len(body) < SHORTEST_COMMAND_BYTES:
+            self._dropped["forged command"] += 1
+        else:
+            self._unchecked.add(body)
 
     def _authentic_commands(self, time_s: float) -> list[Command]:
         if self._operator_key is None:

@@ -9,17 +9,17 @@ from onboard.base.schema import SYSTEM_IDS
 from onboard.graph.fram import Fram, Row
 from onboard.link import gossip
 from onboard.link.alert import Alert, encode_alert
-from onboard.link.bundles import Bundle
 from onboard.link.cadence import Every
 from onboard.link.extension import Kind
 from onboard.link.frames import FrameReader
-from onboard.link.gate import Parcel
 from onboard.link.idset import NOBODY, IdSet
 from onboard.link.keyring import Keyring
 from onboard.link.signing import Verifier
+from onboard.link.track import Fit
 from onboard.sensing.measurement import Measurement
 from onboard.settings import VehicleSettings
 from onboard.swarm.attribution import Attribution
+from onboard.swarm.echoes import ReportedEchoes
 from onboard.swarm.inbox import Inbox, Mail
 from onboard.swarm.memory import Keys, Memory
 from onboard.swarm.neighbours import Neighbours
@@ -63,13 +63,14 @@ class Member:
         self.keyring = Keyring(
             keys.operator, timing.silence_s, _enrolled_only(settings), memory.bindings
         )
-        self.neighbours = Neighbours(own_id, timing.silence_s, dropped)
+        self.neighbours = Neighbours(timing.silence_s, dropped)
         self.fram = Fram(own_id, timing.row_life_s, timing.relay_s)
         self.outbox = Outbox(settings, keys.fleet, keys.own)
         self.survey = Survey(NOBODY, NOBODY, NOBODY, b"", False, NOBODY, NOBODY, ())
         self.alert = Alert()
         self._receiver = Receiver(settings, self.reader, self.keyring)
         self._attribution = Attribution()
+        self._echoes = ReportedEchoes(timing.status_s, dropped)
         self._suspects = Suspects()
         self._target = Target(settings.target, LocalFrame(settings.origin))
         self._inbox = Inbox(settings, keys.operator, self.neighbours, self._target, dropped)
@@ -165,17 +166,16 @@ class Member:
             self._last_trusted -= {identity}
             if identity == self._settings.target.system_id:
                 self._target.forget()
-        parcels = list(post.admission.parcels)
-        for bundle, proven, delay_s in parcels:
+        admission = post.admission
+        for bundle, proven, delay_s in admission.parcels:
             if proven and bundle.proof and delay_s < _PROMPT_S:
                 self._clock_offsets_s[bundle.sender] = time_s, bundle.proof.stamp.unix_s - unix_s
-        parcels += [Parcel(each, False) for each in self._namesakes(post.as_us, under_way)]
-        return self._inbox.sort(time_s, parcels, self.survey.trusted)
-
-    def _namesakes(self, as_us: list[Bundle], under_way: bool) -> list[Bundle]:
-        """Frames under our own id show a second drone with that id, unless it is surely ours."""
-        is_ours = self._is_enrolled or (self._has_key and under_way)
-        return [] if is_ours else as_us
+        # Positions under our own id show a second drone with that id, unless it is surely ours.
+        has_flown = under_way or bool(self._surveyor.founders)
+        is_ours = self._is_enrolled or (self._has_key and has_flown)
+        if not is_ours and any(bundle.packet is not None for bundle in post.as_us):
+            self.neighbours.refuse(time_s, self._settings.system_id, Fit.CONFLICT)
+        return self._inbox.sort(time_s, admission.parcels, admission.commands, self.survey.trusted)
 
     def _hearing(
         self,
@@ -189,6 +189,8 @@ class Member:
         genuine, stray, disputed = attribution.attribute(
             time_s, post, measurements, self.survey.trusted
         )
+        trusted = self.survey.trusted - self.survey.newcomers
+        disputed |= self._echoes.update(time_s, mail.records.get(Kind.ALERT, ()), trusted)
         self._suspects.update(time_s, genuine, stray)
         self.alert = Alert(attribution.forged, attribution.echoed, self._suspects.ids)
         # These need no radio to judge them, so they get the lowest score outright.

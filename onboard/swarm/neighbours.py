@@ -15,8 +15,7 @@ _CONTEST_S = 2.0
 class Neighbours:
     """A fixed number of entries per system id, so memory is bounded by the id space."""
 
-    def __init__(self, own_id: int, silence_s: float, dropped: Counter[str]) -> None:
-        self._own_id = own_id
+    def __init__(self, silence_s: float, dropped: Counter[str]) -> None:
         self._silence_s = silence_s
         self._dropped = dropped
         self.tracks: dict[int, Track] = {}
@@ -33,13 +32,10 @@ class Neighbours:
         self, time_s: float, sender: int, clock_s: float, position: Vector, velocity: Vector
     ) -> None:
         track = self.tracks.get(sender)
-        if sender == self._own_id:
-            fit = Fit.CONFLICT
-        elif track is None:
+        if track is None:
             self.tracks[sender] = Track(time_s, clock_s, position, velocity)
             return
-        else:
-            fit = track.offer(time_s, clock_s, position, velocity)
+        fit = track.offer(time_s, clock_s, position, velocity)
         if fit is not Fit.FRESH:
             self.refuse(time_s, sender, fit)
             if fit is Fit.CONFLICT:

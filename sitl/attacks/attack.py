@@ -32,6 +32,7 @@ class Attack:
         self.active = False
         attack, ids = scenario.attack, np.arange(1, scenario.drones + 1)
         self._scenario = scenario
+        self._cast = cast
         self._setting = Setting(
             scenario.origin,
             credentials.fleet_key,
@@ -58,7 +59,8 @@ class Attack:
         self, truth: Truth, sent: Sequence[Sequence[bytes]], from_target: bytes = b""
     ) -> list[Transmission]:
         """What goes on the air, in order, given what each drone's agent wants to send."""
-        real = {k: list(filter(None, datagrams)) for k, datagrams in enumerate(sent, 1)}
+        sends = self._cast.sends(truth.time_s)
+        real = {k: [d for d in each if d and sends[k - 1]] for k, each in enumerate(sent, 1)}
         honestly = [Transmission(k - 1, datagram) for k in real for datagram in real[k]]
         if truth.time_s < self._scenario.attack.start_s or not self._setting.hacked:
             return honestly
@@ -79,7 +81,9 @@ class Attack:
                 for each in honestly
             ]
             honestly += [each for k in hacked for each in self._as_itself(truth, k, real[k])]
-        return [*early, *honestly, *self._as_ghosts(truth, real), *late]
+        on_air = [*early, *honestly, *self._as_ghosts(truth, real), *late]
+        self._liar.overhear(on_air)
+        return on_air
 
     def _act(self, truth: Truth, real: dict[int, list[bytes]], from_target: bytes) -> Deeds:
         deeds = self._deeds = Deeds(power_db=self._deeds.power_db)

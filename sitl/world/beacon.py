@@ -49,6 +49,3 @@ class Beacon:
         for inbox, datagram, listening in zip(inboxes, datagrams, (*hears, True), strict=False):
             if self._rng.random() >= self._scenario.radio.loss and listening:
                 inbox.append(datagram)
-
-    def transmit(self, truth: Truth, delivery: Delivery) -> None:
-        self.deliver(self.datagrams(truth), [True] * self._scenario.drones, delivery)

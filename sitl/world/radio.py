@@ -73,12 +73,7 @@ class Radio:
         return links & self._cast.hears(truth.time_s) & self._cast.sends(truth.time_s)[:, None]
 
     def transmit(
-        self,
-        truth: Truth,
-        links: NDArray[np.bool_],
-        transmissions: Sequence[Transmission],
-        *,
-        spawning: bool = False,
+        self, truth: Truth, links: NDArray[np.bool_], transmissions: Sequence[Transmission]
     ) -> None:
         """Receivers get `transmissions` in the order given."""
         sends = self._cast.sends(truth.time_s)

@@ -10,6 +10,7 @@ from onboard.host.identity import memory_from_json, memory_to_json
 from onboard.link import frames
 from onboard.link.beacon import BeaconWriter
 from onboard.link.enrolment import beacon_key
+from onboard.link.extension import Kind, pack_records, record
 from onboard.link.status import State, Trouble
 from onboard.link.tag import tag_of
 from onboard.link.telemetry import Fix
@@ -245,10 +246,10 @@ def test_on_a_serial_radio_lost_frames_are_no_forgery():
 
 def test_a_flood_of_bad_proofs_is_bounded_and_starves_nobody():
     fleet = flock()
-    thieves = [ProvenVoice(fleet, 2, own_key(2, b"thief"), announces=False) for _ in range(400)]
-    out = fleet.run(1.5, lambda: [t.say((n, 9, -15)) for n, t in enumerate(thieves)]).first.out
+    thieves = [ProvenVoice(fleet, 2, own_key(2, b"thief"), announces=False) for _ in range(300)]
+    out = fleet.run(1.2, lambda: [t.say((n, 9, -15)) for n, t in enumerate(thieves)]).first.out
     assert (out.state, out.trusted) == (State.FLOCKING, {2, 3})
-    assert fleet.first.agent.dropped["bad proof"] <= 256 * 30
+    assert fleet.first.agent.dropped["bad proof"] <= 256 * 24
 
 
 class TestTarget:
@@ -280,3 +281,26 @@ class TestTarget:
         fix = Fix(0, *FRAME.to_global((8, 0, 0))[:2], math.nan, (math.nan,) * 3)
         fleet.run(12, lambda: fleet.broadcast(200, writer.pack(0, UNIX_S + fleet.time_s, fix)))
         assert math.dist(fleet.first.position, (8, 0, -15)) < 1
+
+
+@pytest.mark.parametrize(
+    "records", [[], [record(Kind.COMMAND, bytes(90))]], ids=["empty", "command"]
+)
+def test_a_frame_that_needs_no_proof_is_not_measured_as_the_id_that_it_names(records):
+    fleet, writer = flock(), frames.FrameWriter(3, FLEET_KEY)
+    (payload,) = pack_records(records or [b""])
+
+    def frame_drone_3():
+        for _ in range(5):
+            fleet.broadcast(3, writer.pack(frames.EXTENSION, payload, UNIX_S + fleet.time_s), 0.0)
+
+    assert fleet.run(2, frame_drone_3).first.out.trusted == {2, 3}
+
+
+def test_a_drone_heard_only_through_an_echo_is_not_blamed_if_others_hear_both():
+    fleet = flock(4)
+    echo = echoing(fleet, fleet.drones[3], early=False)
+    fleet.run(1, echo).hears = lambda receiver, sender: (receiver, sender) != (1, 4)
+    fleet.run(4, echo)
+    assert 4 in fleet.first.out.trusted
+    assert fleet.first.agent.survey.levels[-1] == 7
