@@ -35,6 +35,9 @@ class StandInVehicle:
         self.url = f"udpout://127.0.0.1:{self.standin.port}"
         self.set_mode, self.close = self.standin.model.set_mode, self.standin.close
 
+    def lose_gnss(self):
+        self.standin.model.estimator.has_gnss = False
+
     mode = property(lambda self: self.standin.model.mode)
     failsafe = property(lambda self: self.standin.model.failsafe)
     clock_s = property(lambda self: self.standin.model.state(0).fix.clock_s)
@@ -75,6 +78,10 @@ class Px4Vehicle:
 
     def set_mode(self, mode):
         self._command(mavlink.MAV_CMD_DO_SET_MODE, 1, mode >> 16 & 255, mode >> 24)
+
+    def lose_gnss(self):
+        # Four zero bytes are the same as an integer and as a float.
+        self._link.param_set_send(1, 1, b"SIM_GPS_USED", 0, mavlink.MAV_PARAM_TYPE_INT32)
 
     def close(self):
         self._socket.close()

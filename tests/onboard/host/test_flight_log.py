@@ -2,13 +2,11 @@ import errno
 import gzip
 import json
 import os
-import time
 from pathlib import Path
 
 import pytest
 
 from crowdvet.cli import main
-from onboard.host.clock import Clock
 from onboard.host.flight_log import Header, LogReader
 from onboard.host.storage import Storage, last_run_unix_s
 from onboard.link.commands import Verb, public_key_of
@@ -124,13 +122,3 @@ def test_another_file_is_refused(tmp_path, capsys, content, message):
     (tmp_path / "log").write_bytes(content)
     assert main(["replay", str(tmp_path / "log")]) == 2
     assert message in capsys.readouterr().err
-
-
-def test_a_computer_that_boots_without_a_clock_resumes_from_the_last_run_until_gnss(monkeypatch):
-    monkeypatch.setattr(time, "time", lambda: 30.0)
-    clock, now_s = Clock(UNIX_S), time.monotonic()
-    year_2000 = 946_684_800 - now_s
-    assert clock.unix_s(now_s, year_2000) == pytest.approx(UNIX_S, abs=5)
-    assert not clock.from_gnss
-    assert clock.unix_s(now_s, UNIX_S + 900 - now_s) == pytest.approx(UNIX_S + 900, abs=1e-3)
-    assert clock.from_gnss

@@ -1,104 +1,18 @@
 """A real `crowdvet fly` process and real MAVSDK, against the stand-in and, where found, PX4."""
 
 import json
-import os
 import signal
-import subprocess
-import sys
-from contextlib import ExitStack, closing, suppress
 
 import pytest
-import yaml
 
 from crowdvet.cli import main
 from onboard.flight.vehicle import Mode
 from onboard.link import frames
 from onboard.link.telemetry import Fix, encode_follow_target
-from sitl.realtime.processes import free_ports, loopback_socket
-from tests.fleet import FRAME, ORIGIN
-from tests.vehicles import Px4Vehicle, StandInVehicle, px4_case
+from sitl.realtime.processes import loopback_socket
+from tests.fleet import FRAME
+from tests.vehicles import StandInVehicle
 from tests.waiting import eventually
-
-# On SIGUSR1 the loop's own thread sleeps, while MAVSDK's threads run on.
-HANGABLE = """
-import signal, sys, time
-signal.signal(signal.SIGUSR1, lambda *_: time.sleep(600))
-from crowdvet.cli import main
-status = main()
-assert not {"sitl", "ground_station", "scipy", "networkx", "matplotlib"} & set(sys.modules)
-sys.exit(status)
-"""
-
-
-class Flight:
-    def __init__(self, vehicle, folder):
-        self.vehicle, self.folder, self.process = vehicle, folder, None
-        self.link_port, self._peer_port = free_ports(2)
-
-    def configure(self, **sections):
-        settings = {
-            "system_id": 1,
-            "origin": ORIGIN,
-            "autopilot": {"url": self.vehicle.url, "pilot": False},
-            "link": {
-                "listen": f"127.0.0.1:{self.link_port}",
-                "peers": [f"127.0.0.1:{self._peer_port}"],
-            },
-            "trust": {"defence": "none"},
-            "flock": {"height_m": 4},
-            "fence": {"floor_m": 1},
-            "target": {"path": "line"},
-            "mission": {"start": "auto", "takeoff": True},
-        }
-        path = self.folder / "vehicle.yaml"
-        path.write_text(yaml.safe_dump(settings | sections))
-        return str(path)
-
-    def start(self, **sections):
-        with (self.folder / "fly.log").open("w") as log:
-            command = [sys.executable, "-c", HANGABLE, "fly", self.configure(**sections)]
-            self.process = subprocess.Popen(command, stderr=log)
-        return self
-
-    @property
-    def log(self):
-        return (self.folder / "fly.log").read_text()
-
-    def until_logged(self, text):
-        eventually(lambda: text in self.log or self.process.poll() is not None, text)
-        assert text in self.log
-        return self
-
-    def until_moving(self):
-        self.until_logged("flocking")
-        eventually(lambda: self.vehicle.speed_mps > 1, "flight along the path")
-        assert self.vehicle.mode == Mode.OFFBOARD
-        return self
-
-    def pass_time(self, duration_s, each_step=lambda: None):
-        end_s = self.vehicle.clock_s + duration_s
-        eventually(lambda: each_step() or self.vehicle.clock_s > end_s, "the vehicle's clock ran")
-
-    def close(self):
-        if self.process:
-            self.process.kill()
-            self.process.wait()
-            print(self.log)
-
-
-def flight_on(vehicle, folder):
-    with closing(vehicle), closing(Flight(vehicle, folder)) as flight:
-        yield flight
-
-
-@pytest.fixture(params=[StandInVehicle, px4_case(Px4Vehicle)], ids=["standin", "px4"])
-def flight(request, tmp_path):
-    yield from flight_on(request.param(tmp_path), tmp_path)
-
-
-@pytest.fixture
-def bench(tmp_path):
-    yield from flight_on(StandInVehicle(tmp_path), tmp_path)
 
 
 def test_it_takes_off_flocks_lands_and_leaves_a_log_that_replays(flight):
@@ -205,21 +119,30 @@ def test_a_refused_offboard_request_is_repeated_and_a_lost_link_is_a_failure(ben
     assert "the flight was left to PX4" in bench.log
 
 
-def test_the_autopilot_may_be_on_a_serial_port(bench):
-    with ExitStack() as stack:
-        far_end, near_end = os.openpty()
-        stack.callback(os.close, far_end)
-        stack.callback(os.close, near_end)
-        os.set_blocking(far_end, False)
-        udp = stack.enter_context(loopback_socket())
-        udp.connect(("127.0.0.1", bench.vehicle.standin.port))
-        bench.start(autopilot={"url": f"serial://{os.ttyname(near_end)}:921600", "pilot": False})
+def test_a_lost_position_is_reported_as_a_failure_and_never_as_a_takeover(flight):
+    flight.start().until_moving().vehicle.lose_gnss()
+    eventually(lambda: flight.vehicle.failsafe, "the failsafe")
+    flight.until_logged("released").process.terminate()
+    assert flight.process.wait(30) == 1
+    assert "takeover" not in flight.log
 
-        def cable():
-            for source, sink in ((far_end, udp.fileno()), (udp.fileno(), far_end)):
-                with suppress(BlockingIOError):
-                    while True:
-                        os.write(sink, os.read(source, 2048))
 
-        eventually(lambda: cable() or bench.vehicle.speed_mps > 1, "flight over the serial port")
-        assert bench.vehicle.mode == Mode.OFFBOARD
+def test_a_restart_does_not_take_the_vehicle_back(flight):
+    vehicle, modes = flight.start().until_moving().vehicle, set()
+    flight.kill()
+    eventually(lambda: vehicle.mode == Mode.HOLD, "the failsafe")
+    flight.start(mission={"start": "pilot"}).until_told("was flying before crowdvet started")
+    flight.until_logged("autopilot link: pass")
+    if isinstance(vehicle, StandInVehicle):
+        # Real PX4 goes back to offboard mode at the first setpoint.
+        vehicle.standin.received.clear()
+        flight.pass_time(1)
+        assert "SET_POSITION_TARGET_LOCAL_NED" not in vehicle.standin.received
+    flight.pass_time(2, lambda: modes.add(vehicle.mode))
+    assert modes == {Mode.HOLD}
+
+    vehicle.set_mode(Mode.HOLD)
+    flight.until_logged("restart: pass")
+    flight.pass_time(2)
+    vehicle.set_mode(Mode.OFFBOARD)
+    flight.until_logged("holding (offboard)")

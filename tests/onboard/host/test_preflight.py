@@ -4,26 +4,37 @@ import pytest
 
 from onboard.flight.vehicle import Identity
 from onboard.host.preflight import Facts, run_checks
+from onboard.host.px4_params import read_params
 from onboard.link.status import Trouble
 from tests.fleet import Fleet, settings_for
 
-SHIPPED = {
-    name: float(value)
-    for line in (files("crowdvet_config") / "px4.params").read_text().splitlines()
-    if not line.startswith("#")
-    for _, _, name, value, _ in [line.split("\t")]
-}
+SHIPPED = read_params(files("crowdvet_config") / "px4.params") | {"RTL_RETURN_ALT": 30.0}
 FIT = {"link": {"peers": ["127.0.0.1:1"]}, "sensing": {"sources": ["udp://127.0.0.1:2"]}}
 DRONE = Fleet(3, height_m=0).run(2).first
 VEHICLE, OUT = DRONE.inputs.vehicle, DRONE.out
-FACTS = Facts(VEHICLE, Identity(1, True, True), SHIPPED, OUT, frozenset(), {}, 5, True, {}, False)
+PX4 = Identity(1, is_px4=True, reports_mode=True, version=(1, 16, 0))
+RATES_HZ = {"GLOBAL_POSITION_INT": 19.7, "ESTIMATOR_STATUS": 9.8}
+FACTS = Facts(
+    vehicle=VEHICLE,
+    identity=PX4,
+    parameters=SHIPPED,
+    outputs=OUT,
+    duplicates=frozenset(),
+    dropped={},
+    listened_s=5,
+    autopilot_clock=True,
+    source_problems={},
+    exposed_key=False,
+    rates_hz=RATES_HZ,
+)
+MESH = {"broadcast": "10.0.0.255", "mesh_repeats": True, "roster": [1, 2, 3, 4, 5]}
 SIGNED = {"link": FIT["link"] | {"key_file": "k"}}
 RADIO = {"serial": "radio", "roster": list(range(1, 9))}
 
 
 def problems(sections=None, **facts):
     results = run_checks(settings_for(**FIT | (sections or {})), FACTS._replace(**facts))
-    return [f"{check}: {verdict}: {how}" for check, verdict, how in results if verdict != "pass"]
+    return [": ".join(result) for result in results if result.blocks]
 
 
 def test_a_fit_drone_with_the_shipped_px4_parameters_passes():
@@ -33,8 +44,43 @@ def test_a_fit_drone_with_the_shipped_px4_parameters_passes():
     assert problems({"sensing": {}, "trust": {"defence": "none"}}) == []
 
 
+def test_px4_1_18_passes_with_its_new_name_for_the_stick_override():
+    newer = parameters(COM_RC_OVERRIDE=None, MAN_OVERRIDE_SPD=1.0) | px4(version=(1, 18, 0))
+    assert problems(**newer, listed_parameters=SHIPPED) == []
+
+
+def test_nothing_about_px4_passes_while_it_is_silent_and_nothing_about_the_link_at_first():
+    checks = {problem.split(":")[0] for problem in problems(identity=None, listened_s=0.1)}
+    assert checks == {"autopilot", "autopilot link", "PX4 failsafes", "identities", "settings"}
+
+
+def test_one_check_lists_all_of_its_problems():
+    found = problems(**px4(system_id=7, version=(1, 14, 0)), **vehicle(battery_percent=9))
+    assert [problem.split(": ")[1] for problem in found] == ["fix", "fix", "wait"]
+
+
+def test_a_fleet_on_loopback_is_not_held_to_a_radios_airtime():
+    def link(host):
+        return {"link": {"peers": [f"{host}:{port}" for port in range(1, 14)]}}
+
+    assert problems(link("127.0.0.1")) == []
+    assert problems(link("10.0.0.1"))[0].startswith("link budget: fix")
+
+
 def moved_by(**change):
     return {"vehicle": VEHICLE._replace(fix=VEHICLE.fix._replace(**change))}
+
+
+def vehicle(**change):
+    return {"vehicle": VEHICLE._replace(**change)}
+
+
+def px4(**change):
+    return {"identity": PX4._replace(**change)}
+
+
+def positions_at(rate_hz):
+    return {"rates_hz": RATES_HZ | {"GLOBAL_POSITION_INT": rate_hz}}
 
 
 def parameters(**values):
@@ -44,15 +90,49 @@ def parameters(**values):
 @pytest.mark.parametrize(
     ("sections", "facts", "expected"),
     [
-        ({}, {"identity": None}, "autopilot: wait: no heartbeat"),
-        ({}, {"identity": Identity(7, True, True)}, "autopilot: fix: PX4's MAV_SYS_ID is 7"),
-        ({}, {"identity": Identity(1, False, True)}, "autopilot: fix: the autopilot is not PX4"),
+        ({}, px4(version=(1, 14, 3)), "autopilot: fix: PX4 is 1.14.3, and crowdvet supports 1.15"),
+        ({}, px4(version=None), "autopilot: wait: PX4 has not yet given its version"),
+        ({}, positions_at(2.3), "autopilot link: fix: GLOBAL_POSITION_INT comes at 2.3 Hz"),
+        ({}, positions_at(6.1), "autopilot link: fix: GLOBAL_POSITION_INT comes at 6.1 Hz"),
+        ({}, positions_at(5) | {"streams_settled": False}, "autopilot link: wait: GLOBAL"),
+        ({}, {"rates_hz": {}}, "autopilot link: wait: measuring"),
+        ({}, vehicle(position_valid=False), "position: wait: PX4's estimator has no valid"),
+        ({}, vehicle(fix_type=0, satellites=0), "position: wait: the receiver has no 3D fix"),
+        ({}, vehicle(accuracy_m=9.0), "position: wait: the receiver is good to only 9 m"),
+        (
+            {},
+            vehicle(fix=VEHICLE.fix._replace(altitude_m=405), vertical_accuracy_m=4.0),
+            "position: wait: the ground here is at 405 m",
+        ),
+        ({}, parameters(COM_OF_LOSS_T=None), "PX4 failsafes: fix: this PX4 has no COM_OF_LOSS_T"),
+        ({}, parameters(COM_RCL_EXCEPT=None), "PX4 failsafes: fix: this PX4 has no COM_RCL_EXC"),
+        (
+            {},
+            parameters(COM_RC_OVERRIDE=None, MAN_OVERRIDE_SPD=None),
+            "PX4 failsafes: fix: this PX4 has no COM_RC_OVERRIDE",
+        ),
+        (
+            {},
+            parameters(COM_RC_OVERRIDE=None, MAN_OVERRIDE_SPD=-1.0),
+            "PX4 failsafes: fix: set MAN_OVERRIDE_SPD to 1",
+        ),
+        ({}, {"listed_parameters": {"GF_ACTION": 3}}, "PX4 failsafes: fix: set GF_ACTION from 2"),
+        ({}, {"clock_error_s": 3.0}, "clock: wait: this clock is 3.0 s behind the fleet's; it is"),
+        (
+            {},
+            {"clock_error_s": -3.0, "clock_correction_s": -10.0},
+            "clock: wait: this clock is 3.0 s ahead of the fleet's; that is too far",
+        ),
+        ({}, {"differing": ["origin"]}, "settings: wait: origin differs"),
+        ({"link": MESH}, {}, "link budget: fix: a fleet of 5 would use"),
+        ({}, px4(system_id=7), "autopilot: fix: PX4's MAV_SYS_ID is 7"),
+        ({}, px4(is_px4=False), "autopilot: fix: the autopilot is not PX4"),
         ({}, {"vehicle": VEHICLE._replace(battery_percent=20)}, "autopilot: wait: the battery"),
         ({}, {"vehicle": VEHICLE._replace(fix=None)}, "position: wait: no global position"),
         ({}, moved_by(latitude_deg=47.5), "position: fix: 11119 m from the origin"),
         ({}, moved_by(altitude_m=447), "position: fix: the ground here is at 447 m"),
         ({}, moved_by(altitude_m=404), "position: fix: the ground here is at 404 m"),
-        ({}, {"identity": Identity(1, True, False)}, "autopilot: wait: PX4 has not sent"),
+        ({}, px4(reports_mode=False), "autopilot: wait: PX4 has not sent"),
         ({"target": {"path": "circle"}}, {}, "clock: fix: each drone would begin the path"),
         ({}, {"parameters": {}}, "PX4 failsafes: wait: reading COM_OBL_RC_ACT"),
         ({}, parameters(COM_OBL_RC_ACT=0), "PX4 failsafes: fix: set COM_OBL_RC_ACT from 0 to 5"),
@@ -67,7 +147,6 @@ def parameters(**values):
         ({}, {"outputs": OUT._replace(troubles=Trouble.BLIND)}, "measurements: wait: blind"),
         ({}, {"duplicates": {1}}, "identities: fix: another transmitter is using id 1"),
         ({}, {"duplicates": {2}}, "identities: wait: two transmitters are using id 2"),
-        ({}, {"listened_s": 0.1}, "identities: wait: listening"),
         ({"mission": {"start": "operator"}}, {}, "keys: fix: mission.start is operator"),
         (SIGNED, {"exposed_key": True}, "keys: fix: other users can read"),
         (
@@ -77,7 +156,7 @@ def parameters(**values):
         ),
         ({"link": {}}, {}, "link budget: fix: nothing is sent"),
         ({"link": RADIO}, {}, "link budget: fix: a fleet of 8 would use"),
-        ({"flock": {"k_ref": 3, "k_avoid": 1}}, {}, "gains: fix: PX4 cannot follow"),
+        ({"flock": {"k_ref": 1.6, "k_avoid": 9, "max_push_mps": 4}}, {}, "gains: fix: PX4 cannot follow"),
         ({"flock": {"k_avoid": 1}}, {}, "gains: fix: these gains settle drones 1.9 m apart"),
         (
             {"target": {"path": "line", "speed_mps": 5, "start_unix_s": 1}},
