@@ -51,7 +51,8 @@ iw dev "$INTERFACE" set type mp || fail "$INTERFACE cannot join a mesh; use an a
 ip link set "$INTERFACE" up
 # Left alone, Linux broadcasts at 1 Mbit/s and every node repeats every broadcast. Five drones
 # then fill the channel. A repeated frame would also be measured as its repeater's.
-iw dev "$INTERFACE" mesh join "$MESH_ID" freq "$FREQUENCY_MHZ" mcast-rate "$RATE_MBPS" mesh_fwding=0
+iw dev "$INTERFACE" mesh join "$MESH_ID" freq "$FREQUENCY_MHZ" NOHT mcast-rate "$RATE_MBPS" \
+    mesh_fwding=0 mesh_max_peer_links=99
 iw dev "$INTERFACE" set power_save off 2>/dev/null || true
 ip address flush dev "$INTERFACE"
 ip address add "$ADDRESS" broadcast + dev "$INTERFACE"
@@ -60,5 +61,7 @@ if [ -n "$MONITOR" ]; then
     iw dev "$INTERFACE" interface add "$MONITOR" type monitor ||
         fail "$INTERFACE has no monitor mode; use an adapter that has"
     ip link set "$MONITOR" up
+    # The default limit on a socket's buffer holds under 200 frames.
+    [ "$(sysctl -n net.core.rmem_max)" -ge 4194304 ] || sysctl -qw net.core.rmem_max=4194304
 fi
 echo "$INTERFACE is on mesh $MESH_ID at $FREQUENCY_MHZ MHz as $ADDRESS"

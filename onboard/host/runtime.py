@@ -27,6 +27,8 @@ __all__ = ["Job", "Runtime", "load_keys", "load_vehicle"]
 
 # The sockets are emptied this often between rounds, so that a flood does not overflow them.
 _DRAIN_S = 0.0125
+# Several times what a fleet gives in a round. A flood must not take all the time between rounds.
+_ENOUGH_MEASUREMENTS = 1024
 _CHECK_S = 0.2
 _SAVE_S = 1.0
 
@@ -130,7 +132,8 @@ class Runtime:
             time.sleep(min(max(wait_s, 0), _DRAIN_S))
             datagrams += self._devices.receive()
             datagrams = self.agent.within_budget(datagrams, self._refused)
-            measurements += self._devices.measure()
+            if len(measurements) < _ENOUGH_MEASUREMENTS:
+                measurements += self._devices.measure()
             if wait_s <= _DRAIN_S:
                 return datagrams, measurements
 

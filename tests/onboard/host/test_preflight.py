@@ -156,7 +156,11 @@ def parameters(**values):
         ),
         ({"link": {}}, {}, "link budget: fix: nothing is sent"),
         ({"link": RADIO}, {}, "link budget: fix: a fleet of 8 would use"),
-        ({"flock": {"k_ref": 1.6, "k_avoid": 9, "max_push_mps": 4}}, {}, "gains: fix: PX4 cannot follow"),
+        (
+            {"flock": {"k_ref": 1.6, "k_avoid": 9, "max_push_mps": 4}},
+            {},
+            "gains: fix: PX4 cannot follow",
+        ),
         ({"flock": {"k_avoid": 1}}, {}, "gains: fix: these gains settle drones 1.9 m apart"),
         (
             {"target": {"path": "line", "speed_mps": 5, "start_unix_s": 1}},
