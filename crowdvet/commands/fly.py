@@ -22,8 +22,8 @@ _FAILURES = {
     Event.TIMED_OUT,
     Event.POSITION_LOST,
 }
-# One forged frame can fail the first, and a receiver that is still settling the second.
-_NEVER_FATAL = ("identities", "position")
+# One forged frame can fail the first, and a receiver that is still settling the others.
+_NEVER_FATAL = ("identities", "position", "spacing")
 # Long enough for the other problems to show, and for the ground station to be told.
 _UNFIT_S = 3.0
 
@@ -63,6 +63,7 @@ def _fly(runtime: Runtime, journal: Journal, stop: threading.Event, *, patient: 
     while True:
         inputs, outputs = runtime.run_round(stop=stop.is_set())
         journal.note_round(inputs.time_s, outputs, runtime.lateness_s)
+        journal.note_controller(runtime.agent.pilot.controller_fault)
         if outputs.cause in _FAILURES:
             failure = outputs.cause
         if outputs.state is State.ENDED:

@@ -5,6 +5,8 @@ import json
 from dataclasses import asdict
 
 from onboard.host.interrupts import deferred_interrupts
+from onboard.sensing.limits import thin_evidence
+from onboard.settings.link import PROFILES
 from sitl.studies.options import add_options, read_options
 from sitl.studies.plan import Fleet, make_plan, problems
 from sitl.studies.pool import open_pool
@@ -34,8 +36,10 @@ def run(args: argparse.Namespace) -> int:
         fleet = read_options(args, Fleet)
         plan = make_plan(fleet, pool)
     figures, found = asdict(plan), list(problems(fleet, plan))
+    positions_hz = 1 / max(PROFILES[fleet.profile].position_s, 1 / fleet.rate_hz)
+    warnings = thin_evidence(fleet.drones, positions_hz * (1 - fleet.loss))
     if args.json:
-        verdict = {"feasible": not found, "problems": found}
+        verdict = {"feasible": not found, "problems": found, "warnings": warnings}
         print(json.dumps(fleet.model_dump() | figures | verdict, indent=2))
         return 0
     for key, (label, style) in _FIGURES.items():
@@ -44,4 +48,6 @@ def run(args: argparse.Namespace) -> int:
         print("\nThis plan does not hold:", *found, sep="\n- ")
     else:
         print("\nThis plan holds, if every drone hears every other.")
+    for warning in warnings:
+        print(f"Note: {warning}.")
     return 0

@@ -29,7 +29,7 @@ def _agent_for(log: LogReader, args: argparse.Namespace) -> Agent:
     if settings.sensing.scorers and not args.scorers:
         names = ", ".join(settings.sensing.scorers)
         raise InputError(f"{args.log}: replaying it runs {names}; allow that with --scorers")
-    if (controller := getattr(settings.flock, "controller", None)) and not args.controller:
+    if (controller := settings.flock.controller) and not args.controller:
         raise InputError(
             f"{args.log}: replaying it runs {controller}; allow that with --controller"
         )

@@ -10,6 +10,7 @@ from onboard.base.schema import Section
 from onboard.errors import InputError
 from onboard.host.identity import load_own_key, own_key_path
 from onboard.host.keys import read_key
+from onboard.host.plan import with_plan
 from onboard.host.px4_params import Values, read_params
 from onboard.settings import VehicleSettings, yaml_file
 
@@ -20,6 +21,10 @@ T = TypeVar("T")
 
 def load_vehicle(path: Path) -> VehicleSettings:
     """Read a vehicle file. The files and folders that it names are relative to it."""
+    return with_plan(_load_anchored(path))
+
+
+def _load_anchored(path: Path) -> VehicleSettings:
     settings = yaml_file.load(VehicleSettings, path)
     sections = {
         name: _anchored(section, path.absolute().parent)
@@ -64,7 +69,7 @@ class Installation(NamedTuple):
 
 def read_installation(path: Path, *, make_key: bool) -> Installation:
     """Only a fault in the vehicle file itself raises, so that `check` can list all the others."""
-    settings, errors = load_vehicle(path), []
+    settings, errors = _load_anchored(path), []
 
     def attempt(key: str, read: Callable[[], T]) -> T | None:
         try:
@@ -73,6 +78,9 @@ def read_installation(path: Path, *, make_key: bool) -> Installation:
             errors.append(f"{error}; put the right file there, or correct {key}")
             return None
 
+    unplanned = settings.target.model_copy(update={"plan": None, "route": None})
+    planned = attempt("target.plan", lambda: with_plan(settings))
+    settings = planned or settings.model_copy(update={"target": unplanned})
     fleet, operator = settings.link.key_file, settings.mission.operator_key_file
     params = settings.autopilot.params_file
     keys = Keys(

@@ -63,6 +63,7 @@ class Journal:
         self._trust: tuple[frozenset[int], int] = (frozenset(), 0)
         self._trust_line_s = float("-inf")
         self._alert, self._alert_line_s = Alert(), float("-inf")
+        self._controller_failed = False
         self._findings: set[tuple[str, str, str]] = set()
         self._lateness_counts = [0] * _BINS
 
@@ -76,6 +77,11 @@ class Journal:
             if key not in self._findings:
                 _log.info("check %s: %s: %s", *key[:2], message)
         self._findings = set(findings)
+
+    def note_controller(self, fault: str | None) -> None:
+        if fault and not self._controller_failed:
+            _log.warning("flock.controller: %s", fault)
+        self._controller_failed |= bool(fault)
 
     def note_round(self, time_s: float, outputs: Outputs, lateness_s: float) -> None:
         self._lateness_counts[min(max(int(lateness_s * 1e3 / _BIN_MS), 0), _BINS - 1)] += 1

@@ -12,14 +12,14 @@ from onboard.flight.vehicle import VehicleState
 
 class RestartGuard:
     def __init__(self, *, automatic: bool, marker: Path | None) -> None:
-        """`marker` is a file that outlasts the process, to say that the vehicle has been armed."""
+        """`marker` is a file that outlasts the process, to say that a flight has been begun."""
         self._automatic = automatic
         self._marker = marker
-        self._was_armed = False
         self._has_flown = bool(marker and marker.exists())
         self._found_flying: bool | None = None
 
-    def watch(self, vehicle: VehicleState) -> None:
+    def watch(self, vehicle: VehicleState, *, started: bool = False) -> None:
+        """`started` is true once crowdvet has begun a flight, even one that PX4 will refuse."""
         heartbeat = vehicle.heartbeat
         if heartbeat is None or vehicle.airborne is None:
             return
@@ -29,10 +29,10 @@ class RestartGuard:
         chosen_mode = not (vehicle.offboard or heartbeat.failsafe)
         if not heartbeat.armed or (chosen_mode and not self._automatic):
             self._found_flying = False
-        if heartbeat.armed and not self._was_armed and self._marker:
+        if (heartbeat.armed or started) and self._marker:
             with contextlib.suppress(OSError):
                 self._marker.touch()
-        self._was_armed = heartbeat.armed
+            self._marker = None
 
     @property
     def objection(self) -> str | None:

@@ -88,7 +88,7 @@ class Runtime:
         # After a delay, carry on from now. Catching up would send a burst of setpoints.
         self._due_s = max(self._due_s + 1 / self._settings.rate_hz, time_s + _DRAIN_S / 2)
 
-        self._guard.watch(vehicle)
+        self._guard.watch(vehicle, started=not self._waiting)
         records = []
         if self._waiting:
             self._clock.set(time_s, self.autopilot.telemetry.clock_offset_s)
@@ -167,7 +167,6 @@ class Runtime:
             listened_s=time_s - self._started_s,
             autopilot_clock=self._clock.from_autopilot,
             source_problems=self._devices.source_problems,
-            exposed_key=bool(installation.exposed_keys),
             exposed_keys=installation.exposed_keys,
             keys=installation.keys,
             rates_hz=autopilot.telemetry.rates_hz,
@@ -177,4 +176,6 @@ class Runtime:
             clock_error_s=self._clock.error_s,
             clock_correction_s=self._clock.correction_s,
             restart_objection=self._guard.objection,
+            differing=self.agent.pilot.navigator.agreement.differing,
+            return_heights_m=self.agent.pilot.return_heights_m,
         )

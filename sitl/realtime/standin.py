@@ -54,6 +54,8 @@ class StandIn:
         """How many more offboard requests to turn down, as PX4 now and then does."""
         self.received: set[str] = set()
         """The name of every message that has arrived."""
+        self.commands: set[str] = set()
+        """And of every command."""
         self.connected = True
         self._origin = origin
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -140,6 +142,8 @@ class StandIn:
         if kind == "SET_POSITION_TARGET_LOCAL_NED":
             self.model.set_velocity((message.vx, message.vy, message.vz))
         elif kind == "COMMAND_LONG":
+            known = mavlink.enums["MAV_CMD"].get(message.command)
+            self.commands.add(known.name if known else str(message.command))
             result = (
                 mavlink.MAV_RESULT_ACCEPTED if self._obey(message) else mavlink.MAV_RESULT_DENIED
             )

@@ -24,6 +24,8 @@ _CHECKS: dict[str, _Check] = {
     "settings": setup.check_settings,
     "link budget": channel.check_link_budget,
     "gains": flock.check_gains,
+    "spacing": flock.check_spacing,
+    "return height": flock.check_return_height,
 }
 # Without a flight there is nothing to take over, to start or to steer.
 _FOR_VETTING = (

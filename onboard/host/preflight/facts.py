@@ -36,9 +36,8 @@ class Facts(NamedTuple):
     autopilot_clock: bool
     """The clock has been set from the autopilot's."""
     source_problems: Mapping[str, str]
-    exposed_key: bool
-    """Other users of this computer can read a secret key."""
     exposed_keys: Sequence[Path] = ()
+    """Secret keys that other users of this computer can read."""
     keys: Keys = Keys()
     rates_hz: Mapping[str, float] = {}
     """How often PX4's messages arrive, by name."""

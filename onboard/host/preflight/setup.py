@@ -6,8 +6,10 @@ from onboard.host.preflight.facts import Facts, Finding
 from onboard.settings import VehicleSettings
 
 
-def check_setup(_: VehicleSettings, facts: Facts) -> Iterator[Finding]:
+def check_setup(settings: VehicleSettings, facts: Facts) -> Iterator[Finding]:
     yield from facts.setup_faults
+    for note in settings.target.route.notes if settings.target.route else ():
+        yield "warn", f"target.plan: {note}"
     yield "pass", "every device, port and file is open"
 
 

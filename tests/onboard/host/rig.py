@@ -59,7 +59,7 @@ class Flight:
     def start(self, *flags, job="fly", **sections):
         with (self.folder / "fly.log").open("w") as log:
             command = [sys.executable, "-c", HANGABLE, job, self.configure(**sections), *flags]
-            self.process = subprocess.Popen(command, stderr=log)
+            self.process = subprocess.Popen(command, stdout=log, stderr=log)
         return self
 
     @property

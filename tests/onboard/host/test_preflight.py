@@ -24,7 +24,6 @@ FACTS = Facts(
     listened_s=5,
     autopilot_clock=True,
     source_problems={},
-    exposed_key=False,
     rates_hz=RATES_HZ,
 )
 MESH = {"broadcast": "10.0.0.255", "mesh_repeats": True, "roster": [1, 2, 3, 4, 5]}
@@ -148,7 +147,7 @@ def parameters(**values):
         ({}, {"duplicates": {1}}, "identities: fix: another transmitter is using id 1"),
         ({}, {"duplicates": {2}}, "identities: wait: two transmitters are using id 2"),
         ({"mission": {"start": "operator"}}, {}, "keys: fix: mission.start is operator"),
-        (SIGNED, {"exposed_key": True}, "keys: fix: other users can read"),
+        (SIGNED, {"exposed_keys": ["k"]}, "keys: fix: other users can read"),
         (
             SIGNED,
             {"dropped": {"bad signature": 9}, "outputs": OUT._replace(heard=frozenset())},

@@ -36,3 +36,8 @@ def test_a_service_that_is_restarted_after_a_flight_does_not_launch_again(tmp_pa
     assert not objects(LANDED, flying(Mode.HOLD), automatic=True, marker=marker)
     assert objects(LANDED, automatic=True, marker=marker)
     assert not objects(LANDED, marker=marker)
+
+
+def test_a_launch_that_px4_refused_is_not_tried_again_at_every_restart(tmp_path):
+    RestartGuard(automatic=True, marker=tmp_path / "m").watch(LANDED, started=True)
+    assert objects(LANDED, automatic=True, marker=tmp_path / "m")
