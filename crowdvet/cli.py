@@ -26,6 +26,7 @@ _COMMANDS = {
     "fleet": _Command("crowdvet.commands.fleet", "ground", "set up a fleet from one file"),
     "fly": _Command("crowdvet.commands.fly", "", "run the onboard module"),
     "check": _Command("crowdvet.commands.check", "", "run the preflight checks, without flying"),
+    "vet": _Command("crowdvet.commands.vet", "", "vet the neighbours, without flying"),
     "keygen": _Command("crowdvet.commands.keygen", "", "make the fleet's and the operator's keys"),
     "enrol": _Command("crowdvet.commands.enrol", "", "sign a drone's key as the owner of its id"),
     "replay": _Command("crowdvet.commands.replay", "", "replay an onboard flight log"),
