@@ -197,7 +197,9 @@ class Commander:
             command = Command(0, Verb.PART, NOBODY, route_id=name, part=part)
             order.parts.append((index, encode_command(command, self._operator_key)))
 
-    def _begin_route(self, order: Order, time_s: float, unix_s: float) -> None:
+    def _begin_route(
+        self, order: Order, time_s: float, unix_s: float, target: Place | None
+    ) -> None:
         """Most must have it. If all had to, one hacked drone could veto every route."""
         order.give_up(order.unanswered, "no_answer")
         results = {drone: ack.result for drone, ack in order.acks.items()}
@@ -208,8 +210,15 @@ class Commander:
             order.give_up(ready, "withheld")
             order.is_open = False
             return
-        # The others are named too, so that they can join once a neighbour has given them the route.
-        order.command = replace(order.command, issued_unix_us=self._stamp(unix_s), verb=Verb.ROUTE)
+        # The silent ones are named too, so that they join once a neighbour gives them the route.
+        refused = {drone for drone in able - ready if drone in results}
+        order.command = replace(
+            order.command,
+            issued_unix_us=self._stamp(unix_s),
+            verb=Verb.ROUTE,
+            recipients=asked - refused,
+            departure_deg=target or order.command.departure_deg,
+        )
         order.loaded = {drone: order.acks.pop(drone) for drone in ready}
         order.stamped_s = order.send_at_s = time_s
 
@@ -246,24 +255,27 @@ class Commander:
             earlier.result is Result.ACCEPTED and ack.result is not Result.EXPIRED
         )
 
-    def frames_due(self, time_s: float, unix_s: float) -> list[bytes]:
-        """A command is sent even after all have answered, since an answer may be forged."""
+    def frames_due(self, time_s: float, unix_s: float, target: Place | None = None) -> list[bytes]:
+        """A command is sent even after all have answered, since an answer may be forged.
+
+        `target` is where the flock is steering now, for a route that is about to begin.
+        """
         records = []
         for order in self.orders:
             if order.is_open:
-                self._advance(order, time_s, unix_s)
+                self._advance(order, time_s, unix_s, target)
             if order.is_open and time_s >= order.send_at_s:
                 order.send_at_s = time_s + _RETRY_S
                 records += [self._signed(order, time_s), *self._parts_due(order)]
         payloads = (pack_records([each], self._extension_type)[0] for each in records)
         return [self._writer.pack(frames.EXTENSION, payload, unix_s) for payload in payloads]
 
-    def _advance(self, order: Order, time_s: float, unix_s: float) -> None:
+    def _advance(self, order: Order, time_s: float, unix_s: float, target: Place | None) -> None:
         waited_s = time_s - order.stamped_s
         if order.is_loading:
             patience_s = PATIENCE_S + _PATIENCE_PER_PART_S * len(order.parts)
             if not order.unanswered or waited_s >= patience_s:
-                self._begin_route(order, time_s, unix_s)
+                self._begin_route(order, time_s, unix_s, target)
         elif waited_s >= PATIENCE_S:
             order.give_up(order.recipients, "no_answer")
             order.is_open = False

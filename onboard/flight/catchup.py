@@ -53,9 +53,14 @@ class CatchUp:
         self._log_the_start(now)
         if state is State.WAITING and not now.vehicle.airborne:
             self._tidy(now)
-        digest = self._orders.logbook.digest
-        behind = not self._flocked and self._peers.most(lambda p: p.progress.digest != digest)
-        self._orders.in_doubt = behind or self._orders.logbook.course.lacks_route
+        logbook = self._orders.logbook
+
+        def knows_more(peer: Peer) -> bool:
+            progress = peer.progress
+            return progress.digest != logbook.digest and progress.commands >= len(logbook.commands)
+
+        behind = not self._flocked and self._peers.most(knows_more)
+        self._orders.in_doubt = behind or logbook.course.lacks_route
 
     def note_flocking(self, now: Situation) -> None:
         self._flocked, self._landed = True, False

@@ -36,7 +36,6 @@ class Course:
     ran_s: float = 0.0
     running_since_s: float | None = None
     """None while the fleet is told to hold, or has yet to start."""
-    route_id: bytes = b""
     lacks_route: bool = False
     """The route has been ordered, and this drone does not have it."""
 
@@ -110,7 +109,8 @@ class Course:
         if command.height_m is not None:
             climb = self.planner.climb(start, command.height_m)
             return replace(self, climb=climb, climb_from_s=run_s)
-        onward = replace(self, track_from_s=run_s, route_id=command.route_id, lacks_route=False)
+        # A track that waits for the flock to climb hands that wait on to the next.
+        onward = replace(self, track_from_s=max(run_s, self.track_from_s), lacks_route=False)
         if command.target_deg:
             place = self.planner.frame.to_ned(*command.target_deg, 0.0)[:2]
             return replace(onward, track=self.planner.transit(start, place, self.airspace))

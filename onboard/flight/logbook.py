@@ -1,5 +1,6 @@
 """The sortie's commands, for this drone or not, and the course that they add up to."""
 
+import math
 import zlib
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -44,7 +45,8 @@ class Logbook:
         """For each id, the newest EXPEL or ADMIT. These outlast a sortie."""
         self._routes: dict[bytes, Assembly] = {}
         self._began_s: float | None = None
-        self._landed_us: int | None = None
+        self._landed_us = self._launched_us = math.inf
+        """The stamps of the newest commands when this drone last landed, and flew again."""
         self._base = _Courses(self._configured)
         self._sum: _Courses | None = None
         self._latest: tuple[_Courses | None, _Courses] = None, self._base
@@ -94,6 +96,7 @@ class Logbook:
         """Forget commands of a sortie that is over."""
         self._commands = {us: each for us, each in self._commands.items() if not unwanted(each)}
         self._base, self._sum = _Courses(self._configured), None
+        self._landed_us = math.inf
         self._take_stock()
 
     def begin(self, operator_s: float | None) -> None:
@@ -102,7 +105,11 @@ class Logbook:
 
     def note_landing(self) -> None:
         """Whatever this drone alone was told is over. If it flies again, it joins the flock."""
-        self._landed_us, self._sum = max(self._commands, default=0), None
+        self._landed_us, self._launched_us = max(self._commands, default=0), math.inf
+        self._sum = None
+
+    def note_launch(self, stamp_us: int) -> None:
+        self._launched_us = stamp_us
 
     def expect(self, route_id: bytes) -> Assembly:
         """Only a route that a command has named is collected, so old parts cannot fill memory."""
@@ -137,17 +144,17 @@ class Logbook:
         self.expelled = frozenset(
             drone
             for drone, command in self._membership.items()
-            if command.verb is Verb.EXPEL and self._own_id in command.recipients
+            if command.verb is Verb.EXPEL and drone != self._own_id
         )
 
     def _up_to(self, courses: _Courses, stamp_us: int | None) -> _Courses:
         """Add what happened without a command before `stamp_us`, or until now."""
         began_s, landed_us = self._began_s, self._landed_us
-        until_us = float("inf") if stamp_us is None else stamp_us
+        until_us = math.inf if stamp_us is None else stamp_us
         if began_s is not None and not courses.paced and began_s * 1e6 < until_us:
             own = courses.own and courses.own.running(began_s)
             courses = _Courses(courses.flock.running(began_s), own, courses.stamp_us, paced=True)
-        if landed_us is not None and courses.stamp_us <= landed_us < until_us:
+        if courses.stamp_us <= landed_us < until_us:
             courses = courses._replace(own=None)
         return courses
 
@@ -175,12 +182,22 @@ class Logbook:
             if ours and (own or command.verb not in PAUSING):
                 own = (own or flock).after(command, route)
             return flock, own
-        if not ours:
-            return flock.after(command, route), own if command.verb in PAUSING else own or flock
-        rejoins = own is None or command.verb in MOVING
-        return flock.after(command, route), own.after(
-            command, route
-        ) if own and not rejoins else None
+        if ours:
+            stays_apart = own and command.verb not in MOVING
+            own = own.after(command, route) if own and stays_apart else None
+        elif command.sent_after_s is None:
+            # A station of release 0.1 does not say whether the recipients are the flock.
+            return flock, own
+        elif not self._shares(command, flock):
+            own = own or flock
+        return flock.after(command, route), own
+
+    def _shares(self, command: Command, flock: Course) -> bool:
+        """Whether this drone stays with the flock through a command that does not name it."""
+        if self._landed_us < command.issued_unix_us < self._launched_us:
+            return True
+        stops_the_clock = command.verb is not Verb.START and flock.running_since_s is not None
+        return command.verb in PAUSING and not stops_the_clock
 
     def _route_of(self, command: Command) -> Route | None:
         return self._routes[command.route_id].route if command.verb is Verb.ROUTE else None

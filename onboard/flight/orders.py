@@ -131,6 +131,7 @@ class Orders:
                 if why_not_launch:
                     return why_not_launch
                 self._launch_us = command.issued_unix_us
+                self.logbook.note_launch(self._launch_us)
             self.held, self.impulse = verb is Verb.TAKEOFF, Event.LAUNCH
         elif verb in (*MOVING, Verb.HEIGHT):
             lacks_route = self.logbook.course.lacks_route

@@ -35,6 +35,8 @@ def parse_plan(text: str, name: str = "plan") -> Route:
             reading, zones, notes = _from_wpl(text), [], []
         else:
             raise InputError("expected a QGroundControl .plan, or a file that begins `QGC WPL 110`")
+        if not reading.waypoints:
+            raise InputError("the mission has no waypoint")
         waypoints = [validate(Waypoint, each, f"item {each['item']}") for each in reading.waypoints]
         route = {
             "waypoints": waypoints,
@@ -60,6 +62,10 @@ def _from_json(text: str) -> tuple[Reading, list[Zone], list[str]]:
     if plan.get("fileType") != "Plan":
         raise InputError('expected "fileType": "Plan"; open it in QGroundControl and save it again')
     mission = _part(plan, "mission", dict, "the plan")
+    fence = _part(plan, "geoFence", dict, "the plan", {})
+    for what, section, newest in (("plan", plan, 1), ("mission", mission, 2), ("fence", fence, 2)):
+        if (version := _number(section.get("version"), "version")) > newest:
+            raise InputError(f"{what} format {version:g} needs a newer crowdvet")
     home = mission.get("plannedHomePosition")
     speed_mps = _number(mission.get("hoverSpeed"), "hoverSpeed")
     reading = Reading(
@@ -67,7 +73,6 @@ def _from_json(text: str) -> tuple[Reading, list[Zone], list[str]]:
         _place(home, "plannedHomePosition") if isinstance(home, list) and any(home[:2]) else None,
         speed_mps if speed_mps > 0 else None,
     )
-    fence = _part(plan, "geoFence", dict, "the plan", {})
     notes = []
     if _part(plan, "rallyPoints", dict, "the plan", {}).get("points"):
         notes.append("rally points are left out: each drone comes back to where it took off")
@@ -128,7 +133,7 @@ def _json_items(entries: list[Any]) -> Iterator[Item]:
             if not simple:
                 raise InputError(
                     f"{where}: the file holds no waypoints for it. Surveys and corridor scans "
-                    "saved by QGroundControl 3.4 or later do; replace any other pattern"
+                    "saved by a current QGroundControl do; replace any other pattern"
                 )
         for each in simple:
             number += 1
@@ -141,7 +146,7 @@ def _json_item(entry: Any, number: int) -> Item:
     where = f"item {number}"
     if not isinstance(entry, dict):
         raise InputError(f"{where}: expected an object")
-    # Before version 3.3, QGroundControl kept the last three parameters apart.
+    # Older versions of QGroundControl kept the last three parameters apart.
     first = [entry[key] for key in ("param1", "param2", "param3", "param4") if key in entry]
     params = _part(entry, "params", list, where, first) + _part(
         entry, "coordinate", list, where, []

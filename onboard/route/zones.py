@@ -4,7 +4,7 @@ import heapq
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -22,6 +22,7 @@ _BOUNDARY_SIDES = 128
 _WORLD_M = 200_000.0
 # A way passes corners with this much to spare, so that rounding cannot close it.
 _SPARE_M = 0.2
+_ROUNDING = 1e-6
 
 
 def _shape(zone: Zone, frame: LocalFrame) -> Any:
@@ -123,25 +124,43 @@ class Airspace:
         return _way(self, start, end) if self.zones else (end,)
 
     @cached_property
-    def corners(self) -> Any:
-        """Those that jut into the allowed ground. A shortest way turns nowhere else."""
+    def corners(self) -> "_Corners":
         assert self.zones
-        found = [np.zeros((0, 2))]
+        found = [np.zeros((0, 3, 2))]
         area = self.zones.area.buffer(-self.room_m - _SPARE_M, join_style="mitre", mitre_limit=1.1)
         for ring in _rings(area):
             out = np.diff(ring, axis=0)
             into = np.roll(out, 1, axis=0)
-            turns_right = into[:, 0] * out[:, 1] < into[:, 1] * out[:, 0]
-            found.append(ring[:-1][turns_right])
+            found.append(np.stack([ring[:-1], into, out], axis=1)[_cross(into, out) < 0])
         corners = np.concatenate(found)
-        return corners[np.hypot(*corners.T) <= self.radius_m]
+        return _Corners(*corners[np.hypot(*corners[:, 0].T) <= self.radius_m].swapaxes(0, 1))
+
+
+def _cross(one: Any, other: Any) -> Any:
+    return one[..., 0] * other[..., 1] - one[..., 1] * other[..., 0]
+
+
+class _Corners(NamedTuple):
+    """Those that jut into the allowed ground. A shortest way turns nowhere else."""
+
+    places: Any
+    edges_in: Any
+    edges_out: Any
+
+    def worth_trying(self, start: Point) -> list[Point]:
+        """A shortest way only grazes a corner: both of its edges lie to one side of the line."""
+        lines = self.places - start
+        grazes = _cross(lines, self.edges_in) * _cross(lines, self.edges_out) <= _ROUNDING
+        for own in np.flatnonzero(~lines.any(axis=1)):
+            sides = _cross(lines, self.edges_in[own]) * _cross(lines, self.edges_out[own])
+            grazes &= sides <= _ROUNDING
+        return [(north_m, east_m) for north_m, east_m in self.places[grazes].tolist()]
 
 
 @lru_cache(256)
 def _way(airspace: Airspace, start: Point, end: Point) -> tuple[Point, ...] | None:
     """A* over the corners that can see one another. A line is tested only once it is the best."""
     first = airspace.nearest(start)
-    points = [end, *map(tuple, airspace.corners.tolist())]
     reached: dict[Point, tuple[Point, ...]] = {}
     queue = [(0.0, 0.0, first, first)]
     while queue:
@@ -150,8 +169,9 @@ def _way(airspace: Airspace, start: Point, end: Point) -> tuple[Point, ...] | No
             continue
         reached[point] = (*reached.get(before, ()), point)
         if point == end:
-            return reached[end][first == start :] or (end,)
-        for onward in points:
+            corners = reached[end][1:] if first == start else reached[end]
+            return corners or (end,)
+        for onward in (end, *airspace.corners.worth_trying(point)):
             if onward not in reached:
                 total_m = flown_m + math.dist(point, onward)
                 heapq.heappush(queue, (total_m + math.dist(onward, end), total_m, onward, point))

@@ -9,7 +9,7 @@ from onboard.base.schema import Section
 # Together they keep a route under 64 parts on the air.
 MAX_WAYPOINTS = 500
 MAX_ZONES = 16
-# Finding a way around the zones takes time that grows with the cube of this.
+# A way around the zones must be found well within one round.
 MAX_CORNERS = 100
 
 Place = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]]

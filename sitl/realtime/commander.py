@@ -55,7 +55,7 @@ class Script:
         time_s = None if self._clock_at_start_s is None else clock_s - self._clock_at_start_s
         states, truth = self._hub.states, self._truth
         truth.see(states)
-        if getattr(self._scenario, "commands", ()) or self._scenario.target.route:
+        if self._scenario.commands or self._scenario.target.route:
             target = truth.at(unix_s, time_s or 0.0)
         else:
             target = target_at(self._scenario, time_s or 0.0)

@@ -21,7 +21,7 @@ from sitl.world.true_target import records_in
 class Operator:
     def __init__(self, scenario: Scenario, fleet_key: bytes | None, private_key: bytes) -> None:
         self._commander = Commander(private_key, fleet_key, DEFAULT_TYPE)
-        self._script = sorted(getattr(scenario, "commands", ()), key=lambda command: command.at_s)
+        self._script = sorted(scenario.commands, key=lambda command: command.at_s)
         self._given: list[tuple[float, Order]] = []
         self._fleet = frozenset(range(1, scenario.drones + 1))
         self._frame = LocalFrame(scenario.origin)
@@ -47,7 +47,8 @@ class Operator:
             drones = frozenset(command.drones or self._fleet)
             order = self._give(unix_s, command.instruction(), drones, states, target)
             self._given.append((command.at_s, order))
-        return self._commander.frames_due(unix_s, unix_s)
+        place = self._frame.to_global(target.position_ned_m)[:2]
+        return self._commander.frames_due(unix_s, unix_s, place)
 
     def _give(
         self, unix_s: float, wanted: Instruction, to: IdSet, states: Sequence[State], target: Motion
