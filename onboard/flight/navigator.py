@@ -9,13 +9,13 @@ from onboard.flight.catchup import CatchUp
 from onboard.flight.homing import Homing, led
 from onboard.flight.machine import Event
 from onboard.flight.mission import Mission
-from onboard.flight.orders import Orders
+from onboard.flight.orders import Orders, Standing
 from onboard.flight.situation import Situation
 from onboard.flight.vehicle import Request
 from onboard.link.cadence import Every
 from onboard.link.commands import Ack, Command, Result, Verb, encode_ack
 from onboard.link.idset import IdSet
-from onboard.link.reasons import Answer
+from onboard.link.reasons import Answer, Reason
 from onboard.link.status import State, Trouble
 from onboard.link.telemetry import MalformedError
 from onboard.route.track import Phase
@@ -157,10 +157,12 @@ class Navigator:
                 self._dropped[str(error)] += 1
             return None
         doubt = orders.clock.doubt(command)
-        if doubt is None:
+        # The station stops quoting our run id once we have answered.
+        if doubt is None or (doubt.reason is Reason.UNCONFIRMED and orders.has_taken(command)):
             why_not_launch = self._mission.why_not_launch(now.vehicle, troubles)
-            places = [now.own and now.own.position_ned_m, self._homing.spot]
-            return orders.obey(command, self.state, why_not_launch, [at for at in places if at])
+            places = [at for at in (now.own and now.own.position_ned_m, self._homing.spot) if at]
+            standing = Standing(self.state, why_not_launch, places, now.vehicle.accuracy_m)
+            return orders.obey(command, standing)
         if command not in orders.logbook and self._catch_up.vouched_for(command, now):
             orders.adopt(command, airborne=bool(now.vehicle.airborne))
         # An old command that is in the logbook was on its way from one neighbour to another.

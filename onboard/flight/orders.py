@@ -1,10 +1,13 @@
 """What the operator has told this drone to do, and its answer to each command."""
 
+from typing import NamedTuple
+
 from onboard.base.geo import Vector
 from onboard.flight.freshness import Freshness
 from onboard.flight.logbook import LOGGED, MOVING, PAUSING, Logbook
 from onboard.flight.machine import Event
 from onboard.flight.planner import Planner
+from onboard.flight.spacing import widening
 from onboard.link.commands import Command, Verb, overrides
 from onboard.link.reasons import Answer, Reason, RefusalError, Result
 from onboard.link.status import State
@@ -22,6 +25,16 @@ _OBEYED_IN = {
 _LEAVING = {Verb.RETURN: Event.RETURN, Verb.LAND: Event.LAND}
 # More than a station has on their way at once.
 _REMEMBERED_ANSWERS = 256
+
+
+class Standing(NamedTuple):
+    """What a drone's answer depends on, besides the commands that it has had."""
+
+    state: State
+    why_not_launch: Answer | None
+    places: list[Vector]
+    """Those that a route's fence must contain: the drone's own, and its takeoff spot."""
+    accuracy_m: float | None
 
 
 class Orders:
@@ -62,13 +75,8 @@ class Orders:
         self.held, self.leave = self._settings.mission.start == "operator", None
         self.logbook.note_landing()
 
-    def obey(
-        self, command: Command, state: State, why_not_launch: Answer | None, places: list[Vector]
-    ) -> Answer | None:
-        """Act on a live command, once. A retry gets the same answer, and others' commands none.
-
-        `places` are those that a route's fence must contain: the drone's own, and its home.
-        """
+    def obey(self, command: Command, standing: Standing) -> Answer | None:
+        """Act on a live command, once. A retry gets the same answer, and others' commands none."""
         stamp_us, verb = command.issued_unix_us, command.verb
         first_time = stamp_us not in self._answers
         if verb is Verb.LOAD:
@@ -83,18 +91,21 @@ class Orders:
             return Answer(Reason.OVERRIDDEN)
         if not first_time:
             return self._answers[stamp_us]
-        if state not in _OBEYED_IN[verb]:
-            answer = Answer(Reason.STATE, state)
+        if standing.state not in _OBEYED_IN[verb]:
+            answer = Answer(Reason.STATE, standing.state)
         elif verb is Verb.LOAD:
-            answer = self._check_route(command.route_id, places)
+            answer = self._check_route(command.route_id, standing)
         else:
-            answer = self._carry_out(command, state, why_not_launch)
+            answer = self._carry_out(command, standing)
         if answer.reason.is_final:
             self._remember(stamp_us, answer)
         # What the fence forbids has changed nothing, and neither has a route that is only loaded.
         if verb is not Verb.LOAD and answer.result is not Result.OUTSIDE_FENCE:
             self._newest_us[verb] = stamp_us
         return answer
+
+    def has_taken(self, command: Command) -> bool:
+        return command.issued_unix_us in self._answers
 
     def adopt(self, command: Command, *, airborne: bool) -> None:
         """Take an old command that this drone missed. It never launches or engages anything."""
@@ -120,16 +131,16 @@ class Orders:
         newer = (verb for verb, newest_us in self._newest_us.items() if newest_us > stamp_us)
         return any(overrides(verb, command.verb) for verb in newer)
 
-    def _carry_out(self, command: Command, state: State, why_not_launch: Answer | None) -> Answer:
+    def _carry_out(self, command: Command, standing: Standing) -> Answer:
         verb = command.verb
         if verb in _LEAVING:
             self.leave = _LEAVING[verb]
         elif verb is Verb.HOLD:
             self.held, self.impulse = True, Event.ABORT
         elif verb in PAUSING:
-            if state is State.WAITING:
-                if why_not_launch:
-                    return why_not_launch
+            if standing.state is State.WAITING:
+                if standing.why_not_launch:
+                    return standing.why_not_launch
                 self._launch_us = command.issued_unix_us
                 self.logbook.note_launch(self._launch_us)
             self.held, self.impulse = verb is Verb.TAKEOFF, Event.LAUNCH
@@ -143,7 +154,7 @@ class Orders:
             return Answer(Reason.HELD if self.held else Reason.NONE)
         return Answer()
 
-    def _check_route(self, route_id: bytes, places: list[Vector]) -> Answer:
+    def _check_route(self, route_id: bytes, standing: Standing) -> Answer:
         assembly = self.logbook.expect(route_id)
         if assembly.missing:
             return Answer(Reason.LOADING, assembly.missing)
@@ -155,8 +166,11 @@ class Orders:
         except RefusalError as refusal:
             return refusal.answer
         zones = self.planner.airspace(assembly.route).zones
-        if zones and not all(zones.allows(place[:2]) for place in places):
+        if zones and not all(zones.allows(place[:2]) for place in standing.places):
             return Answer(Reason.DRONE_OUTSIDE)
+        factor = widening(self._settings.flock, standing.accuracy_m or 0.0)
+        if self.planner.squeezes(assembly.route, factor):
+            return Answer(Reason.SQUEEZED, round(10 * factor))
         if self.planner.slows(assembly.route):
             return Answer(Reason.SLOWED, round(10 * self.planner.top_speed_mps))
         return Answer()

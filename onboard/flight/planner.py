@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from itertools import pairwise, starmap
 
 from onboard.base.geo import ZERO, LocalFrame, Motion, Origin, Vector
 from onboard.flight.limits import inside
@@ -97,6 +98,17 @@ class Planner:
 
     def slows(self, route: Route) -> bool:
         return max(map(self._speed_mps, route.waypoints)) > self.top_speed_mps
+
+    def squeezes(self, route: Route, factor: float) -> bool:
+        """Whether a flock that flies `factor` times as wide would touch the route's fence."""
+        airspace = self.airspace(route)
+        if factor <= 1 or airspace.zones is None:
+            return False
+        wide = Airspace(airspace.zones, (airspace.room_m - _ERROR_M) * factor + _ERROR_M, math.inf)
+        places = [self.frame.to_ned(*w.place_deg, 0.0)[:2] for w in route.waypoints if w.place_deg]
+        return not all(map(wide.allows, places)) or not all(
+            starmap(wide.allows_line, pairwise(places))
+        )
 
     def at_origin(self) -> Motion:
         return Motion((0.0, 0.0, -self.settings.flock.height_m), ZERO)

@@ -41,6 +41,7 @@ class Reason(IntEnum):
     LEG_CROSSES = 19
     NO_WAY = 20
     DRONE_OUTSIDE = 21
+    SQUEEZED = 22
 
     @property
     def is_final(self) -> bool:
@@ -71,6 +72,10 @@ _MEANINGS = {
     Reason.NONE: (Result.ACCEPTED, ""),
     Reason.HELD: (Result.ACCEPTED, "it takes effect on `start`"),
     Reason.SLOWED: (Result.ACCEPTED, "flown at no more than {tenths} m/s, for limits.speed_mps"),
+    Reason.SQUEEZED: (
+        Result.ACCEPTED,
+        "on this GNSS accuracy the flock flies {tenths} times as wide, and the fence will squeeze it",
+    ),
     Reason.TROUBLES: (Result.NOT_READY, "{troubles}"),
     Reason.PILOT_STARTS: (
         Result.NOT_READY,

@@ -24,6 +24,7 @@ class Operator:
         self._script = sorted(scenario.commands, key=lambda command: command.at_s)
         self._given: list[tuple[float, Order]] = []
         self._fleet = frozenset(range(1, scenario.drones + 1))
+        self._landing: set[int] = set()
         self._frame = LocalFrame(scenario.origin)
         self._reader = frames.FrameReader()
 
@@ -42,6 +43,7 @@ class Operator:
     def frames_due(
         self, time_s: float, unix_s: float, states: Sequence[State], target: Motion
     ) -> list[bytes]:
+        self._note_landings(states)
         while self._script and self._script[0].at_s <= time_s:
             command = self._script.pop(0)
             drones = frozenset(command.drones or self._fleet)
@@ -50,6 +52,14 @@ class Operator:
         place = self._frame.to_global(target.position_ned_m)[:2]
         return self._commander.frames_due(unix_s, unix_s, place)
 
+    def _note_landings(self, states: Sequence[State]) -> None:
+        """A drone that waits without having landed has restarted in the air."""
+        for drone, state in enumerate(states, 1):
+            if state in (State.LANDING, State.RETURNING):
+                self._landing.add(drone)
+            elif state is State.FLOCKING:
+                self._landing.discard(drone)
+
     def _give(
         self, unix_s: float, wanted: Instruction, to: IdSet, states: Sequence[State], target: Motion
     ) -> Order:
@@ -57,7 +67,7 @@ class Operator:
             self._fleet,
             frozenset(drone for drone, state in enumerate(states, 1) if state in FLYING),
             self._frame.to_global(target.position_ned_m)[:2],
-            frozenset(drone for drone, state in enumerate(states, 1) if state is State.WAITING),
+            frozenset(drone for drone in self._landing if states[drone - 1] is State.WAITING),
         )
         return self._commander.submit(unix_s, unix_s, wanted, to, flock)
 

@@ -46,7 +46,8 @@ class Field(Fleet):
         target = place and FRAME.to_global((*place, 0))[:2]
         wanted = Instruction(verb, target, route=plan and parse_plan(plan.text), **details)
         everyone = self.ids(set(State))
-        flock = Flock(everyone, self.ids(FLYING), None, self.ids({State.WAITING}))
+        disarmed = frozenset(drone.id for drone in self.drones if not drone.autopilot.armed)
+        flock = Flock(everyone, self.ids(FLYING), None, disarmed)
         drones = frozenset(to or everyone)
         return self.commander.submit(self.time_s, self.unix_s, wanted, drones, flock)
 
