@@ -71,7 +71,7 @@ class Station:
         if self.commander is None:
             return Traffic(heard, [])
         self.commander.hear(acks)
-        to_send = self.commander.frames_due(time_s, unix_s)
+        to_send = self.commander.frames_due(time_s, unix_s, self.fleet.picture.tracking.target)
         self._sent.extend(to_send)
         self.fleet.orders.hear(time_s, unix_s, frames.FrameReader().read(to_send, unix_s))
         return Traffic(heard, to_send)

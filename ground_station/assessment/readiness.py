@@ -16,7 +16,14 @@ from onboard.link.status import State, Trouble
 Stage = Literal["ready", "pilot", "wait", "fix", "unheard"]
 
 # The checks' own words say more than these troubles do.
-_COVERED_BY_CHECKS = Trouble.NOT_CLEARED | Trouble.AUTOPILOT_LOST | Trouble.POSITION_STALE
+_COVERED_BY_CHECKS = (
+    Trouble.NOT_CLEARED
+    | Trouble.AUTOPILOT_LOST
+    | Trouble.POSITION_STALE
+    | Trouble.POSITION_BAD
+    | Trouble.SWARM_LOST
+    | Trouble.BLIND
+)
 _NEEDS_FIXING = Trouble.LOW_BATTERY | Trouble.DUPLICATE_ID | Trouble.CONTROLLER_FAULT
 _RETURN_GAP_M = 3.0
 

@@ -8,7 +8,16 @@ import { isSelected, tap, toggle } from "./selection.js";
 const MOST_WITHOUT_ROSTER = 13;
 const FIXES = { none: "No fix", "2d": "2D", "3d": "3D", dgps: "DGPS", rtk_float: "Float", rtk_fixed: "RTK", other: "Other" };
 // "Target lost" is kept for a flock that is off its target, and "rejected" for the station's verdict.
-const TROUBLES = { target_lost: "target silent", rejected: "outvoted", position_bad: "bad position", position_stale: "no position" };
+const TROUBLES = {
+  target_lost: "target silent",
+  rejected: "outvoted",
+  not_cleared: "checks not passed",
+  swarm_lost: "no vetted neighbour",
+  blind: "no measurements",
+  breach: "outside the fence",
+  position_bad: "bad position",
+  position_stale: "no position",
+};
 
 const body = find("#identities");
 const rows = new Map();
