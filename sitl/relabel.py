@@ -1,10 +1,12 @@
-"""Makes Sybil attacks from recordings that hold none, and measures one receiver against them.
+"""Makes Sybil attacks from recordings that hold none, and measures the scorers against them.
 
 A share of one transmitter's packets gets a new address, so two identities have one real radio and
-one real channel. `python -m sitl.relabel RECORDING...` prints the figures.
+one real channel. `python -m sitl.relabel RECORDING...` prints the figures, for Wi-Fi recordings or
+for ranges. The receivers of a recording that names several are scored together.
 """
 
 import argparse
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -14,8 +16,9 @@ import numpy as np
 from onboard.errors import InputError
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.offline import Receiver
+from onboard.sensing.offline_fleet import Fleet
 from onboard.sensing.recording import Recording
-from onboard.sensing.summary import Summary, Totals
+from onboard.sensing.summary import SETTLING_S, Summary, Totals
 from onboard.settings.sensing import SensingSettings
 
 GHOST = "02:00:00:00:00:01"
@@ -29,6 +32,10 @@ class Attack(NamedTuple):
     kept: float = 1.0
     """Of all packets, how many arrive."""
     csi: bool = True
+    offset_m: float = 0.0
+    """Added to their range."""
+    alternates: bool = False
+    """The ghost gets every other packet, and not a random share."""
 
 
 ATTACKS = {
@@ -43,6 +50,14 @@ ATTACKS = {
     "RSSI, ghost sends 15%": Attack(share=0.15, csi=False),
     "RSSI, untouched": Attack(share=0, csi=False),
 }
+RANGE_ATTACKS = {
+    "Range, ghost alternates": Attack(alternates=True),
+    "Range, ghost alternates and adds 1 m": Attack(alternates=True, offset_m=1),
+    "Range, ghost sends a random half and adds 1 m": Attack(offset_m=1),
+    "Range, untouched": Attack(share=0),
+}
+# Ranges tell a ghost from its spawner only once they have moved.
+_RANGE_SETTLING_S = 10.0
 
 
 def relabel(
@@ -54,21 +69,28 @@ def relabel(
 ) -> list[Measurement]:
     """`spawner` also sends as `name`, which may be an honest transmitter's."""
     received = []
+    sent: Counter[str | None] = Counter()
     for packet in measurements:
-        if packet.identity == spawner and rng.random() < attack.share:
-            packet = packet._replace(identity=name, address=name)
-            packet = _louder(packet, attack.offset_db) if attack.offset_db else packet
+        if packet.identity == spawner:
+            sent[packet.receiver] += 1
+            if sent[packet.receiver] % 2 if attack.alternates else rng.random() < attack.share:
+                packet = _disguised(packet._replace(identity=name, address=name), attack)
         if rng.random() < attack.kept:
             received.append(packet if attack.csi else packet._replace(csi=None))
     return received
 
 
-def _louder(packet: Measurement, offset_db: float) -> Measurement:
-    gain = 10 ** (offset_db / 20)
+def _disguised(packet: Measurement, attack: Attack) -> Measurement:
+    gain = 10 ** (attack.offset_db / 20)
     return packet._replace(
-        rssi_dbm=None if packet.rssi_dbm is None else packet.rssi_dbm + offset_db,
+        rssi_dbm=None if packet.rssi_dbm is None else packet.rssi_dbm + attack.offset_db,
+        range_m=None if packet.range_m is None else packet.range_m + attack.offset_m,
         csi=packet.csi and tuple(gain * amplitude for amplitude in packet.csi),
     )
+
+
+def _has_ranges(recording: Sequence[Measurement]) -> bool:
+    return recording[0].range_m is not None
 
 
 def measure(recordings: Sequence[Sequence[Measurement]], attack: Attack, seed: int = 0) -> Summary:
@@ -78,9 +100,11 @@ def measure(recordings: Sequence[Sequence[Measurement]], attack: Attack, seed: i
     for recording in recordings:
         transmitters = sorted({packet.identity for packet in recording})
         for spawner in transmitters if attack.share else transmitters[:1]:
-            summary = Summary({spawner, GHOST} if attack.share else ())
+            settling_s = _RANGE_SETTLING_S if _has_ranges(recording) else SETTLING_S
+            summary = Summary({spawner, GHOST} if attack.share else (), settling_s)
             summary.honest, summary.fake = honest, fake
-            for row in Receiver(SensingSettings()).rows(relabel(recording, spawner, attack, rng)):
+            playback = (Fleet if recording[0].receiver else Receiver)(SensingSettings())
+            for row in playback.rows(relabel(recording, spawner, attack, rng)):
                 summary.add(row)
     return summary
 
@@ -95,7 +119,7 @@ def _main() -> None:
     except InputError as error:
         parser.error(str(error))
     print("| Attack | Fake caught | Honest rejected | epsilon |\n|---|---|---|---|")
-    for name, attack in ATTACKS.items():
+    for name, attack in (RANGE_ATTACKS if _has_ranges(recordings[0]) else ATTACKS).items():
         summary = measure(recordings, attack, abs(args.seed))
         shares = summary.fake.untrusted_share, summary.honest.untrusted_share
         cells = ["-" if share is None else f"{share:.1%}" for share in shares]

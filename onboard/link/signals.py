@@ -6,7 +6,7 @@ the high 9 bits, and its level in the low 7.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,9 +16,11 @@ from onboard.link.extension import MAX_RECORDS_BYTES, Kind, record
 from onboard.link.telemetry import MalformedError
 
 Integers = NDArray[np.int64]
+_Number = TypeVar("_Number", int, Integers)
 
 FAINTEST_DBM, LOUDEST_DBM = -110, 16
 WORD_BYTES = 2
+LOTS = 2**32
 
 TAG_MODULI = 511 - 2 * np.arange(16)
 """A packet's tag is its sender's clock in ms, modulo the entry for the reporter's id modulo 16.
@@ -41,6 +43,14 @@ class Signals(NamedTuple):
 
 def tag_modulus(reporter: int) -> int:
     return int(TAG_MODULI[reporter % len(TAG_MODULI)])
+
+
+def lot(identity: _Number, packet: _Number) -> _Number:
+    """Shuffles packets, from 0 to below `LOTS`. Whoever keeps only some keeps the lowest.
+
+    So every receiver keeps the same ones, and their measurements can be compared.
+    """
+    return (packet % 1_000_003 + 7919 * identity) * 2_654_435_761 % LOTS
 
 
 def encode_signals(signals: Signals) -> list[bytes]:

@@ -27,9 +27,9 @@ class Totals:
     pair_square_sum: float = 0.0
     pair_product_sum: float = 0.0
 
-    def add(self, row: Row, previous_score: float | None) -> None:
+    def add(self, row: Row, previous_score: float | None, *, is_settled: bool) -> None:
         self.packets += row.packets
-        if row.time_s >= SETTLING_S:
+        if is_settled:
             self.settled_rounds += 1
             self.settled_trusted += row.trusted
         if row.score is None:
@@ -62,7 +62,7 @@ class Totals:
 
 
 class Summary:
-    def __init__(self, fakes: Collection[str] = ()) -> None:
+    def __init__(self, fakes: Collection[str] = (), settling_s: float = SETTLING_S) -> None:
         self.identities: dict[str, Totals] = {}
         self.last_rows: dict[str, dict[str | None, Row]] = {}
         """By identity and receiver."""
@@ -70,6 +70,7 @@ class Summary:
         self.honest, self.fake = Totals(), Totals()
         self.is_complete = True
         self._fakes = fakes
+        self._settling_s = settling_s
         self._last_scores: dict[tuple[str, str | None], float] = {}
 
     def add(self, row: Row) -> None:
@@ -80,7 +81,8 @@ class Summary:
                 return
             self.identities[name] = Totals()
         for totals in self.identities[name], self.fake if name in self._fakes else self.honest:
-            totals.add(row, self._last_scores.get((name, row.receiver)))
+            previous_score = self._last_scores.get((name, row.receiver))
+            totals.add(row, previous_score, is_settled=row.time_s >= self._settling_s)
         self.last_rows.setdefault(name, {})[row.receiver] = row
         if row.score is not None:
             self._last_scores[name, row.receiver] = row.score

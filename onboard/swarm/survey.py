@@ -64,6 +64,11 @@ class Surveyor:
         """The vetted identities that were on the air before this drone began to flock."""
         return self._examiner.founders.ids
 
+    @property
+    def witnesses(self) -> Sequence[int]:
+        """The neighbours whose SIGNALS are in use, so that none of theirs should be skipped."""
+        return self._examiner.shared.panel.witnesses
+
     def restore(self, trusted: IdSet, founders: IdSet) -> None:
         """Resume the verdicts of an earlier process in the same flight."""
         self._examiner.restore(trusted, founders)

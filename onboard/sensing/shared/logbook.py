@@ -9,10 +9,13 @@ from onboard.base.arrays import Floats
 from onboard.base.schema import SYSTEM_IDS
 from onboard.link.signals import (
     FAINTEST_DBM,
+    LOTS,
     LOUDEST_DBM,
     TAG_MODULI,
+    WORD_BYTES,
     Integers,
     Signals,
+    lot,
     tag_modulus,
 )
 
@@ -24,6 +27,8 @@ PACKETS_PER_BLOCK = 10
 OPEN_BLOCKS = 3
 """The newest blocks, for which other receivers' measurements may still arrive."""
 
+# A crowd of identities gets fewer packets each, so that an excerpt takes about this many bytes.
+_EXCERPT_BYTES, _FEWEST_PACKETS = 960, 2
 _NO_PACKET = -1
 # Levels are stored in a byte, above this, so that 0 can stand for "not measured".
 _ZERO_DBM = FAINTEST_DBM - 1
@@ -33,9 +38,10 @@ Packet = tuple[int, int, float]
 """The identity, its number for the packet, which is the same at every receiver, and the dBm."""
 
 
-def _lot(number: Integers | int) -> Integers | int:
-    """Shuffles packet numbers. Where only some packets are kept, every receiver keeps the same."""
-    return number % 1_000_003 * 2_654_435_761 % 2**32
+def affordable_packets(identities: int, wanted: int) -> int:
+    """How many packets of each identity an excerpt holds."""
+    affordable = _EXCERPT_BYTES // WORD_BYTES // max(identities, 1) - 1
+    return min(wanted, max(affordable, _FEWEST_PACKETS))
 
 
 class Logbook:
@@ -74,8 +80,9 @@ class Logbook:
             if place < PACKETS_PER_BLOCK:
                 counts[identity] = place + 1
             else:
-                place = np.argmax(_lot(numbers[identity]))
-                if _lot(number) > _lot(numbers[identity, place]):
+                lots = [lot(identity, each) for each in numbers[identity].tolist()]
+                place = lots.index(max(lots))
+                if lot(identity, number) > lots[place]:
                     continue
                 levels[identity, place] = 0
             numbers[identity, place], times_s[identity, place] = number, time_s
@@ -89,8 +96,9 @@ class Logbook:
     def excerpt(self, own_id: int, packets_each: int) -> Signals:
         """Up to `packets_each` of this drone's measurements of each identity in this block."""
         page, ids = self.block % OPEN_BLOCKS, self.measured()
+        packets_each = affordable_packets(len(ids), packets_each)
         numbers = self._numbers[page, ids]
-        lots = np.where(numbers == _NO_PACKET, 2**32, _lot(numbers))
+        lots = np.where(numbers == _NO_PACKET, LOTS, lot(ids[:, None], numbers))
         ranks = lots.argsort(axis=1).argsort(axis=1)
         rows, places = ((ranks < packets_each) & (numbers != _NO_PACKET)).nonzero()
         dbm = self._levels[page, ids[rows], places, OWN].astype(np.int64) + _ZERO_DBM

@@ -10,7 +10,7 @@ from onboard.base.arrays import Floats
 from onboard.base.schema import SYSTEM_IDS
 from onboard.link.evidence import Doubt, Reason
 from onboard.link.idset import IdSet
-from onboard.link.signals import WORD_BYTES, check_signals, decode_signals, encode_signals
+from onboard.link.signals import check_signals, decode_signals, encode_signals
 from onboard.link.telemetry import MalformedError
 from onboard.sensing.scorers.uniqueness import LoneSay
 from onboard.sensing.shared.comparison import LIAR_SHARE, compare
@@ -22,10 +22,8 @@ from onboard.sensing.shared.strangers import credit_among_strangers
 from onboard.sensing.shared.verdict import Docket, Judge
 
 # While every neighbour is trusted, a drone shares only this many of each one's packets in a block.
-_CALM_PACKETS = 4
-# A crowd of identities gets fewer packets each, so that a block takes about this many bytes.
-_BLOCK_BYTES, _FEWEST_PACKETS = 960, 2
-_RECORDS_PER_ROUND = 2
+CALM_PACKETS = 4
+RECORDS_PER_ROUND = 2
 _MOST_RECORDS_READ = 32
 """From one witness, between two looks at the patterns."""
 # One look at the patterns weighs at most this many pairs times receivers. The rest take turns.
@@ -47,7 +45,7 @@ class SharedScorer:
         self._own_id, self._block_s, self._dropped = own_id, block_s, dropped
         self._logbook = Logbook()
         self._patterns, self._ledger, self._judge = Patterns(), Ledger(), Judge(block_s)
-        self._calm_packets = _CALM_PACKETS if block_s < 1 else 1
+        self._calm_packets = CALM_PACKETS if block_s < 1 else 1
         self._outgoing: deque[bytes] = deque()
         self._incoming: dict[int, list[bytes]] = {}
         self._half = 0
@@ -100,15 +98,12 @@ class SharedScorer:
             self._share(is_calm=is_calm)
             self._logbook.turn_to(half // 2)
         self._write(time_s, packets)
-        due = min(len(self._outgoing), _RECORDS_PER_ROUND)
+        due = min(len(self._outgoing), RECORDS_PER_ROUND)
         return [self._outgoing.popleft() for _ in range(due)]
 
     def _share(self, *, is_calm: bool) -> None:
-        if identities := len(self._logbook.measured()):
-            affordable = max(_BLOCK_BYTES // WORD_BYTES // identities - 1, _FEWEST_PACKETS)
-            wanted = self._calm_packets if is_calm else PACKETS_PER_BLOCK
-            excerpt = self._logbook.excerpt(self._own_id, min(wanted, affordable))
-            self._outgoing = deque(encode_signals(excerpt))
+        wanted = self._calm_packets if is_calm else PACKETS_PER_BLOCK
+        self._outgoing = deque(encode_signals(self._logbook.excerpt(self._own_id, wanted)))
 
     def _write(self, time_s: float, packets: Sequence[Packet]) -> None:
         self._logbook.write(time_s, packets)

@@ -9,6 +9,12 @@ from onboard.base.schema import SYSTEM_IDS
 from onboard.link.evidence import Doubt, Reason
 from onboard.sensing.shared.ledger import Ids, Ledger, Mask
 
+# Prior log-odds that two identities are one radio: if one has just turned up, and if neither has.
+_STRANGER_PRIOR, _KNOWN_PRIOR = -2.5, -9.0
+# Liars can improve an honest drone's match, so a rival suspect counts this many times over. An
+# echoed one may match only because the spawner is echoing it.
+_RIVAL, _ECHOED_RIVAL = np.float32(6), np.float32(0.003)
+_POOLINGS = 4
 # X falls from its top to 0 across this span of blame.
 _BLAMELESS, _GUILTY = 0.7, 0.9
 # Blame lasts this long, so that it carries over from one short-lived ghost to the next.
@@ -48,8 +54,7 @@ class Judge:
     ) -> tuple[Floats, dict[int, Doubt]]:
         """X is 1 once an identity is shown to differ from the others, 0 on a match, else 0.5."""
         ids, cells = docket.ids, np.ix_(docket.ids, docket.ids)
-        matches = ledger.blame(ids, docket.is_vetted, docket.is_early, docket.is_disputed)
-        matches *= docket.may_accuse
+        matches = _blame(ledger, docket) * docket.may_accuse
         matches[_may_be_the_echo(ledger, docket, matches)] = 0
         blame = matches.max(axis=1)
         self.blame[:] = 0
@@ -83,6 +88,27 @@ class Judge:
                 reason = Reason.FEW_WITNESSES if is_thin else Reason.ALIKE
                 doubts[identity] = _doubt(ledger, identity, reason, nearest[row])
         return scores, doubts
+
+
+def _blame(ledger: Ledger, docket: Docket) -> Floats:
+    """`[i, j]` is the probability that identity `j` is sent from the radio of identity `i`."""
+    cells, is_known = np.ix_(docket.ids, docket.ids), docket.is_vetted | docket.is_early
+    prior = np.where(is_known & is_known[:, None], _KNOWN_PRIOR, _STRANGER_PRIOR)
+    odds = np.exp(np.minimum(ledger.alike[cells] + prior, 30), dtype=np.float32)
+    np.fill_diagonal(odds, 0)
+    # A ghost has one radio. Where it resembles two that differ, the better match takes the blame,
+    # so liars cannot frame a drone while the true source is on the air.
+    rivals = ledger.parted[cells] * np.where(docket.is_disputed, _ECHOED_RIVAL, _RIVAL)
+    blame: Floats = odds / (1 + odds + rivals @ odds)
+    # One short-lived ghost may leave its source in doubt, but ghosts come in broods. So a radio is
+    # the likelier source, the more strangers it already accounts for.
+    for _ in range(_POOLINGS):
+        brood = 1 + (blame @ ~is_known * is_known)[:, None]
+        pooled = odds * np.where(is_known, 1, brood)
+        # While a vetted drone is silent, the source may be none of those that can be compared.
+        elsewhere = 1 if docket.all_present else np.where(is_known, 1, brood)
+        blame = pooled / (elsewhere + pooled + rivals @ pooled)
+    return blame
 
 
 def _may_be_the_echo(ledger: Ledger, docket: Docket, matches: Floats) -> Mask:
