@@ -97,17 +97,17 @@ def _blame(ledger: Ledger, docket: Docket) -> Floats:
     odds = np.exp(np.minimum(ledger.alike[cells] + prior, 30), dtype=np.float32)
     np.fill_diagonal(odds, 0)
     # A ghost has one radio. Where it resembles two that differ, the better match takes the blame,
-    # so liars cannot frame a drone while the true source is on the air.
+    # so liars cannot frame a drone while the true source is on the air. Another stranger is a
+    # rival only while a vetted drone is silent, since it may be standing in for that one.
     rivals = ledger.parted[cells] * np.where(docket.is_disputed, _ECHOED_RIVAL, _RIVAL)
-    blame: Floats = odds / (1 + odds + rivals @ odds)
+    rivals *= is_known | (not docket.all_present)
+    blame: Floats = odds / (1 + odds + rivals @ (odds * (odds > 1)))
     # One short-lived ghost may leave its source in doubt, but ghosts come in broods. So a radio is
     # the likelier source, the more strangers it already accounts for.
-    for _ in range(_POOLINGS):
+    for _ in range(_POOLINGS if docket.all_present else 0):
         brood = 1 + (blame @ ~is_known * is_known)[:, None]
         pooled = odds * np.where(is_known, 1, brood)
-        # While a vetted drone is silent, the source may be none of those that can be compared.
-        elsewhere = 1 if docket.all_present else np.where(is_known, 1, brood)
-        blame = pooled / (elsewhere + pooled + rivals @ pooled)
+        blame = pooled / (1 + pooled + rivals @ pooled)
     return blame
 
 
