@@ -24,6 +24,8 @@ _LOOK_AHEAD_S = [0.5 * step for step in range(8)]
 _FADE = 0.25
 # To get over a drone that is this many layers higher would mean crossing its height.
 _TOO_HIGH = 0.7
+# A drone without a position may drift under any of the flock, but it sinks as it goes.
+_OVER_A_DRIFTER = 0.5
 
 
 def passing_down_m(flock: FlockSettings, own: Motion, columns: Iterable[Column]) -> float:
@@ -34,8 +36,12 @@ def passing_down_m(flock: FlockSettings, own: Motion, columns: Iterable[Column])
     for column in columns:
         top_m = column.start_ned_m[2]
         reach_m = edge_m + (speed_mps + math.hypot(*column.velocity_ned_mps)) * _LOOK_AHEAD_S[-1]
-        too_high = own.position_ned_m[2] - top_m > _TOO_HIGH * layer
-        if too_high or column.distance_m(own.position_ned_m, 0.0) > reach_m:
+        if own.position_ned_m[2] - top_m > _TOO_HIGH * layer:
+            continue
+        distance_m = column.distance_m(own.position_ned_m, 0.0)
+        if column.drift_m and distance_m < column.drift_m + edge_m:
+            lowest_m = min(lowest_m, top_m - _OVER_A_DRIFTER * layer)
+        if distance_m > reach_m:
             continue
         miss_m = min(column.distance_m(moved(*own, ahead_s), ahead_s) for ahead_s in _LOOK_AHEAD_S)
         if miss_m < edge_m:

@@ -49,9 +49,9 @@ class Column(NamedTuple):
         return moved(self.start_ned_m, (north, east, 0.0), min(max(along_s, soonest_s), latest_s))
 
     def distance_m(self, position_ned_m: Vector, ahead_s: float) -> float:
-        """Seen from above."""
+        """Seen from above, and leaving out the drift."""
         nearest = self.nearest(position_ned_m, ahead_s)
-        return math.dist(nearest[:2], position_ned_m[:2]) - self.drift_m
+        return math.dist(nearest[:2], position_ned_m[:2])
 
 
 class SilentDrone:
