@@ -94,7 +94,8 @@ def fly_live(
         refuse_what_px4_cannot_do(scenario)
     binary = find_px4(options.px4) if options.autopilot == "px4" else None
     following = {}
-    if options.keys is None and scenario.target.source == "path":
+    commanded = scenario.commands or scenario.target.route
+    if options.keys is None and scenario.target.source == "path" and not commanded:
         # Liars cannot move a scripted path, so they get no say in where this one is either.
         scenario, following = _announced(scenario), {"adversaries": 100}
     with ExitStack() as stack:

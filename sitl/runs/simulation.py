@@ -64,7 +64,7 @@ class Simulation:
         ]
         self._conditions = Conditions(scenario, self.world.cast.faults, self.autopilots, seed)
         self.outputs: list[Outputs] = []
-        slow = scenario.radio.profile == "low_rate" or scenario.observations.model == "rssi"
+        slow = scenario.radio.profile == "low_rate" or scenario.observations.model != "bernoulli"
         self._warm_up_rounds = round((_SLOW_WARM_UP_S if slow else _WARM_UP_S) * scenario.rate_hz)
         self._round = -self._warm_up_rounds
         self._zero_unix_s = unix_s - self.time_s
