@@ -11,7 +11,7 @@ from pydantic import Field
 
 from sitl.runs.simulation import simulate
 from sitl.scenario import load_scenario
-from sitl.scenario.attack import AttackScenario, Forgery, Lie
+from sitl.scenario.attack import AttackScenario, Forgery
 from sitl.scenario.vehicles import FaultKind
 from sitl.studies.options import Count, Seeded
 from sitl.studies.pool import Pool
@@ -87,14 +87,15 @@ def _attack(dice: _Dice, drones: int, observations: str) -> dict[str, Any]:
         return {"attack.spawners": 0}
     hacked = dice.whole(1, (drones - 1) // 3)
     spawners = dice.whole(1, hacked) if dice.chance(0.85) else 0
-    strategies = get_args(AttackScenario.model_fields["strategy"].annotation)
     keys: dict[str, Any] = {
         "attack.start_s": dice.number(1, 8),
         "attack.spawners": spawners,
         "attack.hidden": hacked - spawners,
         "attack.ghosts_each": dice.whole(1, 8),
-        "attack.strategy": dice.one_of(*strategies),
-        "attack.lies": dice.one_of(*get_args(Lie)),
+        "attack.strategy": dice.one_of(*_choices("strategy")),
+        "attack.lies": dice.one_of(*_choices("lies")),
+        "attack.signals": dice.one_of(*_choices("signals")),
+        "attack.evasion": dice.one_of(*_choices("evasion")) if dice.chance(0.4) else "none",
         "attack.pick": dice.one_of("random", "front"),
     }
     if dice.chance(0.5):
@@ -108,6 +109,10 @@ def _attack(dice: _Dice, drones: int, observations: str) -> dict[str, Any]:
             "over_s": dice.number(0.3, 5),
         }
     return keys
+
+
+def _choices(attack_key: str) -> tuple[str, ...]:
+    return get_args(AttackScenario.model_fields[attack_key].annotation)
 
 
 def _faults(dice: _Dice, drones: int) -> list[dict[str, Any]]:
