@@ -20,7 +20,7 @@ from sitl.world.credentials import Credentials
 
 _SIZES = (16, 64, 250)
 # Long enough for the scorers' windows to fill and for probation to end.
-_WARM_UP_ROUNDS = 160
+_WARM_UP_ROUNDS = 200
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,8 +50,8 @@ def measure(identities: int, rounds: int, forged_per_s: int = 0) -> dict[str, fl
             parser.parse_buffer(datagram)
         parse_s = time.perf_counter() - middle_s
         samples.append((middle_s - start_s, parse_s, len(outputs.datagram), len(outputs.trusted)))
-    refused = agent.dropped.pop("bad proof", 0) + agent.dropped.pop("flood", 0)
-    if agent.dropped or (refused and not forged_per_s):
+    refused = sum(agent.dropped.pop(cause, 0) for cause in ("bad proof", "flood") if forged_per_s)
+    if agent.dropped:
         raise RunError(f"the agent dropped benchmark traffic: {dict(agent.dropped)}")
     round_s, parse_s, sent_bytes, trusted = np.transpose(samples[_WARM_UP_ROUNDS:])
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

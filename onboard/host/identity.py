@@ -41,6 +41,8 @@ def load_own_key(settings: VehicleSettings, *, create: bool) -> OwnKey | None:
     A key that was lost at each restart would be worse than none, since the others would refuse
     the next one.
     """
+    if not settings.link.prove:
+        return None
     path = own_key_path(settings)
     if settings.link.own_key_file or os.path.exists(path):  # noqa: PTH110 (never raises)
         return read_own_key(path)

@@ -29,8 +29,8 @@ _HEADER = struct.Struct("<BBBxBBBHB")
 _USED = {HEARTBEAT, POSITION, FOLLOW_TARGET, EXTENSION}
 CRC_EXTRA = {number: bytes([kind.crc_extra]) for number, kind in mavlink.mavlink_map.items()}
 
-# What one round may cost. 250 identities that all trust each other send about 110 kB.
-_ROUND_BUDGET_BYTES = 160_000
+# What one round may cost. 250 identities that all trust each other send up to 170 kB.
+_ROUND_BUDGET_BYTES = 200_000
 _DATAGRAM_COST_BYTES = 48
 # A flood beyond this many under vetted ids is as good as jamming.
 _MAX_TRIAGE_CHECKS = 4096

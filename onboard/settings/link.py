@@ -93,6 +93,11 @@ class LinkSettings(Section):
     own_key_file: Path | None = Field(
         None, description="This drone's own key; by default it makes one in `storage.folder`"
     )
+    prove: bool = Field(
+        True,
+        description="Sign all that this drone sends. Off, a slow radio carries twice the drones, "
+        "but any hacked one can forge the others",
+    )
     closed: bool = Field(False, description="Listen only to drones that the operator has enrolled")
     proven_target: bool = Field(
         False, description="Follow a named target only if the operator has enrolled its key"

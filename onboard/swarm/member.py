@@ -24,7 +24,7 @@ from onboard.swarm.inbox import Inbox, Mail
 from onboard.swarm.memory import Keys, Memory
 from onboard.swarm.neighbours import Neighbours
 from onboard.swarm.outbox import Outbox
-from onboard.swarm.receiver import Post, Receiver
+from onboard.swarm.receiver import Post, Priority, Receiver
 from onboard.swarm.relay import Relay
 from onboard.swarm.surroundings import Surroundings
 from onboard.swarm.survey import Hearing, Survey, Surveyor
@@ -101,13 +101,9 @@ class Member:
         self._restore(unix_s)
         shared_unix_s = unix_s if self._shares_clock else None
         self.reader.set_clock(unix_s)
+        priority = Priority(self.survey.trusted, self._nearest(own), self._surveyor.witnesses)
         post = self._receiver.receive(
-            time_s,
-            shared_unix_s,
-            datagrams,
-            self.outbox.recent,
-            self.survey.trusted,
-            self._nearest(own),
+            time_s, shared_unix_s, datagrams, self.outbox.recent, priority
         )
         mail = self._read(time_s, unix_s, post, under_way)
         hearing = self._hearing(time_s, post, mail, measurements, expelled)

@@ -6,9 +6,11 @@ from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 from onboard.link.bundles import Bundle, Bundler, open_datagram
+from onboard.link.extension import Kind
 from onboard.link.frames import FrameReader
 from onboard.link.gate import Admission, Gate
 from onboard.link.keyring import Keyring
+from onboard.link.signals import LOTS, lot
 from onboard.settings import VehicleSettings
 
 # A position that has waited longer than this is misleading, whoever held it up.
@@ -18,6 +20,17 @@ _REMEMBER_TAGS_S = 1.0
 _READ_IN_FULL = 48
 # Of the time after which a neighbour counts as silent. Thinning must never cause that.
 _LONGEST_SKIP = 0.3
+
+
+class Priority(NamedTuple):
+    """Who is read first when there is too much to read."""
+
+    trusted: Container[int]
+    """They are served first in a flood."""
+    nearest: Container[int]
+    """All their datagrams are read, however large the fleet."""
+    witnesses: Container[int]
+    """So are those of theirs that share measurements."""
 
 
 class Post(NamedTuple):
@@ -47,13 +60,10 @@ class Receiver:
         shared_unix_s: float | None,
         datagrams: Sequence[bytes],
         own_frames: Container[bytes],
-        favoured: Container[int],
-        nearest: Container[int],
+        priority: Priority,
     ) -> Post:
-        """`own_frames` are our recent ones, which broadcast and multicast bring back.
-
-        In a flood the `favoured` senders are served first, and the `nearest` are never thinned.
-        """
+        """`own_frames` are our recent ones, which broadcast and multicast bring back."""
+        favoured = priority.trusted
         self._forget_tags(time_s)
         datagrams = self._reader.within_budget(list(datagrams), favoured, self._dropped)
         repeated: list[Bundle] = []
@@ -68,7 +78,7 @@ class Receiver:
                 others.append(bundle)
             elif bundle.frames[0][3] not in own_frames:
                 as_us.append(bundle)
-        others = self._thinned(time_s, others, nearest)
+        others = self._thinned(time_s, others, priority)
         admission = self._gate.admit(time_s, shared_unix_s, others, favoured)
         if self._is_serial:
             # There, a frame whose proof was lost looks just like a forgery.
@@ -108,19 +118,20 @@ class Receiver:
         if next(iter(self._seen_s.values()), time_s) < oldest_s - _REMEMBER_TAGS_S:
             self._seen_s = {tag: at_s for tag, at_s in self._seen_s.items() if at_s >= oldest_s}
 
-    def _thinned(
-        self, time_s: float, bundles: list[Bundle], nearest: Container[int]
-    ) -> list[Bundle]:
-        """The signature picks which are read, so that every receiver measures the same ones."""
+    def _thinned(self, time_s: float, bundles: list[Bundle], priority: Priority) -> list[Bundle]:
+        """A lot drawn from each packet's number picks it, so all receivers measure the same."""
         if len(bundles) <= _READ_IN_FULL:
             return bundles
         one_in = math.ceil(len({each.sender for each in bundles if each.proof}) / _READ_IN_FULL)
 
         def is_read(bundle: Bundle) -> bool:
             holder = self._keyring.holders.get(bundle.sender)
-            if bundle.proof is None or holder is None or bundle.sender in nearest:
+            sender, packet = bundle.sender, bundle.packet
+            if not (bundle.proof and holder) or packet is None or sender in priority.nearest:
+                return True
+            if sender in priority.witnesses and any(k == Kind.SIGNALS for k, _ in bundle.records):
                 return True
             overdue = time_s - holder.heard_s > self._longest_skip_s
-            return overdue or bundle.proof.signature[0] % one_in == 0
+            return overdue or bool(lot(sender, packet) * one_in < LOTS)
 
         return list(filter(is_read, bundles))

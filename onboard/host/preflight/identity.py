@@ -29,6 +29,8 @@ def check_keys(settings: VehicleSettings, facts: Facts) -> Iterator[Finding]:
         yield "fix", "mission.start is operator, so set mission.operator_key_file"
     for path in facts.exposed_keys:
         yield "fix", f"other users can read a secret key; run: chmod o-rwx {path}"
+    if not settings.link.prove:
+        yield "warn", "link.prove is off, so any hacked drone can speak as this one"
     yield from _enrolment(settings, facts)
     for cause in ("bad signature", "unsigned", "future timestamp"):
         if facts.dropped.get(cause) and not facts.outputs.heard:
