@@ -55,11 +55,13 @@ check_the_computer() {
     fi
     [ -n "$missing" ] || return 0
     { on_this_computer && command -v apt-get >/dev/null; } || fail "install these first: $missing"
+    echo "Installing with apt: $missing"
     # shellcheck disable=SC2086
-    { apt-get update -qq && apt-get install -qq -y $missing; } || fail "could not install $missing"
+    { apt-get update -qq && apt-get install -qq -y $missing >/dev/null; } || fail "could not install $missing"
 }
 
 install_the_program() {
+    echo "Installing the program and its dependencies, which can take some minutes"
     [ -x "$program/bin/pip" ] || "$python" -m venv "$program"
     set -- "$program/bin/pip" install --quiet --disable-pip-version-check
     [ ! -d "$here/wheels" ] || set -- "$@" --no-index --find-links "$here/wheels"
@@ -71,7 +73,9 @@ install_the_program() {
 install_the_settings() {
     set --
     if on_this_computer; then
-        id crowdvet >/dev/null 2>&1 || useradd --system --user-group --shell /usr/sbin/nologin crowdvet
+        # MAVSDK keeps a cache in the home folder, and the service can write only to this one.
+        id crowdvet >/dev/null 2>&1 ||
+            useradd --system --user-group --home-dir /var/lib/crowdvet --shell /usr/sbin/nologin crowdvet
         set -- -g crowdvet
     fi
     install -d "$prefix/etc" "$units"
@@ -109,6 +113,6 @@ if systemd_runs; then
 fi
 # Indoors, or with the radio still starting, some checks wait. The service goes on with them.
 "$program/bin/crowdvet" check "$settings/vehicle.yaml" --set-params ||
-    echo "Not every check passes yet. The ground station shows those that remain."
+    echo "Not every check passes yet. If PX4 did not answer, mend that and run this again."
 ! systemd_runs || systemctl start crowdvet
 echo "Done. Switch the whole drone off and on, so that PX4 takes its new id."
