@@ -115,7 +115,9 @@ _LEFT_OVER_MODES = (Mode.OFFBOARD, Mode.LAND, Mode.RETURN)
 
 
 class Machine:
-    def __init__(self, *, repeat: bool = False) -> None:
+    def __init__(self, *, repeat: bool = False, launches: bool = False) -> None:
+        """`launches` means that crowdvet may arm the vehicle itself."""
+        self._launches = launches
         self._transitions = _REPEATING if repeat else TRANSITIONS
         self.state = State.WAITING
         self.cause: Event | None = None
@@ -160,10 +162,11 @@ class Machine:
         return request
 
     def _tidy(self, time_s: float, mode: int | None, events: Set[Event]) -> Request | None:
-        """After a sortie, leave the disarmed vehicle in a mode that it can be armed in."""
+        """Put a disarmed vehicle that an earlier flight has left in its mode into one for arming."""
         just_landed = self.cause is Event.DISARMED and time_s - self._entered_s < _GIVE_UP_S
         at_rest = self.state is State.WAITING and Event.DISARMED in events
-        return Request.HOLD if just_landed and at_rest and mode in _LEFT_OVER_MODES else None
+        ours = just_landed or self._launches
+        return Request.HOLD if ours and at_rest and mode in _LEFT_OVER_MODES else None
 
     def _is_asking(self) -> bool:
         request = _REQUESTS.get(self.state)

@@ -27,7 +27,9 @@ _NOT_READY = (
 
 class Mission:
     def __init__(self, settings: VehicleSettings, orders: Orders) -> None:
-        self.machine = Machine(repeat=settings.mission.repeat)
+        mission = settings.mission
+        launches = mission.takeoff and mission.start != "pilot"
+        self.machine = Machine(repeat=mission.repeat, launches=launches)
         self._settings = settings
         self._orders = orders
         failsafe = settings.failsafe

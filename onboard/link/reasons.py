@@ -74,7 +74,7 @@ _MEANINGS = {
     Reason.SLOWED: (Result.ACCEPTED, "flown at no more than {tenths} m/s, for limits.speed_mps"),
     Reason.SQUEEZED: (
         Result.ACCEPTED,
-        "on this GNSS accuracy the flock flies {tenths} times as wide, and the fence will squeeze it",
+        "poor GNSS makes the flock {tenths} times as wide, so the fence will squeeze it",
     ),
     Reason.TROUBLES: (Result.NOT_READY, "{troubles}"),
     Reason.PILOT_STARTS: (
