@@ -118,6 +118,7 @@ class Machine:
     def __init__(self, *, repeat: bool = False, launches: bool = False) -> None:
         """`launches` means that crowdvet may arm the vehicle itself."""
         self._launches = launches
+        self._relaunches = launches and repeat
         self._transitions = _REPEATING if repeat else TRANSITIONS
         self.state = State.WAITING
         self.cause: Event | None = None
@@ -137,6 +138,9 @@ class Machine:
         events = set(events)
         if mode != self._mode:
             events.add(Event.TAKEOVER)
+        if self._relaunches and self.cause is Event.TAKEOVER and mode != Mode.HOLD:
+            # The pilot may be walking up to it, and hands it back by selecting Hold.
+            events.discard(Event.DISARMED)
         if self._is_asking():
             events.discard(Event.STOP)
             if time_s - self._entered_s > _GIVE_UP_S:

@@ -137,7 +137,7 @@ def test_without_repeat_a_landing_ends_the_process_as_it_did():
     assert field.fly(12).first.out.state is State.ENDED
 
 
-def test_a_pilot_keeps_the_vehicle_through_every_verb_and_auto_does_not_launch_again():
+def test_a_pilot_keeps_the_vehicle_until_handing_it_back_and_auto_does_not_launch_again():
     field = Field(height_m=6, mission=SORTIES | {"start": "auto"}).fly(2)
     field.first.autopilot.set_mode(Mode.POSITION)
     field.fly(0.2).first.requests.clear()
@@ -147,8 +147,19 @@ def test_a_pilot_keeps_the_vehicle_through_every_verb_and_auto_does_not_launch_a
         assert order.state()["reasons"] == {"1": "its state is `released`"}
     assert field.first.requests == []
     field.first.autopilot.set_mode(Mode.LAND)
-    assert field.fly(20).first.out.state is State.WAITING
-    assert Request.ARM not in field.first.requests
+    assert field.fly(12).first.out.state is State.RELEASED
+    assert not field.first.autopilot.armed
+    field.first.autopilot.set_mode(Mode.HOLD)
+    assert field.fly(3).first.out.state is State.WAITING
+    assert field.first.requests == []
+
+
+def test_a_vehicle_that_px4_has_left_in_offboard_mode_is_made_armable():
+    field = Field(height_m=0)
+    field.first.autopilot.mode = Mode.OFFBOARD
+    field.first.cleared = False
+    field.first.autopilot.set_velocity((0, 0, 0))
+    assert field.fly(0.5).first.requests == [Request.HOLD]
 
 
 def test_commands_for_different_drones_do_not_cancel_one_another():
