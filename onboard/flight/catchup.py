@@ -124,7 +124,7 @@ class CatchUp:
                 )
             )
 
-        homeward = logbook.course.stage(operator_s)[0] in (Phase.HOME, Phase.DESCENT)
+        homeward = logbook.flock.stage(operator_s)[0] in (Phase.HOME, Phase.DESCENT)
         if (self._landed or homeward) and not self._peers.most(lambda p: p.progress.flying, 1):
             logbook.drop(lambda each: each.verb is Verb.HOME or age_s(each) > _NEXT_SORTIE_S)
             logbook.begin(None)

@@ -101,10 +101,12 @@ class Course:
     def after(self, command: Command, route: Route | None) -> Self:
         """`route` is the one that the command names. Raises `RefusalError`."""
         time_s, verb = command.issued_unix_us / 1e6, command.verb
+        if command.grounded and verb in (Verb.TAKEOFF, Verb.START):
+            return self._launched(time_s) if verb is Verb.START else self._rewound()
         if verb in (Verb.HOLD, Verb.TAKEOFF):
             return replace(self, ran_s=self.run_s(time_s), running_since_s=None)
         if verb is Verb.START:
-            return self._started(time_s, from_the_ground=command.grounded)
+            return self.running(time_s)
         start, run_s = self._departure(command), self.run_s(time_s)
         if command.height_m is not None:
             climb = self.planner.climb(start, command.height_m)
@@ -121,12 +123,16 @@ class Course:
         track, airspace = self.planner.route(start, route), self.planner.airspace(route)
         return replace(onward, track=track, airspace=airspace, climb=None)
 
-    def _started(self, time_s: float, *, from_the_ground: bool) -> Self:
+    def _rewound(self) -> Self:
+        """Whatever ran while the fleet stood on the ground, a flight begins at the beginning."""
+        if self.planner.settings.target.start_unix_s is not None and self.track is None:
+            return self
+        return replace(self, ran_s=0.0, running_since_s=None, track_from_s=0.0, climb_from_s=0.0)
+
+    def _launched(self, time_s: float) -> Self:
         """A track must not run away from drones that have yet to climb to it."""
-        if not from_the_ground:
-            return self.running(time_s)
         wait_s = _LAUNCH_S + self.planner.settings.flock.height_m / _TAKEOFF_MPS
-        return replace(self.running(time_s), track_from_s=self.run_s(time_s) + wait_s)
+        return replace(self._rewound().running(time_s), track_from_s=wait_s)
 
     def _departure(self, command: Command) -> Motion:
         """Only the station can say, for all drones alike, where a named system was."""

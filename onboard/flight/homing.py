@@ -9,6 +9,7 @@ from onboard.settings import VehicleSettings
 # The goal is kept this near, which with the default pull gives 1.5 m/s across and 1.2 m/s down.
 _LEAD_M = 2.5
 _SINK_M = 2.0
+_STRAGGLING_M = 15.0
 # PX4's Land mode takes over at the fence's floor, or this far above ground that is higher.
 _LOWEST_M = 3.0
 _AT_FLOOR_M = 1.0
@@ -33,7 +34,7 @@ class Homing:
         self.cancel()
 
     def cancel(self) -> None:
-        self.over_spot = self.at_home = False
+        self.over_spot = self.at_home = self._ahead = False
         self._waited_s = self._sunk_s = 0.0
 
     def note_spot(self, now: Situation, *, waiting: bool) -> None:
@@ -82,8 +83,17 @@ class Homing:
                 return True
         return False
 
+    def led(self, here: Vector, goal: Vector) -> Motion:
+        """A goal at rest on the way to `goal`, near enough that the pull towards it is gentle."""
+        assert self.spot
+        cruising_m = self._settings.target.transit_mps / self._settings.flock.k_ref
+        far = math.dist(here[:2], self.spot[:2]) > _STRAGGLING_M
+        way = capped((*moved(goal, here, -1)[:2], 0.0), cruising_m if far else _LEAD_M)
+        return Motion((*moved(here, way, 1)[:2], goal[2]), ZERO)
 
-def led(here: Vector, goal: Vector) -> Motion:
-    """A goal at rest on the way to `goal`, near enough that the pull towards it is gentle."""
-    north_m, east_m, _ = moved(here, capped((*moved(goal, here, -1)[:2], 0.0), _LEAD_M), 1)
-    return Motion((north_m, east_m, goal[2]), ZERO)
+    def is_ahead_of(self, flock: Vector, here: Vector, room_m: float) -> bool:
+        """Whether joining the flock would mean flying away from home. Once true, it stays so."""
+        assert self.spot
+        nearer_m = math.dist(flock[:2], self.spot[:2]) - math.dist(here[:2], self.spot[:2])
+        self._ahead |= nearer_m > _STRAGGLING_M + 2 * room_m
+        return self._ahead

@@ -197,7 +197,7 @@ class Logbook:
         if self._landed_us < command.issued_unix_us < self._launched_us:
             return True
         stops_the_clock = command.verb is not Verb.START and flock.running_since_s is not None
-        return command.verb in PAUSING and not stops_the_clock
+        return command.verb in PAUSING and (command.grounded or not stops_the_clock)
 
     def _route_of(self, command: Command) -> Route | None:
         return self._routes[command.route_id].route if command.verb is Verb.ROUTE else None

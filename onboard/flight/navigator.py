@@ -6,7 +6,7 @@ from collections import Counter
 from onboard.base.geo import ZERO, Motion, Vector
 from onboard.flight.agreement import Agreement
 from onboard.flight.catchup import CatchUp
-from onboard.flight.homing import Homing, led
+from onboard.flight.homing import Homing
 from onboard.flight.machine import Event
 from onboard.flight.mission import Mission
 from onboard.flight.orders import Orders, Standing
@@ -22,6 +22,7 @@ from onboard.route.track import Phase
 from onboard.route.zones import Point, Zones
 from onboard.settings import VehicleSettings
 
+_HOMEWARD = (Phase.HOME, Phase.DESCENT)
 _REPLAN_S = 1.0
 _CORNER_PASSED_M = 3.0
 
@@ -41,6 +42,8 @@ class Navigator:
         self._announcement: list[bytes] = []
         self.agreement = Agreement(settings)
         self.phase = Phase.PATH
+        self.own_spot = False
+        """The goal is this drone's alone, so its neighbours have no place around it."""
         self.troubles = Trouble(0)
         """Those that only the navigator can see. The pilot adds them to its own."""
 
@@ -63,11 +66,6 @@ class Navigator:
         """The polygons and circles of the plan's fence."""
         return self._orders.logbook.course.airspace.zones
 
-    @property
-    def own_spot(self) -> bool:
-        """The goal is this drone's alone, so its neighbours have no place around it."""
-        return self.phase is Phase.DESCENT
-
     def goal(self, now: Situation) -> Motion | None:
         """None while the target is lost."""
         waiting = self.state is State.WAITING
@@ -80,14 +78,18 @@ class Navigator:
         course, operator_s = self._orders.logbook.course, self._orders.clock.operator_s
         self.phase, _ = course.stage(operator_s)
         goal = course.target(operator_s, now.around.target)
-        if not self.own_spot:
+        if self.phase not in _HOMEWARD:
             self._homing.cancel()
+        self.own_spot = self.phase is Phase.DESCENT
         if goal is None or now.own is None or self.state is not State.FLOCKING:
             return goal
         here = now.own.position_ned_m
+        if self.phase is Phase.HOME:
+            room_m = course.airspace.room_m
+            self.own_spot = self._homing.is_ahead_of(goal.position_ned_m, here, room_m)
         if self.own_spot:
             spot = self._homing.goal(now, now.own, goal.position_ned_m[2])
-            return led(here, self._corner_before(now.time_s, here, spot) or spot)
+            return self._homing.led(here, self._corner_before(now.time_s, here, spot) or spot)
         corner = self._corner_before(now.time_s, here, goal.position_ned_m)
         return Motion(corner, ZERO) if corner else goal
 
@@ -127,7 +129,7 @@ class Navigator:
         if self.own_spot and self._homing.over_spot:
             # The others may have landed already, and been switched off.
             return Trouble.REJECTED | Trouble.SWARM_LOST | Trouble.BLIND
-        return Trouble.REJECTED if self.phase in (Phase.HOME, Phase.DESCENT) else Trouble(0)
+        return Trouble.REJECTED if self.phase in _HOMEWARD else Trouble(0)
 
     def _end_sortie(self) -> None:
         # A launch that was called off by `hold` was no sortie, and its orders stand.

@@ -22,6 +22,7 @@ _OBEYED_IN = {
     Verb.EXPEL: frozenset(State),
     Verb.ADMIT: frozenset(State),
 }
+_HOLDING = (Verb.HOLD, Verb.TAKEOFF)
 _LEAVING = {Verb.RETURN: Event.RETURN, Verb.LAND: Event.LAND}
 # More than a station has on their way at once.
 _REMEMBERED_ANSWERS = 256
@@ -111,13 +112,17 @@ class Orders:
         """Take an old command that this drone missed. It never launches or engages anything."""
         self.logbook.add(command)
         verb = command.verb
-        if self._settings.system_id not in command.recipients or self._is_overridden(command):
+        if self._settings.system_id not in command.recipients:
             return
-        if verb in (Verb.HOLD, Verb.TAKEOFF):
-            self.held = self.held or airborne
-        elif verb in (Verb.START, Verb.HOME) and airborne:
-            self.held = False
-        self._newest_us[verb] = command.issued_unix_us
+        if verb in (Verb.START, Verb.HOME) and airborne:
+            self._end_hold(command)
+        if not self._is_overridden(command):
+            self.held |= verb in _HOLDING and airborne
+            self._newest_us[verb] = command.issued_unix_us
+
+    def _end_hold(self, command: Command) -> None:
+        """Unless a hold that was ordered later has overtaken `command` on the way here."""
+        self.held &= any(self._newest_us.get(verb, 0) > command.issued_unix_us for verb in _HOLDING)
 
     def _remember(self, stamp_us: int, answer: Answer) -> None:
         self._answers[stamp_us] = answer
@@ -150,7 +155,8 @@ class Orders:
                 return refusal
             if verb is Verb.ROUTE and lacks_route:
                 return Answer(Reason.LOADING, self.logbook.expect(command.route_id).missing)
-            self.held &= verb is not Verb.HOME
+            if verb is Verb.HOME:
+                self._end_hold(command)
             return Answer(Reason.HELD if self.held else Reason.NONE)
         return Answer()
 

@@ -8,7 +8,7 @@ from onboard.settings.mission import PathSettings
 
 def on_path(settings: PathSettings, time_s: float) -> Motion:
     """The target at ground level, `time_s` into its path. Before time 0 it waits at the origin."""
-    if time_s <= 0 or settings.path == "hover":
+    if time_s <= 0 or settings.path in ("hover", "route"):
         return Motion(ZERO, ZERO)
     travelled_m = settings.speed_mps * time_s
     # In the path's own frame: forward, and to the right.

@@ -238,3 +238,51 @@ def test_an_old_command_comes_back_only_if_most_neighbours_vouch_for_it(liars, f
     field.fly(5, lambda: [v.say((30, 5 * v.id, -15), records=records) for v in voices])
     assert field.first.out.trusted >= {voice.id for voice in voices}
     assert bool(field.first.agent.pilot.navigator.expelled) is fooled
+
+
+def test_a_hold_that_overtakes_home_on_the_way_still_holds():
+    field = Field(target={"path": "line"}).started().fly(12)
+    field.reaches = lambda drone: False
+    field.order(Verb.HOME)
+    field.fly(0.2).reaches = lambda drone: True
+    field.order(Verb.HOLD)
+    assert field.fly(2).first.out.state is State.HOLDING
+
+
+def test_a_start_that_was_refused_does_not_let_the_path_run_away():
+    field = Field(height_m=0, target={"path": "line"})
+    field.first.cleared = False
+    order = field.fly(1).order(Verb.START)
+    field.fly(11).first.cleared = True
+    assert order.state()["reasons"] == {"1": "not cleared"}
+    field.order(Verb.TAKEOFF)
+    assert field.fly(2).target_of(field.first) == (0, 0, -15)
+
+
+def test_a_drone_that_stayed_behind_does_not_fly_out_to_meet_the_flock():
+    field = Field(target={"path": "line", "speed_mps": 4}).started()
+    field.commander.submit(
+        field.time_s,
+        field.unix_s,
+        Instruction(Verb.HOLD),
+        frozenset([1]),
+        Flock(frozenset([1, 2, 3]), frozenset([1, 2, 3])),
+    )
+    held_m = field.fly(15).first.position[0]
+    field.order(Verb.HOME)
+    north_m = []
+    field.fly(25, lambda: north_m.append(field.first.position[0]))
+    assert max(north_m) < held_m + 0.5
+    assert field.first.out.state in (State.LANDING, State.WAITING)
+
+
+def test_a_transit_goes_round_the_plans_no_fly_zone():
+    field = Field().started()
+    field.order(Verb.ROUTE, plan=Plan(FRAME).to(1, 0).circle((15, 0), 5))
+    refused = field.fly(2).order(Verb.TARGET, place=(15, 1))
+    field.fly(0.5).order(Verb.TARGET, place=(30, 0))
+    gaps_m = []
+    field.fly(25, lambda: gaps_m.append(math.dist(field.first.position[:2], (15, 0)) - 5))
+    assert results(refused) == ["outside_fence"]
+    assert min(gaps_m) > 1
+    assert field.first.position == pytest.approx((30, 0, -15), abs=1)
