@@ -78,6 +78,9 @@ class CatchUp:
             return False
         return self._peers.most(lambda peer: name_of(command) in peer.names)
 
+    def is_listed(self, command: Command) -> bool:
+        return any(name_of(command) in peer.names for peer in self._peers.trusted.values())
+
     def _learn_the_time(self, now: Situation) -> None:
         def lead_s(peer: Peer) -> float | None:
             if peer.progress.clock_ms is None:

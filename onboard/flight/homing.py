@@ -36,6 +36,8 @@ class Homing:
     def cancel(self) -> None:
         self.over_spot = self.at_home = self._ahead = False
         self._waited_s = self._sunk_s = 0.0
+        self.fence = self._settings.fence
+        """Its floor is lowered for the last metres over the spot."""
 
     def note_spot(self, now: Situation, *, waiting: bool) -> None:
         """A process that starts in the air asks PX4, and failing that takes its first place."""

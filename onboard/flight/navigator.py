@@ -21,6 +21,7 @@ from onboard.link.telemetry import MalformedError
 from onboard.route.track import Phase
 from onboard.route.zones import Point, Zones
 from onboard.settings import VehicleSettings
+from onboard.settings.mission import FenceSettings
 
 _HOMEWARD = (Phase.HOME, Phase.DESCENT)
 _REPLAN_S = 1.0
@@ -60,6 +61,10 @@ class Navigator:
     def expelled(self) -> IdSet:
         """The ids that the operator has put out of the fleet."""
         return self._orders.logbook.expelled
+
+    @property
+    def fence(self) -> FenceSettings:
+        return self._homing.fence
 
     @property
     def zones(self) -> Zones | None:
@@ -167,6 +172,7 @@ class Navigator:
             return orders.obey(command, standing)
         if command not in orders.logbook and self._catch_up.vouched_for(command, now):
             orders.adopt(command, airborne=bool(now.vehicle.airborne))
-        # An old command that is in the logbook was on its way from one neighbour to another.
-        passing = command in orders.logbook and doubt.reason.is_final
+        # An old command that we or a neighbour hold was only being passed on.
+        held = command in orders.logbook or self._catch_up.is_listed(command)
+        passing = held and doubt.reason.is_final
         return doubt if self._own_id in command.recipients and not passing else None
