@@ -84,12 +84,8 @@ class Simulation:
         self._audit = FramAudit()
 
     def _agent(self, drone: int, memory: Memory | None = None) -> Agent:
-        cast = self.world.cast
-        # A drone that starts after the others must be told when their path began.
-        target = {"start_unix_s": self._zero_unix_s} if cast.late[drone] else {}
-        settings = vehicle_settings(
-            self.scenario, self._defence, drone + 1, hacked=bool(cast.hacked[drone]), target=target
-        )
+        hacked = bool(self.world.cast.hacked[drone])
+        settings = vehicle_settings(self.scenario, self._defence, drone + 1, hacked=hacked)
         return Agent(settings, self.world.credentials.keys_of(drone + 1), memory=memory)
 
     @property

@@ -75,11 +75,11 @@ def test_a_dead_drone_is_remembered_a_whole_lap_later():
     assert closest_m(fleet, 30) > 2
 
 
-def test_a_hovering_flock_stays_level_around_a_dead_drone():
+def test_a_hovering_flock_keeps_a_dead_drones_place_open_and_stays_level():
     fleet = Fleet(3).engage().run(6)
-    kill(fleet.drones[1])
+    kill(fleet.drones[2])
     assert closest_m(fleet, 8) > 2.3
-    assert -fleet.first.position[2] == pytest.approx(15, abs=2.5)
+    assert -fleet.first.position[2] == pytest.approx(15, abs=0.1)
 
 
 def test_a_flock_that_loses_its_link_keeps_its_shape_and_catches_up():

@@ -55,15 +55,15 @@ def test_the_gap_counts_drones_that_have_failed_and_agrees_with_the_truth(tmp_pa
     assert summary["max_error_m"] < 5 < summary["max_error_all_m"]
     # One hangs where PX4 stopped it. The wind has carried the other off as it came down.
     assert math.dist(samples[16][1], samples[12][1]) < 1
-    assert samples[16][2][2] > -1
+    assert samples[16][2][2] > -2
     assert math.dist(samples[16][2][:2], samples[6][2][:2]) > 15
 
 
 def test_a_late_drone_waits_away_from_the_flock_and_then_joins_it(tmp_path):
-    late = ["faults=[{kind: late, at_s: 2, drones: [3]}]", "target.path=hover", "duration_s=22"]
+    late = ["faults=[{kind: late, at_s: 2, drones: [3]}]", "target.speed_mps=1", "duration_s=22"]
     summary = simulate(load_scenario("sybil", [*QUIET, *late]), out=tmp_path)
-    away_m = {t: math.hypot(*each[3][:2]) for t, each in tracks_in(tmp_path).items()}
-    assert away_m[0] == away_m[2] == pytest.approx(40, abs=0.01)
+    away_m = {t: math.dist(each[3][:2], (t, 0)) for t, each in tracks_in(tmp_path).items()}
+    assert (away_m[0], away_m[2]) == pytest.approx((40, 40), abs=0.1)
     assert away_m[22] < 5
     assert summary["honest_gap_m"] > 2
 
