@@ -10,6 +10,7 @@ from onboard.link.condition import Quality
 from onboard.link.status import Trouble
 from onboard.route.zones import Zones
 from onboard.settings import VehicleSettings
+from onboard.settings.mission import FenceSettings
 
 # PX4 sends a heartbeat each second, so this is two missed in a row.
 _HEARTBEAT_TIMEOUT_S = 2.5
@@ -54,6 +55,7 @@ class Health:
         vehicle: VehicleState,
         position_ned_m: Vector | None,
         company: Company,
+        fence: FenceSettings,
         zones: Zones | None,
         *,
         has_target: bool,
@@ -80,7 +82,7 @@ class Health:
             # A takeoff, a landing or a pilot may be anywhere.
             Trouble.BREACH: vehicle.offboard
             and position_ned_m is not None
-            and has_breached(settings.fence, position_ned_m, zones),
+            and has_breached(fence, position_ned_m, zones),
             # One accuser may be a hidden adversary.
             Trouble.REJECTED: company.accusers > max(company.supporters, 1),
             Trouble.DUPLICATE_ID: company.id_taken,

@@ -70,6 +70,7 @@ class Pilot:
             now.vehicle,
             estimate.position_ned_m if estimate else None,
             company,
+            navigator.fence,
             navigator.zones,
             has_target=bool(goal),
             cleared=now.cleared,
@@ -77,7 +78,7 @@ class Pilot:
         if self.controller_fault:
             troubles |= Trouble.CONTROLLER_FAULT
         request, records = navigator.decide(now, troubles)
-        course = Course(navigator.state, goal, navigator.own_spot, navigator.zones)
+        course = Course(navigator.state, goal, navigator.own_spot, navigator.fence, navigator.zones)
         setpoint = self._steering.setpoint(now, course, traffic, condition)
         records = [*records, *self._announce(now.time_s, condition)]
         return Decision(setpoint, request, troubles, goal, records)

@@ -1,6 +1,7 @@
 """From the flight state, the goal and the traffic to one velocity setpoint."""
 
 import math
+from collections.abc import Container
 from typing import NamedTuple
 
 from onboard.base.geo import ZERO, Motion, Vector, moved
@@ -19,6 +20,7 @@ from onboard.link.status import State
 from onboard.route.zones import Zones
 from onboard.settings import FleetSettings, VehicleSettings
 from onboard.settings.flight import FlockSettings
+from onboard.settings.mission import FenceSettings
 
 # A hold is anchored this far ahead, about where the vehicle will have stopped.
 _STOPPING_S = 0.8
@@ -62,6 +64,7 @@ class Course(NamedTuple):
     goal: Motion | None
     own_spot: bool
     """The goal is this drone's alone, and not the flock's centre."""
+    fence: FenceSettings
     zones: Zones | None
 
 
@@ -103,7 +106,7 @@ class Steering:
         position = now.own.position_ned_m if now.own else None
         self._previous = limited(
             settings.limits,
-            settings.fence,
+            course.fence,
             position,
             wanted,
             self._previous,
@@ -125,7 +128,7 @@ class Steering:
         leaving = failing or traffic.cut_off
         goal = course.goal if course.state is State.FLOCKING and not self.law.fault else None
         if goal is None:
-            anchor = self._hold(own, course.zones)
+            anchor = self._hold(own, course)
             wanted = moved(ZERO, moved(anchor, own.position_ned_m, -1), _HOLD_GAIN_PER_S)
             turn, level_m = ZERO, anchor[2]
         else:
@@ -142,7 +145,11 @@ class Steering:
         columns = dict(traffic.silent)
         if goal and not course.own_spot:
             columns |= traffic.stopping
-        layered = self._in_layer(wanted, own, flock, level_m, columns, traffic, condition)
+        # Over its own spot a drone is out of the formation, and the ground is near.
+        depth = 0.0 if course.own_spot else _depth(flock, traffic, condition)
+        layered = self._in_layer(
+            wanted, own, flock, level_m, depth, columns, traffic.claims.newcomers
+        )
         off_level = abs(own.position_ned_m[2] - level_m) > 0.1 * layer_m(flock)
         if layered != wanted or not off_level:
             self._return_down_m = level_m if layered != wanted else None
@@ -189,14 +196,14 @@ class Steering:
         self._followed = moved(self._followed, turn, self._round_s / _TURNING_S)
         return turn
 
-    def _hold(self, own: Motion, zones: Zones | None) -> Vector:
+    def _hold(self, own: Motion, course: Course) -> Vector:
         """The point to hold."""
         self._followed = ZERO
         if self._anchor is None:
             stop = moved(own.position_ned_m, own.velocity_ned_mps, _STOPPING_S)
             if self._return_down_m is not None:
                 stop = (*stop[:2], self._return_down_m)
-            self._anchor = inside(self._settings.fence, stop, zones=zones)
+            self._anchor = inside(course.fence, stop, zones=course.zones)
         return self._anchor
 
     def _in_layer(
@@ -205,12 +212,12 @@ class Steering:
         own: Motion,
         flock: FlockSettings,
         level_m: float,
+        depth: float,
         columns: dict[int, Column],
-        traffic: Traffic,
-        condition: Condition,
+        newcomers: Container[int],
     ) -> Vector:
         """`wanted`, with the climb or descent that the layers call for."""
-        layer, depth = layer_m(flock), _depth(flock, traffic, condition)
+        layer = layer_m(flock)
         if depth:
             wanted = layers.no_higher_than(wanted, own, level_m + depth * layer)
         if depth < _CUT_OFF_DEPTH:
@@ -220,7 +227,6 @@ class Steering:
         if depth == _FAILING_DEPTH:
             # PX4 will bring it down in a few seconds anyway.
             return wanted
-        newcomers = traffic.claims.newcomers
         for joined, most in ((False, layers.MOST_CLIMB), (True, layers.NEWCOMERS_CLIMB)):
             group = (column for k, column in columns.items() if (k in newcomers) == joined)
             highest_m = level_m - most * layer
