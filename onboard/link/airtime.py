@@ -70,7 +70,8 @@ class Medium(NamedTuple):
         """The channel time that it takes to bring one datagram to `listeners` other radios."""
         if self.delivery == "serial":
             return size_bytes * _SERIAL_BITS_PER_BYTE / self.rate_bps
-        copies = {"broadcast": 1, "mesh": 1 + listeners, "unicast": listeners}[self.delivery]
+        # In a mesh the sender's copy is repeated by every listener but the ground station.
+        copies = 1 if self.delivery == "broadcast" else listeners
         return copies * self._packet_s(size_bytes)
 
     def _packet_s(self, size_bytes: float) -> float:

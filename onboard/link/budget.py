@@ -1,20 +1,34 @@
-"""How much a drone sends, and what share of the channel a fleet takes."""
+"""How much a drone sends, and what share of the channel a fleet takes.
+
+This is steady flight in which every drone hears every other, so that no FRAM row is relayed.
+"""
 
 from typing import NamedTuple
 
-from onboard.graph.fram import Row
 from onboard.link.airtime import USABLE_SHARE, Medium, media_of
+from onboard.link.condition import Condition, encode_condition
+from onboard.link.ed25519 import KEY_BYTES
+from onboard.link.ed25519 import SIGNATURE_BYTES as ENROLMENT_BYTES
+from onboard.link.enrolment import Enrolment, PublicKey, encode_key
 from onboard.link.extension import ENVELOPE_BYTES
 from onboard.link.frames import OVERHEAD_BYTES
-from onboard.link.gossip import Report, encode_report, encode_row
+from onboard.link.gossip import Report, encode_report
 from onboard.link.idset import NOBODY
+from onboard.link.progress import Progress, encode_progress
+from onboard.link.proof import PROOF_BYTES
 from onboard.link.signing import SIGNATURE_BYTES
 from onboard.link.status import State, Status, Trouble, encode_status
 from onboard.link.telemetry import HEARTBEAT_BYTES, POSITION_BYTES
 from onboard.settings import VehicleSettings
 from onboard.settings.link import HEARTBEAT_S, Profile
 
-__all__ = ["USABLE_SHARE", "Traffic", "channel_share", "sent_bytes_per_s", "traffic_of"]
+__all__ = ["USABLE_SHARE", "Traffic", "channel_share", "traffic_of"]
+
+_CONDITION_S = 1.0
+_STATUSES_PER_PROGRESS = 3
+# Shared signal strengths, for each packet that a neighbour sends. Of every ten, a drone passes on
+# four, in two bytes each, after two bytes that name the neighbour.
+_SIGNAL_BYTES_PER_PACKET = 1.0
 
 
 class Traffic(NamedTuple):
@@ -28,43 +42,35 @@ class Traffic(NamedTuple):
         return self.datagrams_hz * medium.airtime_s(self.bytes_per_s / self.datagrams_hz, listeners)
 
 
-def sent_bytes_per_s(
-    identities: int, rate_hz: float, profile: Profile, *, signed: bool, relaying: bool = False
-) -> float:
-    """One drone's steady MAVLink output, with ids numbered from 1.
-
-    `relaying` is the worst case for FRAM: every other drone's row is passed on.
-    """
+def traffic_of(identities: int, rate_hz: float, profile: Profile, *, signed: bool) -> Traffic:
+    """One drone's output, with ids numbered from 1, an enrolled key and RSSI to share."""
     ids = frozenset(range(1, identities + 1))
     frame = OVERHEAD_BYTES + SIGNATURE_BYTES * signed
-    report = len(encode_report(Report(0, ids, ids, bytes(identities))))
+    # Whatever else is due goes out in the datagram that holds the position.
+    datagrams_hz = 1 / max(profile.position_s, 1 / rate_hz)
+    in_every_datagram = frame + POSITION_BYTES + frame + ENVELOPE_BYTES + PROOF_BYTES
+    in_every_datagram += round(_SIGNAL_BYTES_PER_PACKET * (identities - 1))
     status = Status(State.FLOCKING, Trouble(0), 0, 0, None, (0, 0), 0, 0, NOBODY, NOBODY, NOBODY)
-    reports_hz = 1 / max(profile.report_s, 1 / rate_hz)
-    rows_hz = min((identities - 1) / profile.relay_s, profile.relay_rows * reports_hz)
-    return (
-        (frame + HEARTBEAT_BYTES) / HEARTBEAT_S
-        + (frame + POSITION_BYTES) / max(profile.position_s, 1 / rate_hz)
-        + (frame + ENVELOPE_BYTES + report) * reports_hz
-        + len(encode_status(status)) / profile.status_s
-        + len(encode_row(Row(1, 0, 0, ids))) * rows_hz * relaying
+    key = PublicKey(bytes(KEY_BYTES), Enrolment(1, bytes(ENROLMENT_BYTES)))
+    periodic = [
+        (encode_report(Report(0, ids, ids, bytes(identities))), max(profile.report_s, 1 / rate_hz)),
+        (encode_status(status), profile.status_s),
+        (encode_progress(Progress()), _STATUSES_PER_PROGRESS * profile.status_s),
+        (encode_condition(Condition()), _CONDITION_S),
+        (encode_key(key), profile.key_s),
+    ]
+    bytes_per_s = (
+        in_every_datagram * datagrams_hz
+        + (frame + HEARTBEAT_BYTES) / HEARTBEAT_S
+        + sum(len(item) / period_s for item, period_s in periodic)
     )
-
-
-def traffic_of(
-    identities: int, rate_hz: float, profile: Profile, *, signed: bool, relaying: bool = False
-) -> Traffic:
-    """Everything else that is due goes out in the datagram that holds the position."""
-    sent = sent_bytes_per_s(identities, rate_hz, profile, signed=signed, relaying=relaying)
-    return Traffic(1 / max(profile.position_s, 1 / rate_hz), sent)
+    return Traffic(datagrams_hz, bytes_per_s)
 
 
 def channel_share(settings: VehicleSettings, drones: int) -> float:
-    """The share of the channel's time that `drones` with these settings take, at the worst."""
+    """The share of the channel's time that `drones` with these settings take."""
     link = settings.link
-    traffic = traffic_of(
-        drones, settings.rate_hz, link.timing, signed=bool(link.key_file), relaying=True
-    )
-    # A mesh also has the ground station's node, which repeats like any other.
+    traffic = traffic_of(drones, settings.rate_hz, link.timing, signed=bool(link.key_file))
     return drones * sum(
         traffic.share_of(medium, len(link.peers) if medium.delivery == "unicast" else drones)
         for medium in media_of(link)

@@ -53,6 +53,11 @@ def test_nothing_about_px4_passes_while_it_is_silent_and_nothing_about_the_link_
     assert checks == {"autopilot", "autopilot link", "PX4 failsafes", "identities", "settings"}
 
 
+def test_a_poor_fix_holds_up_the_flight():
+    found = problems(**vehicle(accuracy_m=9.0))
+    assert found[0].startswith("position: wait: the receiver is good to only 9 m")
+
+
 def test_one_check_lists_all_of_its_problems():
     found = problems(**px4(system_id=7, version=(1, 14, 0)), **vehicle(battery_percent=9))
     assert [problem.split(": ")[1] for problem in found] == ["fix", "fix", "wait"]
@@ -97,7 +102,6 @@ def parameters(**values):
         ({}, {"rates_hz": {}}, "autopilot link: wait: measuring"),
         ({}, vehicle(position_valid=False), "position: wait: PX4's estimator has no valid"),
         ({}, vehicle(fix_type=0, satellites=0), "position: wait: the receiver has no 3D fix"),
-        ({}, vehicle(accuracy_m=9.0), "position: wait: the receiver is good to only 9 m"),
         (
             {},
             vehicle(fix=VEHICLE.fix._replace(altitude_m=405), vertical_accuracy_m=4.0),

@@ -1,0 +1,54 @@
+"""The radio set-up, with stand-ins for the programs that would touch a real adapter."""
+
+import shutil
+import subprocess
+from importlib.resources import files
+
+import pytest
+
+
+@pytest.fixture
+def set_up(tmp_path):
+    def run(settings, failing="never"):
+        for tool in ("iw", "ip", "sysctl"):
+            script = (
+                f'echo {tool} "$*" >>{tmp_path}/calls; case "$*" in *"{failing}"*) exit 1;; esac'
+            )
+            (tmp_path / tool).write_text(f"#!/bin/sh\n{script}; echo 212992\n")
+            (tmp_path / tool).chmod(0o755)
+        (tmp_path / "tr").symlink_to(shutil.which("tr"))
+        (tmp_path / "calls").touch()
+        (tmp_path / "radio.conf").write_bytes(settings.encode())
+        command = [
+            "/bin/sh",
+            files("crowdvet_config") / "crowdvet-radio.sh",
+            tmp_path / "radio.conf",
+        ]
+        done = subprocess.run(command, env={"PATH": str(tmp_path)}, capture_output=True, text=True)
+        return done.returncode, done.stderr, (tmp_path / "calls").read_text()
+
+    return run
+
+
+def test_it_joins_a_mesh_that_repeats_nothing_and_adds_a_monitor_interface(set_up):
+    status, _, calls = set_up("\ufeffADDRESS=10.77.0.3/24\r\nINTERFACE=wlx0\r\n")
+    assert status == 0
+    assert "iw dev wlx0 mesh join crowdvet freq 2437 NOHT mcast-rate 12 mesh_fwding=0" in calls
+    assert "ip address add 10.77.0.3/24 broadcast + dev wlx0\n" in calls
+    assert "iw dev wlx0 interface add mon0 type monitor" in calls
+    assert "sysctl -qw net.core.rmem_max=4194304" in calls
+
+
+@pytest.mark.parametrize(
+    ("settings", "failing", "status", "message"),
+    [
+        ("ADDRESS=10.77.0.3", "never", 2, "expected a line such as ADDRESS="),
+        ("ADDRESS=10.77.0.3/24\nWAIT_S=0", "info", 1, "no Wi-Fi adapter wlan1"),
+        ("ADDRESS=10.77.0.3/24", "type mp", 1, "cannot join a mesh"),
+        ("ADDRESS=10.77.0.3/24", "type monitor", 1, "has no monitor mode"),
+    ],
+)
+def test_it_names_what_is_wrong(set_up, settings, failing, status, message):
+    found, error, _ = set_up(settings, failing)
+    assert found == status
+    assert message in error
