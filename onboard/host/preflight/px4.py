@@ -83,7 +83,7 @@ def check_rates(_: VehicleSettings, facts: Facts) -> Iterator[Finding]:
             f"needed; {_FASTER_PORT}",
         )
     elif unmeasured := [name for name in _LEAST_HZ if name not in rates_hz]:
-        yield "wait", f"measuring how often {' and '.join(unmeasured)} arrives"
+        yield "wait", f"measuring the rate of {' and '.join(unmeasured)}"
     else:
         yield "pass", f"positions come at {rates_hz['GLOBAL_POSITION_INT']:.1f} Hz"
 
