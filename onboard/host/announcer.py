@@ -17,11 +17,14 @@ _STARTS = {
 
 
 class Announcer:
-    def __init__(self, settings: VehicleSettings, *, flies: bool) -> None:
+    def __init__(
+        self, settings: VehicleSettings, operator_key: bytes | None, *, flies: bool
+    ) -> None:
         mission = settings.mission
         start = _STARTS.get((mission.start, mission.takeoff), Start.PILOT)
         self._start = start if flies else Start.NOTHING
         self._cadence = Every(2 * settings.link.timing.status_s, 1 / settings.rate_hz)
+        self._operator_key = operator_key or b""
         self._sent = 0
         self._was_ready = False
 
@@ -37,4 +40,5 @@ class Announcer:
             for check, verdict, message in blocking
         )
         self._sent, self._was_ready = self._sent + 1, not blocking
-        return [encode_readiness(Readiness(self._start, problems), self._sent - 1)]
+        readiness = Readiness(self._start, problems, self._operator_key)
+        return [encode_readiness(readiness, self._sent - 1)]

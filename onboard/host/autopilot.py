@@ -8,10 +8,13 @@ mode request after the pilot had overruled it.
 import json
 import logging
 import math
+import os
+import tempfile
 import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import mavsdk
@@ -130,6 +133,7 @@ class Autopilot:
         self._fault: Fault | None = None
         self._bridge: SerialBridge | None = None
         self._closing = threading.Event()
+        _give_mavsdk_a_home()
         mavsdk.log_subscribe(_forward_log)
         component = mavlink.MAV_COMP_ID_ONBOARD_COMPUTER
         configuration = mavsdk.Configuration.create_manual(settings.system_id, component, True)
@@ -272,6 +276,16 @@ class Autopilot:
             names.sort(key=lambda each: px4.parameters.get(each[0]) is None)
             if not px4.read(*names[0]) and px4.read(*names[1]):
                 px4.parameters = px4.parameters | {names[0][0]: None}
+
+
+def _give_mavsdk_a_home() -> None:
+    """It aborts the whole process if it is forbidden to look for its cache folder."""
+    try:
+        Path("~/.cache/mavsdk/component_metadata").expanduser().stat()
+    except PermissionError:
+        os.environ["HOME"] = tempfile.mkdtemp(prefix="crowdvet-")
+    except (OSError, RuntimeError):
+        pass
 
 
 def _on_ack(fields: Fields) -> None:

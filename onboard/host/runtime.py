@@ -57,7 +57,7 @@ class Runtime:
         self.agent = Agent(settings, installation.keys, last_run_unix_s, memory, flies=flies)
         self._clock = Clock(last_run_unix_s)
         self._guard = RestartGuard(automatic=settings.mission.start == "auto", marker=marker)
-        self._announcer = Announcer(settings, flies=flies)
+        self._announcer = Announcer(settings, installation.keys.operator, flies=flies)
         self._checking = Every(_CHECK_S, 1 / settings.rate_hz)
         self._saving = Every(_SAVE_S, 1 / settings.rate_hz)
         self._waiting = True

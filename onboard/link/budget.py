@@ -42,25 +42,31 @@ class Traffic(NamedTuple):
         return self.datagrams_hz * medium.airtime_s(self.bytes_per_s / self.datagrams_hz, listeners)
 
 
-def traffic_of(identities: int, rate_hz: float, profile: Profile, *, signed: bool) -> Traffic:
+def traffic_of(
+    identities: int, rate_hz: float, profile: Profile, *, signed: bool, proven: bool = True
+) -> Traffic:
     """One drone's output, with ids numbered from 1, an enrolled key and RSSI to share."""
     ids = frozenset(range(1, identities + 1))
     frame = OVERHEAD_BYTES + SIGNATURE_BYTES * signed
     # Whatever else is due goes out in the datagram that holds the position.
     datagrams_hz = 1 / max(profile.position_s, 1 / rate_hz)
-    in_every_datagram = frame + POSITION_BYTES + frame + ENVELOPE_BYTES + PROOF_BYTES
+    reports_hz = 1 / max(profile.report_s, 1 / rate_hz)
+    in_every_datagram = frame + POSITION_BYTES + PROOF_BYTES * proven
     in_every_datagram += round(_SIGNAL_BYTES_PER_PACKET * (identities - 1))
+    # Records need an extension frame, and a proof is a record.
+    extensions_hz = datagrams_hz if proven else reports_hz
     status = Status(State.FLOCKING, Trouble(0), 0, 0, None, (0, 0), 0, 0, NOBODY, NOBODY, NOBODY)
     key = PublicKey(bytes(KEY_BYTES), Enrolment(1, bytes(ENROLMENT_BYTES)))
     periodic = [
-        (encode_report(Report(0, ids, ids, bytes(identities))), max(profile.report_s, 1 / rate_hz)),
+        (encode_report(Report(0, ids, ids, bytes(identities))), 1 / reports_hz),
         (encode_status(status), profile.status_s),
         (encode_progress(Progress()), _STATUSES_PER_PROGRESS * profile.status_s),
         (encode_condition(Condition()), _CONDITION_S),
-        (encode_key(key), profile.key_s),
+        (encode_key(key) if proven else b"", profile.key_s),
     ]
     bytes_per_s = (
         in_every_datagram * datagrams_hz
+        + (frame + ENVELOPE_BYTES) * extensions_hz
         + (frame + HEARTBEAT_BYTES) / HEARTBEAT_S
         + sum(len(item) / period_s for item, period_s in periodic)
     )
@@ -70,7 +76,9 @@ def traffic_of(identities: int, rate_hz: float, profile: Profile, *, signed: boo
 def channel_share(settings: VehicleSettings, drones: int) -> float:
     """The share of the channel's time that `drones` with these settings take."""
     link = settings.link
-    traffic = traffic_of(drones, settings.rate_hz, link.timing, signed=bool(link.key_file))
+    traffic = traffic_of(
+        drones, settings.rate_hz, link.timing, signed=bool(link.key_file), proven=link.prove
+    )
     return drones * sum(
         traffic.share_of(medium, len(link.peers) if medium.delivery == "unicast" else drones)
         for medium in media_of(link)

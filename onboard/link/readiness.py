@@ -20,6 +20,7 @@ _MAX_NAME_BYTES = 20
 # The top bit of a name's length byte.
 _NEEDS_FIX = 0x80
 _CUT = b"..."
+OPERATOR_BYTES = 4
 
 
 class Start(IntEnum):
@@ -59,6 +60,8 @@ class Readiness(NamedTuple):
     start: Start
     problems: tuple[Problem, ...]
     """Empty when every check passes."""
+    operator: bytes = b""
+    """The first `OPERATOR_BYTES` of the public key whose commands it obeys. Empty for none."""
 
 
 def encode_readiness(readiness: Readiness, turn: int = 0) -> bytes:
@@ -70,10 +73,11 @@ def encode_readiness(readiness: Readiness, turn: int = 0) -> bytes:
         name = problem.check.encode()[:_MAX_NAME_BYTES]
         body += bytes([len(name) | _NEEDS_FIX * (problem.verdict == "fix")]) + name
     words = problems[told].message.encode(errors="replace") if problems else b""
-    room = _MAX_BODY_BYTES - len(body) - 1
+    room = _MAX_BODY_BYTES - len(body) - 1 - OPERATOR_BYTES
     if len(words) > room:
         words = words[: room - len(_CUT)] + _CUT
-    return record(Kind.READINESS, body + bytes([len(words)]) + words)
+    body += bytes([len(words)]) + words + readiness.operator[:OPERATOR_BYTES]
+    return record(Kind.READINESS, body)
 
 
 def decode_readiness(body: bytes) -> Readiness:
@@ -85,10 +89,10 @@ def decode_readiness(body: bytes) -> Readiness:
         length = _byte_at(body, offset)
         name, offset = _text(body, offset + 1, length & ~_NEEDS_FIX)
         problems.append(Problem(name, "fix" if length & _NEEDS_FIX else "wait", ""))
-    words, _ = _text(body, offset + 1, _byte_at(body, offset))
+    words, offset = _text(body, offset + 1, _byte_at(body, offset))
     if problems:
         problems[told] = problems[told]._replace(message=words)
-    return Readiness(Start(start), tuple(problems))
+    return Readiness(Start(start), tuple(problems), body[offset : offset + OPERATOR_BYTES])
 
 
 def updated(known: Readiness | None, arrived: Readiness) -> Readiness:
@@ -100,7 +104,7 @@ def updated(known: Readiness | None, arrived: Readiness) -> Readiness:
         if same:
             earlier.remove(same)
         problems.append(same if same and not problem.message else problem)
-    return Readiness(arrived.start, tuple(problems))
+    return arrived._replace(problems=tuple(problems))
 
 
 def _byte_at(body: bytes, offset: int) -> int:

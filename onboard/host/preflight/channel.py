@@ -45,4 +45,7 @@ def _cure(link: LinkSettings) -> str:
             f"link.capacity_bps: {RECOMMENDED_BPS}"
         )
     cure = "set link.profile: low_rate" if link.profile == "full" else "fly fewer drones"
-    return f"{cure}, or correct link.capacity_bps"
+    cure += ", or use a faster radio and give its rate in link.capacity_bps"
+    if link.serial and link.prove:
+        cure += "; link.prove: false halves the load, but lets a hacked drone speak as this one"
+    return cure

@@ -15,7 +15,7 @@ from tests.onboard.host.air import Air, can_make_namespaces, in_new_namespace
 from tests.onboard.host.rig import Cable, Flight
 from tests.waiting import eventually
 
-DRONES = int(os.environ.get("CROWDVET_MONITOR_DRONES", "3"))
+DRONES = int(os.environ.get("CROWDVET_LIVE_DRONES", "3"))
 # By unicast, each of 13 drones sends to the 12 others and to the ground station.
 FRAMES_A_ROUND = 13 * 13
 

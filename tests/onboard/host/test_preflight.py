@@ -39,7 +39,7 @@ def problems(sections=None, **facts):
 def test_a_fit_drone_with_the_shipped_px4_parameters_passes():
     assert problems() == []
     assert problems(duplicates=frozenset({200})) == []
-    assert problems({"link": RADIO | {"profile": "low_rate"}}) == []
+    assert problems({"link": RADIO | {"profile": "low_rate", "prove": False}}) == []
     assert problems({"sensing": {}, "trust": {"defence": "none"}}) == []
 
 

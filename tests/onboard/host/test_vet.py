@@ -2,7 +2,7 @@ import json
 import re
 import socket
 
-from onboard.link.readiness import Start
+from onboard.link.readiness import Readiness, Start
 from tests.waiting import eventually
 
 
@@ -10,7 +10,7 @@ def test_vet_publishes_its_rounds_and_asks_nothing_of_a_vehicle_that_fly_would_l
     standin = bench.vehicle.standin
     bench.start("--port", "0", job="vet", storage={"folder": "logs"})
     port = re.search(r"127\.0\.0\.1:(\d+)", bench.until_logged("publishing").log)[1]
-    eventually(lambda: bench.readiness() == (Start.NOTHING, ()), "every check passed")
+    eventually(lambda: bench.readiness() == Readiness(Start.NOTHING, ()), "every check passed")
     with socket.create_connection(("127.0.0.1", int(port))) as feed, feed.makefile() as lines:
         rounds = [json.loads(next(lines)) for _ in range(20)]
     assert all(each["own"] for each in rounds)

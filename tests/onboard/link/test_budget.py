@@ -8,10 +8,12 @@ from tests.fleet import FLEET_KEY, Fleet, enrolled_key, settings_for
 
 
 @pytest.mark.parametrize("profile", PROFILES)
-def test_the_budget_is_what_an_agent_really_sends(profile):
-    fleet, sent = Fleet(3, key=FLEET_KEY, own=enrolled_key, link={"profile": profile}), []
+@pytest.mark.parametrize("proven", [True, False])
+def test_the_budget_is_what_an_agent_really_sends(profile, proven):
+    own, sent = enrolled_key if proven else lambda _: None, []
+    fleet = Fleet(3, key=FLEET_KEY, own=own, link={"profile": profile})
     fleet.run(3).engage().run(5).run(4, lambda: sent.append(len(fleet.first.out.datagram)))
-    predicted = traffic_of(3, 20, PROFILES[profile], signed=True)
+    predicted = traffic_of(3, 20, PROFILES[profile], signed=True, proven=proven)
     assert sum(map(bool, sent)) / 4 == pytest.approx(predicted.datagrams_hz, rel=0.1)
     assert sum(sent) / 4 == pytest.approx(predicted.bytes_per_s, rel=0.1)
     assert len(fleet.first.out.trusted) == 2

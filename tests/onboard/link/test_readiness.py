@@ -24,7 +24,7 @@ def heard(readiness, turn=0):
 
 
 def test_one_record_names_every_problem_and_a_turn_of_them_gives_all_the_words():
-    sent, known = Readiness(Start.OPERATOR, PROBLEMS), None
+    sent, known = Readiness(Start.OPERATOR, PROBLEMS, b"\1\2\0\0"), None
     assert [p[:2] for p in heard(sent).problems] == [p[:2] for p in PROBLEMS]
     for turn in range(5, 8):
         known = updated(known, heard(sent, turn))
@@ -39,7 +39,7 @@ def test_a_problem_that_is_over_goes_at_once():
 
 
 def test_long_words_are_cut_to_fit_and_control_characters_do_not_arrive():
-    many = Readiness(Start.AUTO, (Problem("n" * 40, "fix", "\x1b[2J" + "é" * 300),) * 20)
+    many = Readiness(Start.AUTO, (Problem("n" * 40, "fix", "\x1b[2J" + "é" * 300),) * 20, bytes(32))
     assert len(encode_readiness(many)) <= MAX_RECORDS_BYTES
     message = heard(many).problems[0].message
     assert message.startswith(" [2Jé")
