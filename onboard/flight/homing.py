@@ -1,4 +1,4 @@
-"""The end of `home`: from above the origin to this drone's own spot, and down to the floor."""
+"""The end of `home`: from above the origin to this drone's own spot, and down towards it."""
 
 import math
 
@@ -10,9 +10,15 @@ from onboard.settings import VehicleSettings
 _LEAD_M = 2.5
 _SINK_M = 2.0
 _STRAGGLING_M = 15.0
-# PX4's Land mode takes over at the fence's floor, or this far above ground that is higher.
+# PX4's Land mode wanders by over a metre in a descent from 5 m. So a drone that knows how high
+# its ground is goes on below the fence's floor, at 0.7 m/s, and hands over lower.
+_CREEP_M = 1.2
+_HAND_OVER_M = 2.0
+_LOWERED_FLOOR_M = 0.5
+# The fence's floor counts as no lower than this above the spot.
 _LOWEST_M = 3.0
 _AT_FLOOR_M = 1.0
+_DRIFTED_M = 1.5
 _ON_SPOT_M = 0.4
 _AT_REST_MPS = 0.3
 # A neighbour this much lower is already on its way down.
@@ -64,12 +70,20 @@ class Homing:
         descent_s = (-cruise_down_m - floor_m) / self._settings.limits.climb_mps
         self._sunk_s += round_s
         late_s = max(self._sunk_s - descent_s - _PATIENCE_S / 2, 0.0)
-        self.at_home = (
-            -here[2] < floor_m + _AT_FLOOR_M + _GIVING_MPS * late_s
-            and off_m < _ON_SPOT_M + _GIVING_MPS * late_s
-            and math.hypot(*own.velocity_ned_mps[:2]) < _AT_REST_MPS + _GIVING_MPS * late_s
-        )
-        return (*self.spot[:2], min(here[2] + _SINK_M, -floor_m))
+        slack_m = _GIVING_MPS * late_s
+        height_m, centred = -here[2], off_m < _ON_SPOT_M + slack_m
+        low_enough = height_m < floor_m + _AT_FLOOR_M + slack_m
+        down_m = min(here[2] + _SINK_M, -floor_m)
+        if low_enough and self._seen_on_ground and off_m < _DRIFTED_M:
+            lowered_m = _LOWERED_FLOOR_M - self.spot[2]
+            if self.fence.floor_m > lowered_m:
+                self.fence = self.fence.model_copy(update={"floor_m": lowered_m})
+            down_m = here[2] + _CREEP_M * centred
+            low_enough = height_m + self.spot[2] < _HAND_OVER_M + slack_m
+        at_rest = math.hypot(*own.velocity_ned_mps[:2]) < _AT_REST_MPS + slack_m
+        # The estimate of height drifts during a flight, so the ground may come early.
+        self.at_home = (low_enough and centred and at_rest) or now.vehicle.airborne is False
+        return (*self.spot[:2], down_m)
 
     def _must_wait(self, now: Situation, here: Vector) -> bool:
         """Drones whose spots are too close to descend together go in turn, lowest id first."""

@@ -34,7 +34,7 @@ class Event(IntEnum):
     LAUNCH = auto()
     ENGAGE = auto()
     AT_HOME = auto()
-    """The drone has come down to the fence's floor, over the spot where it took off."""
+    """The drone has come down low, over the spot where it took off."""
     HOLD = auto()
     CLEAR = auto()
 
