@@ -1,5 +1,6 @@
 """The vetting half of a drone, for a program that does its own flying and its own I/O."""
 
+import math
 import os
 import time
 from collections.abc import Iterable, Sequence
@@ -59,10 +60,15 @@ class Vetting:
         """
         time_s = time.monotonic() if time_s is None else time_s
         unix_s = time.time() if unix_s is None else unix_s
-        if self._last and not time_s >= self._last.time_s:
+        if not math.isfinite(time_s + unix_s):
+            raise InputError(f"expected finite clocks, got time_s {time_s} and unix_s {unix_s}")
+        if self._last and time_s < self._last.time_s:
             raise InputError(f"time_s went back, from {self._last.time_s} to {time_s}")
-        vehicle = _vehicle(own, time_s)
-        inputs = Inputs(time_s, unix_s, vehicle, list(map(bytes, datagrams)), list(measurements))
+        # An identity is text, but a system id given as a number is too easy a slip to punish.
+        measured = [each._replace(identity=str(each.identity)) for each in measurements]
+        inputs = Inputs(
+            time_s, unix_s, _vehicle(own, time_s), list(map(bytes, datagrams)), measured
+        )
         outputs = self._agent.step(inputs)
         self._last = inputs
         return findings_of(self._agent, inputs, outputs), outputs.datagram

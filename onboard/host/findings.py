@@ -98,7 +98,7 @@ def findings_of(agent: Agent, inputs: Inputs, outputs: Outputs) -> Findings:
         unix_s=inputs.unix_s,
         own=Place(**_place(frame, outputs.own)) if outputs.own else None,
         target=Place(**_place(frame, around.target)) if around.target else None,
-        measured=around.measured,
+        measured=bool(around.measured),
         neighbours=tuple(neighbours),
         graph={drone: tuple(sorted(near)) for drone, near in sorted(agent.graph().items())},
     )

@@ -128,9 +128,7 @@ def fly(drones, rounds, fake=()):
         for k, drone in drones.items():
             own = crowdvet.OwnState(47.4 + k * 5e-5, 8.5, 415, [0, 0, 0])
             others = {sender: datagram for sender, datagram in heard.items() if sender != k}
-            scores = [
-                crowdvet.Measurement(time_s, str(j), score=float(j not in fake)) for j in others
-            ]
+            scores = [crowdvet.Measurement(time_s, j, score=float(j not in fake)) for j in others]
             found[k], sent[k] = drone.step(
                 own, others.values(), scores, time_s=time_s, unix_s=UNIX_S + time_s
             )
@@ -163,3 +161,5 @@ def test_junk_and_an_unknown_position_do_not_stop_a_round(tmp_path):
         assert (found.own, found.neighbours) == (None, ())
     with pytest.raises(crowdvet.InputError, match="time_s went back"):
         drone.step(None, [], [], time_s=-1)
+    with pytest.raises(crowdvet.InputError, match="finite clocks"):
+        drone.step(None, [], [], unix_s=float("nan"))
