@@ -1,9 +1,10 @@
 # An ordinary bad day, and an attacker who has read the code. The drones measure RSSI, lose packets,
 # and fly in wind on drifting GNSS. After 10 s, three of thirteen are hacked. They hold the fleet's
-# key, run fifteen ghosts whose power wanders, and forge and echo the honest drones' frames.
+# key, run fifteen ghosts whose power wanders, and forge and echo the honest drones' frames,
+# and the target's.
 drones: 13
 duration_s: 60
-target: {path: line, speed_mps: 2}
+target: {path: line, speed_mps: 2, source: system}
 observations: {model: rssi}
 radio: {loss: 0.1, signed: true}
 wind: {speed_mps: 5, gust_mps: 2}

@@ -19,7 +19,7 @@ from onboard.sensing.shared.panel import Roll
 from onboard.sensing.shared.scorer import SharedScorer
 from onboard.settings.sensing import SensingSettings
 from onboard.settings.trust import TrustSettings
-from onboard.trust.founders import Founders, with_one_vote_for
+from onboard.trust.founders import Founders, LatecomersBallots, with_one_vote_for
 from onboard.trust.vetting import Ballots, make_vetter
 
 
@@ -34,6 +34,8 @@ class Round(NamedTuple):
     disputed: IdSet = NOBODY
     """Identities that another radio is echoing, so that some measurements are of that radio."""
     under_way: bool = False
+    others_flying: bool = False
+    """Most of the identities that are heard say that they are flocking."""
 
 
 class Findings(NamedTuple):
@@ -58,6 +60,7 @@ class Examiner:
         self.scoring = Scoring(sensing)
         self.shared = SharedScorer(own_id, block_s, dropped)
         self.founders = Founders()
+        self._latecomers = LatecomersBallots(own_id)
         self._vetter = make_vetter(trust)
         # The other defences are baselines, and stay as they were published.
         self._bounds_newcomers = trust.defence == "crowd"
@@ -97,15 +100,21 @@ class Examiner:
             if identity not in self.shared.accused:
                 scores[identity] = max(scores[identity], 0.5)
 
+        came_late = self._bounds_newcomers and self.founders.came_late
+        if came_late:
+            ballots = self._latecomers.heeding(ballots)
         ballots = with_one_vote_for(self._newcomers, ballots)
-        is_trusted, levels = self._vetter.vet(
-            now.time_s, np.array(now.ids, np.intp), scores, ballots
+        verdicts = self._vetter.vet(now.time_s, np.array(now.ids, np.intp), scores, ballots)
+        if came_late:
+            self._latecomers.note(now.ids, verdicts)
+        trusted = self._trusted = frozenset(compress(now.ids, verdicts.trusted.tolist()))
+        self.founders.update(
+            now.time_s, heard_ids, trusted, under_way=now.under_way, others_flying=now.others_flying
         )
-        self._trusted = frozenset(compress(now.ids, is_trusted.tolist()))
-        self.founders.update(now.time_s, heard_ids, self._trusted, under_way=now.under_way)
         if self._bounds_newcomers:
-            self._newcomers = self._trusted - self.founders.ids
-        return Findings(scores, self._trusted, self._newcomers, levels, signals)
+            self._newcomers = trusted - self.founders.ids
+        newcomers = self._newcomers | (self._latecomers.accusers & trusted if came_late else NOBODY)
+        return Findings(scores, trusted, newcomers, verdicts.levels, signals)
 
     def _consult_crowd(
         self, now: Round, heard_ids: IdSet, heard: Heard

@@ -17,6 +17,9 @@ from onboard.settings import VehicleSettings
 from onboard.swarm.neighbours import Neighbours
 from onboard.swarm.surroundings import Records
 
+_OFFBOARD = 6 << 16
+"""PX4's custom mode in which a drone flocks."""
+
 
 class Hearing(NamedTuple):
     """One round's evidence."""
@@ -95,6 +98,7 @@ class Surveyor:
             hearing.records.get(Kind.SIGNALS, ()),
             hearing.disputed,
             under_way,
+            self._others_flying(),
         )
         found = examiner.examine(now, self._neighbours.reports.ballots)
         return Survey(
@@ -106,6 +110,12 @@ class Surveyor:
             examiner.scoring.shared_radio,
             examiner.scoring.misplaced,
             found.signals + self._evidence_records(time_s),
+        )
+
+    def _others_flying(self) -> bool:
+        heartbeats = self._neighbours.heartbeats.values()
+        return 2 * sum(each.armed and each.custom_mode == _OFFBOARD for each in heartbeats) > len(
+            heartbeats
         )
 
     def _numbered(self, time_s: float, measurements: Sequence[Measurement]) -> list[Measurement]:

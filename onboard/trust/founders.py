@@ -7,7 +7,8 @@ join in flight, they have one vote between them.
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.trust.vetting import Ballots
+from onboard.base.schema import SYSTEM_IDS
+from onboard.trust.vetting import Ballots, Verdicts
 
 Ids = frozenset[int]
 
@@ -15,11 +16,15 @@ Ids = frozenset[int]
 _HEARD_BEFORE_S, _VETTED_WITHIN_S = 0.5, 20.0
 # A drone that starts alone takes for founders those that it hears this soon after the first.
 _FIRST_COMPANY_S = 1.5
+# From this level, a drone's own radio is sure of an identity that it does not trust yet.
+_SURE_LEVEL = 5
 
 
 class Founders:
     def __init__(self) -> None:
         self.ids: Ids = frozenset()
+        self.came_late = False
+        """The flock was already flying when this drone first heard it."""
         self._first_heard_s: dict[int, float] = {}
         self._company_s: float | None = None
         self._under_way_s: float | None = None
@@ -32,13 +37,17 @@ class Founders:
         self.ids -= {identity}
         self._first_heard_s.pop(identity, None)
 
-    def update(self, time_s: float, heard: Ids, trusted: Ids, *, under_way: bool) -> None:
+    def update(
+        self, time_s: float, heard: Ids, trusted: Ids, *, under_way: bool, others_flying: bool
+    ) -> None:
         if self._is_closed:
             return
         for identity in heard.difference(self._first_heard_s):
             self._first_heard_s[identity] = time_s
         if heard and self._company_s is None:
             self._company_s = time_s
+        if self._company_s is not None and time_s < self._company_s + _FIRST_COMPANY_S:
+            self.came_late = others_flying
         if under_way and self._under_way_s is None:
             self._under_way_s = time_s
         if self._under_way_s is None:
@@ -66,3 +75,32 @@ def with_one_vote_for(newcomers: Ids, ballots: Ballots) -> Ballots:
         return np.append(senders[~is_new], speaker), np.vstack([vectors[~is_new], median])
 
     return bounded
+
+
+class LatecomersBallots:
+    """The votes as counted by a drone that joined a flock which was already flying.
+
+    It cannot know who took off together, so any crowd may be ghosts. It has only two certainties:
+    its own radio, and that it is honest itself.
+    """
+
+    def __init__(self, own_id: int) -> None:
+        self.accusers: Ids = frozenset()
+        """They say that this drone is fake, while others vouch for it. They count as newcomers."""
+        self._own_id = own_id
+        self._is_clean = np.zeros(SYSTEM_IDS, np.bool_)
+
+    def note(self, ids: list[int], verdicts: Verdicts) -> None:
+        self._is_clean[ids] = verdicts.levels >= np.where(verdicts.trusted, 0, _SURE_LEVEL)
+
+    def heeding(self, ballots: Ballots) -> Ballots:
+        """Votes against an identity count only where this drone's own radio has doubts too."""
+
+        def heeded(wanted: NDArray[np.intp], /) -> tuple[NDArray[np.intp], NDArray[np.int8]]:
+            senders, vectors = ballots(wanted)
+            on_us = vectors[:, self._own_id]
+            has_friends = np.count_nonzero(on_us > 0) >= 2
+            self.accusers = frozenset(senders[(on_us < 0) & has_friends].tolist())
+            return senders, vectors * ((vectors > 0) | ~self._is_clean)
+
+        return heeded

@@ -25,6 +25,9 @@ EARLY_LIAR_SHARE = 0.05
 _DISSENT = 2.5
 # A dissent weighs as much as a typical agreement when its ratio is this over the best one possible.
 _EVEN = 1.3
+# Times the variance of one receiver's fading, beyond which a difference is not constant. One radio
+# gives about 1.5, since this drone's own fading is in it too. And the log-odds that this costs.
+_UNSTEADY, _AGAINST_BLEND = 2.5, 10.0
 # Receivers hear different packets and blocks, so not all of this drone's own fading cancels.
 _UNCANCELLED = 1.3
 # Nor does the power ever cancel exactly: a receiver's scale is not quite linear.
@@ -37,7 +40,7 @@ class Testimony(NamedTuple):
     votes: Floats
     """By pair and witness: the log-likelihood ratio of one radio to two, or 0 for no opinion."""
     own_doubt: Floats
-    """By pair: what this drone's own measurement takes off that ratio."""
+    """By pair: what else speaks against one radio, mainly this drone's own measurement."""
     has_opinion: NDArray[np.bool_]
     dissents: NDArray[np.bool_]
 
@@ -46,7 +49,7 @@ def compare(
     window: Window, first: NDArray[np.intp], second: NDArray[np.intp], is_early: NDArray[np.bool_]
 ) -> Testimony:
     """Pair `k` is rows `first[k]` and `second[k]` of the window. It may be an early one."""
-    difference_db, variance_db2 = _mean_difference(window, first, second)
+    difference_db, variance_db2, is_unsteady = _mean_difference(window, first, second)
     has_opinion = np.isfinite(variance_db2)
     variance_db2 = np.minimum(variance_db2, 1e6)
     squares_db2 = np.square(difference_db - _common_value(difference_db, variance_db2))
@@ -59,13 +62,17 @@ def compare(
     least_ratio = np.minimum(np.where(is_early[:, None] & has_opinion, 0, _EVEN / sharpness), 1)
     votes = np.log(np.maximum(liar_share + (1 - liar_share) * ratio, least_ratio))
     dissents = squared_errors > _DISSENT**2
-    return Testimony(votes[:, 1:], squared_errors[:, OWN] / 2, has_opinion[:, 1:], dissents[:, 1:])
+    # A ghost that hops between two radios can match a third on average, but not block by block.
+    is_blend = 2 * is_unsteady[:, 1:].sum(axis=1) > has_opinion[:, 1:].sum(axis=1)
+    own_doubt = squared_errors[:, OWN] / 2 + _AGAINST_BLEND * is_blend
+    return Testimony(votes[:, 1:], own_doubt, has_opinion[:, 1:], dissents[:, 1:])
 
 
 def _mean_difference(
     window: Window, first: NDArray[np.intp], second: NDArray[np.intp]
-) -> tuple[Floats, Floats]:
-    """By pair and receiver, with its variance. Paths drift between the two identities' packets."""
+) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """By pair and receiver: the mean, its variance, and whether the blocks stray too far from it."""
+    # The paths drift in the time between the two identities' packets.
     apart_s = np.abs(window.times_s[first] - window.times_s[second])[..., None]
     fading_db2 = window.variance_db2[first] + window.variance_db2[second]
     weights = 1 / (_UNCANCELLED * fading_db2 + window.drift_db2_per_s * apart_s)
@@ -73,7 +80,11 @@ def _mean_difference(
     differences_db = window.pattern_db[first] - window.pattern_db[second]
     with np.errstate(divide="ignore"):
         variance_db2 = 1 / total + _LEAST_ERROR_DB**2
-    return (weights * differences_db).sum(axis=1) / np.maximum(total, 1e-9), variance_db2
+    weighted_db = weights * differences_db
+    mean_db = weighted_db.sum(axis=1) / np.maximum(total, 1e-9)
+    squared_errors = (weighted_db * differences_db).sum(axis=1) - total * mean_db**2
+    freedom = np.maximum((weights > 0).sum(axis=1) - 1, 1)
+    return mean_db, variance_db2, squared_errors > _UNSTEADY * freedom + _UNSTEADY
 
 
 def _common_value(difference_db: Floats, variance_db2: Floats) -> Floats:

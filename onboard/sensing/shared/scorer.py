@@ -179,7 +179,6 @@ class SharedScorer:
         self._ledger.enter(time_s, self._block_s, pairs, found, may_part)
 
         is_erratic = _is_erratic(window, is_reference)
-        is_current = self._last_s[ids] > time_s - _LEAST_BLOCKS * self._block_s
         is_steady = has_history & ~is_erratic & (self._last_s[ids] > time_s - self._block_s)
         return Docket(
             ids,
@@ -188,7 +187,7 @@ class SharedScorer:
             np.array([identity in roll.disputed for identity in ids.tolist()]),
             has_history,
             is_erratic,
-            self._must_differ(time_s, ids, is_current),
+            self._must_differ(time_s, ids),
             may_accuse=panel.is_vetted,
             all_present=bool((is_vetted & is_steady).sum() == self._is_vetted.sum()),
         )
@@ -219,11 +218,12 @@ class SharedScorer:
         absences: Ids = 2 * np.minimum(only_one.sum(axis=1), only_other.sum(axis=1))
         return absences
 
-    def _must_differ(self, time_s: float, ids: Ids, is_current: Mask) -> Mask:
+    def _must_differ(self, time_s: float, ids: Ids) -> Mask:
         """The burden of proof is the newer one's, or a stream of ghosts would keep all waiting."""
         first_s = self._first_s[ids]
-        must_differ: Mask = self._is_vetted[ids] | (first_s <= first_s[:, None] + self._block_s)
-        must_differ &= is_current
+        is_current = self._last_s[ids] > time_s - _LEAST_BLOCKS * self._block_s
+        is_elder = is_current & (first_s <= first_s[:, None] + self._block_s)
+        must_differ: Mask = self._is_vetted[ids] | is_elder
         np.fill_diagonal(must_differ, False)
         if self.panel.lone_say is LoneSay.ALL:
             must_differ &= self._ledger.witnesses[np.ix_(ids, ids)] > 0

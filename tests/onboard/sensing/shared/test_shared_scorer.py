@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+
+from onboard.link.evidence import Reason
+from onboard.sensing.shared.logbook import Logbook
+from tests.onboard.sensing.shared.flock import Flock
+
+HONEST = range(1, 6)
+
+
+def test_strangers_vet_each_other_and_then_share_little():
+    flock = Flock(vetted=False)
+    flock.fly(11)
+    assert flock.all_trust_each_other(flock.ids)
+    before = flock.sent_bytes
+    flock.fly(1)
+    # Twice a second, each of 6 drones sends 10 bytes for each of 5 neighbours, and a header.
+    assert flock.sent_bytes - before == 2 * 6 * 52
+
+
+def test_ghosts_with_a_new_power_for_every_packet_expose_their_spawner():
+    flock = Flock()
+    flock.fly(1)
+    flock.fly(3, {20: 6, 21: 6}, jitter_db=10)
+    assert flock.ever_trusted == set(flock.ids)
+    assert not flock.trusting(6)
+    assert flock.all_trust_each_other(HONEST)
+    doubt = flock.examiners[1].shared.doubts[20]
+    assert (doubt.reason, doubt.partner, doubt.witnesses) == (Reason.SAME_RADIO, 6, 5)
+
+
+def test_ghosts_that_replace_their_spawner_expose_each_other():
+    flock = Flock()
+    flock.fly(1)
+    flock.fly(6, {6: None, 20: 6, 21: 6}, jitter_db=5)
+    assert flock.ever_trusted == set(flock.ids)
+    assert flock.all_trust_each_other(HONEST)
+
+
+def test_a_spawner_that_echoes_itself_is_still_rejected():
+    flock = Flock()
+    flock.fly(2)
+    flock.fly(4, {20: 6}, disputed=flock.ids)
+    assert not flock.trusting(6)
+    assert flock.all_trust_each_other(HONEST)
+
+
+@pytest.mark.parametrize("spawner_radio", [6, None])
+def test_a_drone_whose_every_measurement_is_of_an_echo_keeps_its_trust(spawner_radio):
+    flock = Flock()
+    flock.fly(2)
+    flock.fly(4, {2: 6, 6: spawner_radio, 20: 6}, disputed=[2])
+    assert flock.trusting(2) == {1, 3, 4, 5}
+    assert 20 not in flock.ever_trusted
+
+
+def test_an_id_that_passes_to_another_key_is_vetted_afresh():
+    flock = Flock()
+    flock.fly(1)
+    examiner = flock.examiners[1]
+    examiner.reset(2)
+    flock.fly(0.5)
+    assert 2 not in flock.trusted[1] | examiner.founders.ids
+    flock.fly(5)
+    assert 2 in flock.trusted[1] - examiner.founders.ids
+
+
+@pytest.mark.filterwarnings("error")
+def test_damaged_records_are_counted_and_cost_nobody_their_trust():
+    flock = Flock()
+
+    def damaged(body):
+        noise = flock.rng.bytes(flock.rng.integers(0, 60))
+        return noise if flock.rng.random() < 0.5 else body[:2] + noise
+
+    flock.fly(3, tamper=damaged)
+    assert flock.dropped["malformed extension"] > 10
+    assert flock.all_trust_each_other(flock.ids)
+
+
+def test_receivers_that_heard_a_flood_in_different_orders_share_the_same_packets():
+    excerpts = []
+    for numbers in range(100), reversed(range(100)):
+        logbook = Logbook()
+        logbook.turn_to(0)
+        logbook.write(0.0, [(7, number, -40.0) for number in numbers])
+        excerpts.append(np.sort(logbook.excerpt(1, 4).tags).tolist())
+    assert excerpts[0] == excerpts[1]
+    assert len(excerpts[0]) == 4
