@@ -113,10 +113,10 @@ class Surveyor:
         )
 
     def _others_flying(self) -> bool:
+        """Heartbeats come once a second. Until the first, it is safer to assume so."""
         heartbeats = self._neighbours.heartbeats.values()
-        return 2 * sum(each.armed and each.custom_mode == _OFFBOARD for each in heartbeats) > len(
-            heartbeats
-        )
+        flying = sum(each.armed and each.custom_mode == _OFFBOARD for each in heartbeats)
+        return 2 * flying >= len(heartbeats)
 
     def _numbered(self, time_s: float, measurements: Sequence[Measurement]) -> list[Measurement]:
         """A source that sees no bytes has most likely measured the position that just arrived."""

@@ -16,8 +16,6 @@ Ids = frozenset[int]
 _HEARD_BEFORE_S, _VETTED_WITHIN_S = 0.5, 20.0
 # A drone that starts alone takes for founders those that it hears this soon after the first.
 _FIRST_COMPANY_S = 1.5
-# From this level, a drone's own radio is sure of an identity that it does not trust yet.
-_SURE_LEVEL = 5
 
 
 class Founders:
@@ -88,13 +86,13 @@ class LatecomersBallots:
         self.accusers: Ids = frozenset()
         """They say that this drone is fake, while others vouch for it. They count as newcomers."""
         self._own_id = own_id
-        self._is_clean = np.zeros(SYSTEM_IDS, np.bool_)
+        self._is_clean = np.ones(SYSTEM_IDS, np.bool_)
 
     def note(self, ids: list[int], verdicts: Verdicts) -> None:
-        self._is_clean[ids] = verdicts.levels >= np.where(verdicts.trusted, 0, _SURE_LEVEL)
+        self._is_clean[ids] = (verdicts.levels >= 0) | ~verdicts.trusted
 
     def heeding(self, ballots: Ballots) -> Ballots:
-        """Votes against an identity count only where this drone's own radio has doubts too."""
+        """Votes can cost an identity its trust only if this drone's own radio has doubts too."""
 
         def heeded(wanted: NDArray[np.intp], /) -> tuple[NDArray[np.intp], NDArray[np.int8]]:
             senders, vectors = ballots(wanted)
