@@ -149,6 +149,11 @@ class FleetFile(FleetSettings):
             raise ValueError("this is one drone's file; `crowdvet fleet init` writes a fleet file")
         return data
 
+    @field_validator("positioning", mode="before")
+    @classmethod
+    def _any_case(cls, positioning: object) -> object:
+        return positioning.lower() if isinstance(positioning, str) else positioning
+
     @field_validator("drones", mode="before")
     @classmethod
     def _bare_ids(cls, drones: object) -> object:

@@ -14,6 +14,7 @@ _READY_S = 120.0
 # A complaint that needs a person has to last this long, and its words take a while to arrive.
 _COMPLAINT_S = 8.0
 _TAKEOFF_S = 150.0
+_LEAVING_S = 5.0
 # While the flock flies a route or comes home, some drone moves this far in this time.
 _HEADWAY_M, _HEADWAY_S = 3.0, 60.0
 
@@ -60,7 +61,12 @@ def fly_sortie(field: Field, plan: Path | None, duration_s: float, say: Say) -> 
     say(f"{len(reports.ids)} in the air")
 
     _fly(field, plan, duration_s, say)
-    if reports.all_in(*_IN_THE_FLOCK) and not reports.all_at(Phase.HOME, Phase.DESCENT):
+    if not reports.all_in(*_IN_THE_FLOCK):
+        # When `mission.duration_s` ends the flight, all leave, but not in the same instant.
+        field.wait_until(lambda: not reports.in_state(*_IN_THE_FLOCK), _LEAVING_S)
+    if reports.in_state(*_IN_THE_FLOCK) and not reports.all_at(Phase.HOME, Phase.DESCENT):
+        if left := _others(field, *_IN_THE_FLOCK):
+            raise _failure(field, "not every drone stayed with the flock", left)
         field.command("home")
     say("Coming home")
     _await_with_headway(field, lambda: reports.all_in(*_DOWN), "come home")
@@ -78,6 +84,7 @@ def _fly(field: Field, plan: Path | None, duration_s: float, say: Say) -> None:
         site = field.built.site
         field.command("target", str(site.latitude_deg), str(site.longitude_deg))
     field.command("start")
+    reports.progress.clear()
 
     def leaving() -> bool:
         return not reports.all_in(*_IN_THE_FLOCK)

@@ -54,7 +54,7 @@ class Reports:
     def __init__(self, ids: Sequence[int], extension_type: int) -> None:
         self.ids = ids
         self.statuses: dict[int, Status] = {}
-        self._progress: dict[int, Progress] = {}
+        self.progress: dict[int, Progress] = {}
         self._readiness: dict[int, readiness.Readiness] = {}
         self._agreements: dict[int, bytes] = {}
         self._extension_type = extension_type
@@ -77,14 +77,14 @@ class Reports:
         elif kind == Kind.AGREEMENT:
             self._agreements[sender] = body
         elif kind == Kind.PROGRESS:
-            self._progress[sender] = decode_progress(body)
+            self.progress[sender] = decode_progress(body)
 
     def all_at(self, *phases: Phase) -> bool:
-        return all(i in self._progress and self._progress[i].phase in phases for i in self.ids)
+        return all(i in self.progress and self.progress[i].phase in phases for i in self.ids)
 
     @property
     def route_left_s(self) -> int:
-        return max((progress.left_s for progress in self._progress.values()), default=0)
+        return max((progress.left_s for progress in self.progress.values()), default=0)
 
     def in_state(self, *states: State) -> list[int]:
         return [drone for drone, status in sorted(self.statuses.items()) if status.state in states]

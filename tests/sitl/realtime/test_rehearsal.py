@@ -16,7 +16,7 @@ from tests.vehicles import px4_case
 FLEET = """
 site: {latitude_deg: -33.9, longitude_deg: 18.4, altitude_m: 20}
 drones: [3, 17, 40]
-positioning: rtk
+positioning: RTK
 link: {closed: true}
 mission: {start: operator, takeoff: true, repeat: true}
 flock: {height_m: 6}
