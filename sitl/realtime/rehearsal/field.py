@@ -25,7 +25,8 @@ from sitl.world.truth import Truth
 _TICK_S = 0.025
 _STATION_START_S = 60.0
 _COMMAND_S = 150.0
-_CROWDVET = (sys.executable, "-m", "crowdvet")
+# With -P, a checkout in the working folder cannot stand in for the installed crowdvet.
+_CROWDVET = (sys.executable, "-P", "-m", "crowdvet")
 
 
 class Page(NamedTuple):

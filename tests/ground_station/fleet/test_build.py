@@ -12,9 +12,9 @@ import pytest
 from crowdvet.cli import main
 from ground_station.fleet import build, wheel
 from ground_station.live.settings import load_station
+from onboard.host.installation import load_vehicle
 from onboard.host.keys import generate_keys, read_key, read_own_key
 from onboard.host.px4_params import read_params
-from onboard.host.runtime import load_vehicle
 from onboard.link.agreement import digests_of
 
 SITE = "site: {latitude_deg: 47.4, longitude_deg: 8.5, altitude_m: 400}\n"

@@ -6,8 +6,8 @@ import subprocess
 import pytest
 
 from crowdvet.cli import main
+from onboard.host.installation import load_vehicle
 from onboard.host.keys import read_own_key
-from onboard.host.runtime import load_vehicle
 
 
 @pytest.fixture(scope="module")
