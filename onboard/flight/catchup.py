@@ -34,12 +34,12 @@ class CatchUp:
     def __init__(self, settings: VehicleSettings, orders: Orders, dropped: Counter[str]) -> None:
         period_s = _STATUSES_PER_PROGRESS * settings.link.timing.status_s
         self._orders = orders
+        self._start_unix_s = settings.target.start_unix_s
         self._peers = Peers(_LIFE_PERIODS * period_s, dropped)
         self._relay = Relay(settings)
         self._every = Every(period_s, 1 / settings.rate_hz)
         self._began_s: float | None = None
         """When the path began, on this process's own clock."""
-        self._logged_began_s: float | None = None
         self._flocked = self._landed = self._said_flying = False
         self._sortie_ended_s = -math.inf
         self._names_sent = 0
@@ -104,10 +104,12 @@ class CatchUp:
 
     def _log_the_start(self, now: Situation) -> None:
         """It moves on the operator's clock whenever we learn more about that clock."""
+        if self._start_unix_s is not None:
+            self._began_s = now.time_s - (now.unix_s - self._start_unix_s)
         if self._began_s is not None:
             began_s = self._orders.clock.operator_s - (now.time_s - self._began_s)
-            if self._logged_began_s is None or abs(began_s - self._logged_began_s) > _SAME_START_S:
-                self._logged_began_s = began_s
+            logged_s = self._orders.logbook.began_s
+            if logged_s is None or abs(began_s - logged_s) > _SAME_START_S:
                 self._orders.logbook.begin(began_s)
 
     def _tidy(self, now: Situation) -> None:
@@ -131,7 +133,7 @@ class CatchUp:
         if (self._landed or homeward) and not self._peers.most(lambda p: p.progress.flying, 1):
             logbook.drop(lambda each: each.verb is Verb.HOME or age_s(each) > _NEXT_SORTIE_S)
             logbook.begin(None)
-            self._began_s = self._logged_began_s = None
+            self._began_s = None
             self._landed, self._sortie_ended_s = False, now.time_s
         elif logbook.commands and forgotten_by_most(logbook.commands[0]):
             logbook.drop(forgotten_by_most)

@@ -45,8 +45,7 @@ class Course:
         if target.path == "route" and target.route is None:
             raise InputError(f"target.plan: {target.plan} has not been read")
         track = planner.route(planner.at_origin(), target.route) if target.route else None
-        airspace = planner.airspace(target.route)
-        return cls(planner, airspace, track, running_since_s=target.start_unix_s)
+        return cls(planner, planner.airspace(target.route), track)
 
     def run_s(self, time_s: float) -> float:
         """For how long the target has been free to move."""

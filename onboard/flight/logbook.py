@@ -44,7 +44,7 @@ class Logbook:
         self._membership: dict[int, Command] = {}
         """For each id, the newest EXPEL or ADMIT. These outlast a sortie."""
         self._routes: dict[bytes, Assembly] = {}
-        self._began_s: float | None = None
+        self.began_s: float | None = None
         self._landed_us = self._launched_us = math.inf
         """The stamps of the newest commands when this drone last landed, and flew again."""
         self._base = _Courses(self._configured)
@@ -101,7 +101,7 @@ class Logbook:
 
     def begin(self, operator_s: float | None) -> None:
         """When the path began without any command, as it does when a pilot starts the flight."""
-        self._began_s, self._sum = operator_s, None
+        self.began_s, self._sum = operator_s, None
 
     def note_landing(self) -> None:
         """Whatever this drone alone was told is over. If it flies again, it joins the flock."""
@@ -113,7 +113,7 @@ class Logbook:
 
     def expect(self, route_id: bytes) -> Assembly:
         """Only a route that a command has named is collected, so old parts cannot fill memory."""
-        self._routes[route_id] = self._routes.pop(route_id, None) or Assembly()
+        self._routes[route_id] = self._routes.pop(route_id, Assembly())
         ordered = {command.route_id for command in self._commands.values()}
         for spare in [each for each in self._routes if each not in ordered][:-_SPARE_ROUTES]:
             del self._routes[spare]
@@ -149,7 +149,7 @@ class Logbook:
 
     def _up_to(self, courses: _Courses, stamp_us: int | None) -> _Courses:
         """Add what happened without a command before `stamp_us`, or until now."""
-        began_s, landed_us = self._began_s, self._landed_us
+        began_s, landed_us = self.began_s, self._landed_us
         until_us = math.inf if stamp_us is None else stamp_us
         if began_s is not None and not courses.paced and began_s * 1e6 < until_us:
             own = courses.own and courses.own.running(began_s)

@@ -146,14 +146,15 @@ class Navigator:
 
     def _obey(self, now: Situation, troubles: Trouble) -> list[bytes]:
         """Act on the operator's commands. Returns the acknowledgements."""
-        acks = {}
+        acks = []
         for command in now.around.commands:
             answer = self._answer(command, now, troubles)
             if answer is not None:
                 if answer.result is Result.EXPIRED and answer.reason.is_final:
                     self._dropped["expired command"] += 1
-                acks[encode_ack(Ack(command.issued_unix_us, answer.result, *answer))] = None
-        return list(acks)
+                acks.append(encode_ack(Ack(command.issued_unix_us, answer.result, *answer)))
+        # Several copies of one command may arrive in a round.
+        return list(dict.fromkeys(acks))
 
     def _answer(self, command: Command, now: Situation, troubles: Trouble) -> Answer | None:
         orders = self._orders

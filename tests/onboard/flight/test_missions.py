@@ -286,3 +286,9 @@ def test_a_transit_goes_round_the_plans_no_fly_zone():
     assert results(refused) == ["outside_fence"]
     assert min(gaps_m) > 1
     assert field.first.position == pytest.approx((30, 0, -15), abs=1)
+
+
+def test_a_path_with_a_start_time_does_not_jump_to_the_stations_clock():
+    field = Field(ahead_s=11, mission={}, target={"path": "line", "start_unix_s": UNIX_S + 2})
+    field.engage().order(Verb.HEIGHT, height_m=16)
+    assert field.fly(3).target_of(field.first)[0] == pytest.approx(7, abs=0.3)
