@@ -90,6 +90,11 @@ class StandIn:
             now_s = time.monotonic()
             if height_m := self.parameters.get("RTL_RETURN_ALT"):
                 self.model.return_height_m = height_m
+            # A busy computer must not look like a slow port, so ticks that were missed are made up.
+            while now_s - last_s > 3 * _TICK_S:
+                last_s += 2 * _TICK_S
+                self.model.advance(2 * _TICK_S)
+                self._stream(last_s)
             self.model.advance(now_s - last_s)
             last_s = now_s
             with contextlib.suppress(BlockingIOError):
