@@ -17,11 +17,13 @@ from onboard.host.clock import Clock
 from onboard.host.devices import Devices
 from onboard.host.flight_log import Header
 from onboard.host.identity import load_memory
-from onboard.host.installation import Installation
+from onboard.host.installation import Installation, load_keys, load_vehicle
 from onboard.host.restart import RestartGuard
 from onboard.link.cadence import Every
 from onboard.link.status import State
 from onboard.sensing.measurement import Measurement
+
+__all__ = ["Job", "Runtime", "load_keys", "load_vehicle"]
 
 # The sockets are emptied this often between rounds, so that a flood does not overflow them.
 _DRAIN_S = 0.0125

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from onboard.errors import InputError
-from onboard.host.runtime import load_vehicle
+from onboard.host.installation import load_vehicle
 
 BASE = "system_id: 3\norigin: {latitude_deg: 47.4, longitude_deg: 8.5, altitude_m: 400}\n"
 
