@@ -66,6 +66,8 @@ def run(args: argparse.Namespace) -> int:
     scenario = load_scenario(args.scenario, args.set)
     _check_options(args)
     defence = args.defence or scenario.trust.defence
+    if args.autopilot == "px4" and (scenario.wind.speed_mps or scenario.wind.gust_mps):
+        print("PX4's SIH simulator has no wind, so this flight is in calm air", file=sys.stderr)
     if args.out and (replaced := earlier_files(args.out)):
         names = dict.fromkeys(path.relative_to(args.out).parts[0] for path in replaced)
         print(f"Replacing the earlier run in {args.out}: {', '.join(names)}", file=sys.stderr)

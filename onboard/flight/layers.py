@@ -20,7 +20,7 @@ _GAIN_PER_S = 1.5
 # Long enough to climb a layer, and fine enough not to step over a column.
 _LOOK_AHEAD_S = [0.5 * step for step in range(8)]
 # The climb fades out between the separation and this much more, which is inside the distance at
-# which neighbours settle. A hovering flock therefore stays level around a silent drone.
+# which neighbours settle. So a hovering flock stays nearly level around a silent drone.
 _FADE = 0.25
 # To get over a drone that is this many layers higher would mean crossing its height.
 _TOO_HIGH = 0.7

@@ -53,7 +53,7 @@ class Traffic(NamedTuple):
     places: Mapping[int, Motion]
     """Where silent drones are if they still keep their places."""
     stopping: Mapping[int, Column]
-    """Neighbours that are heard, and that PX4 or a pilot holds or lands."""
+    """Neighbours that are heard, and that are stopping or landing whatever is in their way."""
     failing: IdSet
     """Neighbours that are losing their positions."""
     cut_off: bool
@@ -93,18 +93,13 @@ class Lookout:
         self._update_acquaintances(time_s, own, around)
         bodies = around.heard & (self._known.keys() | self._roster)
         newcomers = frozenset(k for k, known in self._known.items() if known.newcomer)
-        silent = {k: known.silence for k, known in sorted(self._known.items()) if known.silence}
         company = self._company(around, bodies, newcomers)
-        alone = bool(silent) and bodies <= silent.keys()
-        if alone:
-            # Those that vanished together are as likely to have lost this drone, or the whole
-            # link. Either way their places stay as they were, so there is nothing to dodge.
-            last_s = max(drone.heard_s for drone in silent.values()) - self._quiet_s
-            dodged = {k: d for k, d in silent.items() if d.heard_s < last_s or d.was_leaving}
-        else:
-            dodged = silent
-        places = {k: drone.place(time_s, goal) for k, drone in silent.items()}
 
+        silent = {k: known.silence for k, known in sorted(self._known.items()) if known.silence}
+        places = {k: drone.place(time_s, goal) for k, drone in silent.items()}
+        speaking = bodies.difference(silent)
+        alone = bool(silent) and not speaking
+        dodged = self._earlier_casualties(silent) if alone else silent
         tracks = {
             k: track
             for k, track in sorted(around.tracks.items())
@@ -112,37 +107,48 @@ class Lookout:
         }
         # Nobody knows which of two positions is the drone, so neither steers the flock.
         trusted = around.trusted.intersection(tracks).difference(around.rivals)
-        neighbours = {k: _motion(tracks[k], time_s) for k in sorted(trusted)}
-        released = {k for k in bodies & tracks.keys() if _is_released(around.heartbeats.get(k))}
-        stopping = {
-            k: Column(*_motion(tracks[k], time_s), 0.0, (0.0, _STOPPING_S))
-            for k in sorted(released)
-            if around.heartbeats[k].custom_mode not in (Mode.RETURN, Mode.TAKEOFF)
-        }
-
-        tracks |= {_RIVAL_KEY + k: rival for k, rival in around.rivals.items()}
-        if around.target_body:
-            tracks[_TARGET_KEY] = around.target_body
-        here: Vector = own.position_ned_m if own else ZERO
+        passive = {k for k in speaking & tracks.keys() if self._is_passive(k, around)}
+        rivals = {_RIVAL_KEY + k for k in bodies}
         claims = Claims(
-            {key: track.seen_from(here, time_s) for key, track in tracks.items()},
-            trusted | {_TARGET_KEY},
-            bodies | dodged.keys() | {_RIVAL_KEY + k for k in bodies} | {_TARGET_KEY},
-            bodies - around.trusted - silent.keys(),
-            (bodies - trusted - silent.keys()) | released | {_RIVAL_KEY + k for k in bodies},
-            newcomers | {_RIVAL_KEY + k for k in newcomers},
+            _claimed_motions(time_s, own, tracks, around),
+            trusted=trusted | {_TARGET_KEY},
+            bodies=bodies | dodged.keys() | rivals | {_TARGET_KEY},
+            rejected=speaking - around.trusted,
+            unyielding=(speaking - trusted) | passive | rivals,
+            newcomers=newcomers | {_RIVAL_KEY + k for k in newcomers},
         )
         traffic = Traffic(
             claims,
-            neighbours,
-            _motion(around.target_body, time_s) if around.target_body else None,
-            {k: drone.column(time_s) for k, drone in dodged.items()},
-            {k: place for k, place in places.items() if place and k in dodged},
-            stopping,
-            frozenset(k for k in bodies if self._is_failing(k)),
-            alone or company.unheard,
+            neighbours={k: _motion(tracks[k], time_s) for k in sorted(trusted)},
+            target=_motion(around.target_body, time_s) if around.target_body else None,
+            silent={k: drone.column(time_s) for k, drone in dodged.items()},
+            places={k: place for k, place in places.items() if place and k in dodged},
+            stopping={
+                k: Column(*_motion(tracks[k], time_s), 0.0, (0.0, _STOPPING_S))
+                for k in sorted(passive)
+                if not _is_climbing_away(around.heartbeats.get(k))
+            },
+            failing=frozenset(k for k in bodies if self._is_failing(k)),
+            cut_off=alone or company.unheard,
         )
         return traffic, company
+
+    def _earlier_casualties(self, silent: dict[int, SilentDrone]) -> dict[int, SilentDrone]:
+        """What a drone that hears nobody must still dodge.
+
+        Those that vanished together have probably lost this drone, or the whole link. Either way
+        they keep their places, as this drone does.
+        """
+        together_s = max(drone.heard_s for drone in silent.values()) - self._quiet_s
+        return {
+            k: each for k, each in silent.items() if each.heard_s < together_s or each.was_leaving
+        }
+
+    def _is_passive(self, identity: int, around: Surroundings) -> bool:
+        """It gives way to nobody, because PX4 or a pilot flies it or because it cannot hear."""
+        heartbeat = around.heartbeats.get(identity)
+        released = heartbeat is not None and heartbeat.custom_mode != Mode.OFFBOARD
+        return released or (identity in self.conditions and self.conditions[identity].cut_off)
 
     def _read_conditions(self, around: Surroundings) -> None:
         for sender, body in around.records.get(Kind.CONDITION, ()):
@@ -206,6 +212,15 @@ def _motion(track: Track, time_s: float) -> Motion:
     return Motion(track.position_at(time_s), track.velocity_ned_mps)
 
 
-def _is_released(heartbeat: Heartbeat | None) -> bool:
-    """PX4 or a pilot flies it, so it gives way to nobody."""
-    return heartbeat is not None and heartbeat.custom_mode != Mode.OFFBOARD
+def _is_climbing_away(heartbeat: Heartbeat | None) -> bool:
+    return heartbeat is not None and heartbeat.custom_mode in (Mode.RETURN, Mode.TAKEOFF)
+
+
+def _claimed_motions(
+    time_s: float, own: Motion | None, tracks: Mapping[int, Track], around: Surroundings
+) -> dict[int, tuple[Vector, Vector]]:
+    claimed = {**tracks, **{_RIVAL_KEY + k: rival for k, rival in around.rivals.items()}}
+    if around.target_body:
+        claimed[_TARGET_KEY] = around.target_body
+    here = own.position_ned_m if own else ZERO
+    return {key: track.seen_from(here, time_s) for key, track in claimed.items()}

@@ -1,5 +1,6 @@
 """The flying half of a round: from vetted neighbours to a setpoint and a mode request."""
 
+import math
 from collections import Counter
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from onboard.link.status import State, Trouble
 from onboard.settings import VehicleSettings
 
 _CONDITION_S = 1.0
-# Bad news must get through a lossy link before the position goes.
+# Bad news, and the end of it, must get through a lossy link at once.
 _BAD_CONDITION_S = 0.2
 
 
@@ -40,6 +41,7 @@ class Pilot:
         self._steering = Steering(settings)
         self._routine = Every(_CONDITION_S, 1 / settings.rate_hz)
         self._urgent = Every(_BAD_CONDITION_S, 1 / settings.rate_hz)
+        self._bad_s = -math.inf
         self._trusted = NOBODY
 
     @property
@@ -64,7 +66,7 @@ class Pilot:
         followed = goal if navigator.state is State.FLOCKING else None
         traffic, company = self._lookout.look(now.time_s, now.own, followed, now.around)
         estimate = estimate_of(self._frame, now.time_s, now.vehicle)
-        condition = condition_of(now.vehicle, now.own, estimate)
+        condition = condition_of(now.vehicle, now.own, estimate)._replace(cut_off=traffic.cut_off)
         troubles = navigator.troubles | self._health.troubles(
             now.time_s,
             now.vehicle,
@@ -84,5 +86,7 @@ class Pilot:
         return Decision(setpoint, request, troubles, goal, records)
 
     def _announce(self, time_s: float, condition: Condition) -> list[bytes]:
-        cadence = self._routine if condition.quality is Quality.GOOD else self._urgent
+        if condition.quality is not Quality.GOOD or condition.cut_off:
+            self._bad_s = time_s
+        cadence = self._urgent if time_s - self._bad_s < _CONDITION_S else self._routine
         return [encode_condition(condition)] if cadence.due(time_s) else []

@@ -95,7 +95,7 @@ def closest_pair_m(flock: FlockSettings) -> float:
         "separation_m": round(flock.separation_m / unit_m, 6),
         "reach_m": flock.reach_m and round(flock.reach_m / unit_m, 6),
     }
-    return unit_m * _settled_gap_m(FlockSettings.model_construct(None, **scaled))
+    return unit_m * _settled_gap_m(FlockSettings().model_copy(update=scaled))
 
 
 @cache

@@ -51,7 +51,7 @@ class Claims(NamedTuple):
     rejected: Container[int] = ()
     """Bodies that vetting has turned down, as opposed to those that are impersonated."""
     unyielding: Container[int] = ()
-    """Bodies that are rejected or impersonated, or that PX4 or a pilot flies."""
+    """Bodies that are rejected or impersonated, that cannot hear, or that PX4 flies."""
     newcomers: Container[int] = ()
     """Bodies that joined in flight."""
     adrift: Container[int] = ()

@@ -8,7 +8,7 @@ from onboard.base.geo import ZERO, Motion, Vector, moved
 from onboard.flight import layers
 from onboard.flight.controller import Body, View
 from onboard.flight.law import Law
-from onboard.flight.limits import inside, limited, within_speed
+from onboard.flight.limits import inside, limited, within_fence, within_speed
 from onboard.flight.lookout import Traffic
 from onboard.flight.reynolds import joint_push
 from onboard.flight.separation import BODY, NEWCOMERS, UNVETTED, Claims, Separation
@@ -29,6 +29,7 @@ _HOLD_GAIN_PER_S = 0.6
 _TURNING_S = 1.5
 _HANDING_OVER = (State.PARKING, State.RETURNING, State.LANDING)
 _PATH_ID = 254
+_LEVEL_M = 0.5
 # In layers below the flock. A drone that is losing its position passes those that are cut off.
 _FAILING_DEPTH, _CUT_OFF_DEPTH, _RESET_DEPTH = 2.0, 1.0, 0.5
 # An estimator reset over this share of the separation may have put a drone in another's place.
@@ -150,12 +151,15 @@ class Steering:
         layered = self._in_layer(
             wanted, own, flock, level_m, depth, columns, traffic.claims.newcomers
         )
-        off_level = abs(own.position_ned_m[2] - level_m) > 0.1 * layer_m(flock)
-        if layered != wanted or not off_level:
-            self._return_down_m = level_m if layered != wanted else None
+        if layered != wanted:
+            self._return_down_m = level_m
+        elif abs(own.position_ned_m[2] - level_m) < _LEVEL_M:
+            self._return_down_m = None
 
+        # Separation must not count on a climb that the fence will refuse.
+        wanted = within_fence(course.fence, own.position_ned_m, layered)
         # The neighbours are about to make the same turn, so it brings nobody closer.
-        wanted = moved(within_speed(self._settings.limits, layered), turn, -1)
+        wanted = moved(within_speed(self._settings.limits, wanted), turn, -1)
         claims = _claims(own, traffic, leaving=leaving, failing=failing)
         wanted = self._separation.apply(time_s, flock, wanted, own.velocity_ned_mps, claims)
         return moved(wanted, turn, 1)

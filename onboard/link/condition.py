@@ -8,7 +8,7 @@ from typing import NamedTuple
 from onboard.link.extension import Kind, fields, record
 from onboard.link.telemetry import MalformedError
 
-_CONDITION = struct.Struct("<BBBHHHhh")
+_CONDITION = struct.Struct("<BBBHHHhh?")
 _UNKNOWN_BYTE, _UNKNOWN_WORD = 0xFF, 0xFFFF
 _LONGEST_RESET_DM = 0x7FFF
 
@@ -36,6 +36,8 @@ class Condition(NamedTuple):
     """PX4's RTL_RETURN_ALT."""
     reset_ne_m: tuple[float, float] = (0.0, 0.0)
     """After an estimator reset: where PX4 now puts the drone, from the position that it sends."""
+    cut_off: bool = False
+    """It has lost its flock, so it is about to stop and may give way to nobody."""
 
 
 def encode_condition(condition: Condition) -> bytes:
@@ -50,12 +52,15 @@ def encode_condition(condition: Condition) -> bytes:
             round(min(max(10 * step_m, -_LONGEST_RESET_DM), _LONGEST_RESET_DM))
             for step_m in condition.reset_ne_m
         ),
+        condition.cut_off,
     )
     return record(Kind.CONDITION, body)
 
 
 def decode_condition(body: bytes) -> Condition:
-    quality, fix_type, satellites, across_cm, up_cm, return_dm, *reset_dm = fields(_CONDITION, body)
+    quality, fix_type, satellites, across_cm, up_cm, return_dm, *reset_dm, cut_off = fields(
+        _CONDITION, body
+    )
     if quality > max(Quality):
         raise MalformedError("unknown position quality")
     return Condition(
@@ -66,6 +71,7 @@ def decode_condition(body: bytes) -> Condition:
         None if up_cm == _UNKNOWN_WORD else up_cm / 100,
         None if return_dm == _UNKNOWN_WORD else return_dm / 10,
         (reset_dm[0] / 10, reset_dm[1] / 10),
+        bool(cut_off),
     )
 
 

@@ -117,15 +117,10 @@ class ScenarioPx4s(Px4Fleet):
 
 
 def refuse_what_px4_cannot_do(scenario: Scenario) -> None:
-    asked = {
-        "wind": bool(scenario.wind.speed_mps or scenario.wind.gust_mps),
-        "a jump fault": any(fault.kind == "jump" for fault in scenario.faults),
-    }
-    for what, present in asked.items():
-        if present:
-            raise InputError(
-                f"PX4's SIH simulator cannot produce {what}; use --autopilot standin or model"
-            )
+    if any(fault.kind == "jump" for fault in scenario.faults):
+        raise InputError(
+            "PX4's SIH simulator cannot produce a jump fault; use --autopilot standin or model"
+        )
 
 
 def _constant_errors_m(scenario: Scenario, seed: int) -> list[Vector]:
