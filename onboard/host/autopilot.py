@@ -218,7 +218,8 @@ class Autopilot:
                 self._closing.wait(_LOOK_S)
                 continue
             # Again and again, so that the checks follow a reboot or a corrected parameter.
-            if not (px4.armed and self.has_read_parameters):
+            settled = self.has_read_parameters and self.streams_settled
+            if not (px4.armed and settled):
                 self._refresh(px4)
             self._closing.wait(_REFRESH_S)
 

@@ -21,10 +21,11 @@ class RestartGuard:
     def watch(self, vehicle: VehicleState, *, started: bool = False) -> None:
         """`started` is true once crowdvet has begun a flight, even one that PX4 will refuse."""
         heartbeat = vehicle.heartbeat
-        if heartbeat is None or vehicle.airborne is None:
+        if heartbeat is None:
             return
         if self._found_flying is None:
-            self._found_flying = heartbeat.armed and vehicle.airborne
+            # One that is armed on the ground may be in the middle of its takeoff.
+            self._found_flying = heartbeat.armed
         # In any other mode, it takes the pilot's switch or the operator's command to begin.
         chosen_mode = not (vehicle.offboard or heartbeat.failsafe)
         if not heartbeat.armed or (chosen_mode and not self._automatic):

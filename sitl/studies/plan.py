@@ -52,6 +52,7 @@ class Fleet(Seeded):
     delivery: Delivery = Field(
         "broadcast", description="how a packet reaches the others; `mesh` repeats every broadcast"
     )
+    prove: bool = Field(True, description="each drone signs with its own key, as `link.prove`")
     signed: bool = Field(True, description="sign the frames")
     loss: float = Field(0.0, ge=0, lt=1, description="the share of packets lost")
 
@@ -161,6 +162,8 @@ def _roomier(fleet: Fleet) -> list[str]:
         changes.append("--delivery broadcast")
     if fits(profile="low_rate"):
         changes.append("--profile low_rate, which detects more slowly")
+    elif fits(profile="low_rate", prove=False):
+        changes.append("--profile low_rate with --no-prove, which also lets ids be forged")
     return changes or ["fewer drones"]
 
 
@@ -182,7 +185,9 @@ def _rounded_down(value: float) -> float:
 
 def _traffic(fleet: Fleet) -> Traffic:
     profile = PROFILES[fleet.profile]
-    return traffic_of(fleet.network.robots, fleet.rate_hz, profile, signed=fleet.signed)
+    return traffic_of(
+        fleet.network.robots, fleet.rate_hz, profile, signed=fleet.signed, proven=fleet.prove
+    )
 
 
 def _airtime_share(fleet: Fleet) -> float:

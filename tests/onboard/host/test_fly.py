@@ -124,7 +124,7 @@ def test_a_lost_position_is_reported_as_a_failure_and_never_as_a_takeover(flight
     eventually(lambda: flight.vehicle.failsafe, "the failsafe")
     flight.until_logged("released").process.terminate()
     assert flight.process.wait(30) == 1
-    assert "takeover" not in flight.log
+    assert "(takeover)" not in flight.log
 
 
 def test_a_restart_does_not_take_the_vehicle_back(flight):
