@@ -1,4 +1,4 @@
-"""Arithmetic on arrays as small as a flock, where numpy's overhead is most of the cost."""
+"""What the code on arrays has in common."""
 
 from typing import Any
 
@@ -9,20 +9,7 @@ Floats = NDArray[np.floating[Any]]
 """Single precision in flight, which halves the work on a large fleet's pairs."""
 
 
-def constant(value: float) -> Floats:
-    """Converting a Python number for each operation would take as long as the operation."""
-    return np.array(value, np.float32)
-
-
-ZERO, HALF, ONE = constant(0), constant(0.5), constant(1)
-
-
 def share(values: Floats) -> Floats:
     """`values`, held between 0 and 1."""
-    held: Floats = np.minimum(np.maximum(values, ZERO), ONE)
+    held: Floats = np.minimum(np.maximum(values, 0), 1)
     return held
-
-
-def any_of(mask: NDArray[np.bool_]) -> bool:
-    """Three times as fast as `mask.any()`."""
-    return bool(np.count_nonzero(mask))

@@ -5,11 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.base.arrays import ONE, Floats, constant
+from onboard.base.arrays import Floats
 from onboard.base.schema import SYSTEM_IDS
 from onboard.trust.votes import MAX_LEVEL
-
-TOP, _BOTTOM = constant(MAX_LEVEL), constant(-MAX_LEVEL)
 
 _RECORD_OBSERVATIONS = 100
 # On a noisy channel a ghost's level is high now and then by chance. Its longer record is not.
@@ -33,7 +31,7 @@ class Evidence:
         self.observations = np.zeros(SYSTEM_IDS, np.int64)
         self._lead: Floats = np.zeros(SYSTEM_IDS, np.float32)
         self._volume: Floats = np.zeros(SYSTEM_IDS, np.float32)
-        self._gain = ONE
+        self._gain = 1.0
         self._rounds = 0
 
     def add(self, scores: Mapping[int, float], trusted: NDArray[np.bool_]) -> Floats:
@@ -41,11 +39,11 @@ class Evidence:
         seen = np.fromiter(scores, np.intp, len(scores))
         steps = np.zeros(SYSTEM_IDS, np.float32)
         values = np.fromiter(scores.values(), np.float32, len(scores))
-        steps[seen] = values + values - ONE
+        steps[seen] = 2 * values - 1
         self.observations[seen] += 1
         self._lead += steps
         self._volume += np.abs(steps)
-        self.level = np.minimum(np.maximum(self.level + steps * self._gain, _BOTTOM), TOP)
+        self.level = (self.level + steps * self._gain).clip(-MAX_LEVEL, MAX_LEVEL)
         self._rounds += 1
         if self._rounds % _REVIEW_ROUNDS == 0:
             self._review(trusted)
@@ -76,4 +74,4 @@ class Evidence:
         self._volume *= kept
         volume = float(self._volume @ trusted)
         clarity = float(self._lead @ trusted) / volume if volume else 1.0
-        self._gain = constant(min(max(clarity / _CLEAR_CHANNEL, _LEAST_GAIN), 1))
+        self._gain = min(max(clarity / _CLEAR_CHANNEL, _LEAST_GAIN), 1)

@@ -7,22 +7,22 @@ under heavy loss. Where levels usually wander, as on a noisy channel, it stays s
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.base.arrays import ONE, ZERO, Floats, constant
+from onboard.base.arrays import Floats
 from onboard.base.schema import SYSTEM_IDS
-from onboard.trust.evidence import TOP
+from onboard.trust.votes import MAX_LEVEL
 
 # No report counts as a deeper fall than this, so accusers need a majority to fake one.
-_DEEPEST_FALL = constant(6)
-_HALF_WAY = np.array(_DEEPEST_FALL / 2)
+_DEEPEST_FALL = 6
+_HALF_WAY = _DEEPEST_FALL / 2
 # In levels, summed over the crowd: more than a lone drone can supply beyond the half way mark.
-_MARGIN = constant(4)
+_MARGIN = 4
 # Long enough that the second in which an attack starts barely moves the usual fall.
-_USUAL_ROUNDS = constant(400)
+_USUAL_ROUNDS = 400
 
 # Indexed by a vote, which is faster than the arithmetic.
 _VOTES = np.arange(256, dtype=np.uint8).view(np.int8).astype(np.float32)
 _IS_OPINION = (_VOTES != 0).astype(np.float32)
-_FALL = np.clip(TOP - _VOTES, 0, _DEEPEST_FALL) * _IS_OPINION
+_FALL = np.clip(MAX_LEVEL - _VOTES, 0, _DEEPEST_FALL) * _IS_OPINION
 
 
 class FallDetector:
@@ -43,11 +43,11 @@ class FallDetector:
         A voter counts by its entry in `voter_levels`, so a hacked drone's word on its accomplices
         fades with its own signal.
         """
-        weights = np.maximum(voter_levels, ZERO) / TOP
-        crowd = weights.dot(_IS_OPINION.take(votes)) + ONE
-        fall = (weights.dot(_FALL.take(votes)) + np.minimum(TOP - own, _DEEPEST_FALL)) / crowd
+        weights = np.maximum(voter_levels, 0) / MAX_LEVEL
+        crowd = weights.dot(_IS_OPINION.take(votes)) + 1
+        fall = (weights.dot(_FALL.take(votes)) + np.minimum(MAX_LEVEL - own, _DEEPEST_FALL)) / crowd
         usual = self._usual[ids]
-        rounds = np.minimum(self._rounds[ids] * trusted + ONE, _USUAL_ROUNDS)
+        rounds = np.minimum(self._rounds[ids] * trusted + 1, _USUAL_ROUNDS)
         excess = fall - usual
         self._usual[ids] = usual + excess / rounds
         self._rounds[ids] = rounds

@@ -6,7 +6,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.base.arrays import ZERO, any_of, constant
 from onboard.base.schema import SYSTEM_IDS
 from onboard.settings.trust import TrustSettings
 from onboard.trust.evidence import Evidence
@@ -14,12 +13,14 @@ from onboard.trust.falls import FallDetector
 from onboard.trust.votes import MAX_LEVEL, crowd_vote, majority_vote
 
 # The gap between these two is the hysteresis.
-_ADMIT_LEVEL = constant(3)
+_ADMIT_LEVEL = 3
 _REJECT_LEVEL = -1.0
 # A stranger is not trusted anyway, and an unlucky start should not bar an honest one.
 _REJECT_STRANGER_LEVEL = -5.0
 # With a sure crowd, this drone's own radio need only not object. Without, it must say this much.
 _ADMIT_OWN_LEVEL = 1.0
+# A radio that measures an identity and cannot tell leaves it to a sure crowd of this many votes.
+_CROWD_TO_DEFER_TO = 3.5
 
 
 class Ballots(Protocol):
@@ -92,18 +93,20 @@ class _Crowd:
         self._barred_until_s[ids[rejected]] = time_s + self._settings.readmit_s
 
         trusted = was_trusted & ~rejected
-        hopeful = known & ~was_trusted & (own >= ZERO) & (margin >= _ADMIT_LEVEL)
-        if any_of(hopeful):
+        hopeful = known & ~was_trusted & (own >= 0) & (margin >= _ADMIT_LEVEL)
+        if hopeful.any():
             crowd_is_sure = weights @ np.sign(votes) >= 1 + weights.sum() / 2
             stands_alone = evidence.is_proven(ids) & (own >= _ADMIT_OWN_LEVEL)
-            hopeful &= crowd_is_sure | stands_alone
-            trusted |= hopeful & (self._barred_until_s[ids] <= time_s) & (steps[ids] > 0)
+            hopeful &= (crowd_is_sure | stands_alone) & (self._barred_until_s[ids] <= time_s)
+            cannot_tell = (steps[ids] == 0) & np.isin(ids, list(scores))
+            defers = cannot_tell & crowd_is_sure & (weights.sum() >= _CROWD_TO_DEFER_TO)
+            trusted |= hopeful & ((steps[ids] > 0) | defers)
             self._reject_level[ids[trusted]] = _REJECT_LEVEL
         self._trusted[ids] = trusted
 
         # A level that is still climbing through probation would read as a fall to the others.
         levels = np.rint(own)
-        np.putmask(levels, ~known & (levels > ZERO), ZERO)
+        np.putmask(levels, ~known & (levels > 0), 0)
         return Verdicts(trusted, levels.astype(np.int8))
 
     def forget(self, identity: int) -> None:

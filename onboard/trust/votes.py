@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.base.arrays import ONE, ZERO, Floats, share
+from onboard.base.arrays import Floats, share
 
 MAX_LEVEL = 7
 """Evidence saturates here, so a long clean record cannot slow detection. It fits four bits."""
@@ -83,7 +83,7 @@ def crowd_vote(
     weights = np.maximum(standing * np.sign(lead), support) * credibility
     lead = seen + _tally(weights, signs).take(voters, -1)
     # Last, a vote each for those left. With perfect evidence any honest majority wins it.
-    weights = credibility * (lead > ZERO)
+    weights = credibility * (lead > 0)
     return CrowdVote(own + one_vote * _tally(weights, signs), weights)
 
 
@@ -92,8 +92,8 @@ def _agreement(own: Floats, signs: Floats, typical: Floats) -> Floats:
 
     Rejecting the same ghosts earns nothing, or a liar could buy agreement by adding ghosts.
     """
-    vouches = np.maximum(signs, ZERO).mT
-    supported = np.maximum(own, ZERO)
+    vouches = np.maximum(signs, 0).mT
+    supported = np.maximum(own, 0)
     # One imagined match keeps a voter with few common neighbours from being judged on chance.
     both = _times(supported, vouches) + typical
     either = _times(supported, np.abs(signs).mT) + _times(supported - own, vouches) + typical
@@ -107,7 +107,7 @@ def _credibility(agreement: Floats, standing: Floats) -> Floats:
         agreement = agreement.take(np.arange(standing.shape[-1]), -1, mode="clip")
     weighted = standing * agreement
     standard = _total(weighted * agreement) / (_total(weighted) + _TINY)
-    return share(agreement / (np.maximum(standard, _LEAST_STANDARD) * (_CREDIBLE / 2)) - ONE)
+    return share(agreement / (np.maximum(standard, _LEAST_STANDARD) * (_CREDIBLE / 2)) - 1)
 
 
 def _tally(weights: Floats, signs: Floats) -> Floats:

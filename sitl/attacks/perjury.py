@@ -1,5 +1,6 @@
 """The false measurements that hacked drones and their ghosts share."""
 
+import math
 from collections import deque
 from collections.abc import Iterable
 
@@ -41,7 +42,8 @@ class Perjury:
     def overhear(self, on_air: Iterable[Transmission]) -> None:
         packets: dict[int, tuple[int, int, int, float]] = {}
         for radio, datagram, audience, power_db, _ in on_air:
-            if audience != Audience.HACKED and datagram[_MESSAGE:][:1] == bytes([frames.POSITION]):
+            is_audible = audience != Audience.HACKED and power_db > -math.inf
+            if is_audible and datagram[_MESSAGE:][:1] == bytes([frames.POSITION]):
                 identity, clock = datagram[_SENDER], int.from_bytes(datagram[_CLOCK], "little")
                 if identity == radio + 1 or identity not in self._honest:
                     packets.setdefault(identity, (identity, radio + 1, clock, power_db))
@@ -72,7 +74,7 @@ class Perjury:
         if witness != radio:
             dbm += self._disguises_db[witness, models]
         dbm += self._rng.normal(0, _FADING_DB, len(dbm))
-        is_told = ~np.isnan(dbm) & (ids != witness)
+        is_told = np.isfinite(dbm) & (ids != witness)
         tags = clocks[is_told] % tag_modulus(witness)
         return encode_signals(Signals(ids[is_told], tags, np.rint(dbm[is_told]).astype(np.int64)))
 
