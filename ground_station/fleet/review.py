@@ -8,12 +8,12 @@ from ground_station.fleet.file import FleetFile
 from onboard.host import px4_params
 from onboard.host.preflight.flock import gain_problems
 from onboard.link import budget
+from onboard.sensing.limits import SMALLEST_FLEET
 from onboard.settings import VehicleSettings
 from onboard.settings.flight import SPACING_FOR
 
 _LEAST_RETURN_STEP_M = 3.0
 _USUAL_LEGAL_HEIGHT_M = 120.0
-_FEWEST_TO_VET_WELL = 6
 _MESH_RATES_MBPS = (6, 9, 12, 18, 24, 36, 48, 54)
 
 
@@ -87,9 +87,9 @@ def _px4_problems(design: Design) -> Iterator[str]:
 def cautions(design: Design) -> Iterator[str]:
     """What the operator should know, though the fleet can fly."""
     fleet, vehicles, common = design.fleet, design.vehicles, design.common
-    if len(vehicles) < _FEWEST_TO_VET_WELL and not common.link.closed:
+    if len(vehicles) < SMALLEST_FLEET and not common.link.closed:
         yield (
-            f"fewer than {_FEWEST_TO_VET_WELL} drones cannot catch every ghost by radio; "
+            f"fewer than {SMALLEST_FLEET} drones cannot catch every ghost by radio; "
             "set link.closed: true"
         )
     suited_m = SPACING_FOR[fleet.positioning]["separation_m"]

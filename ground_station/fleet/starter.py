@@ -11,18 +11,24 @@ from typing import NamedTuple
 
 import yaml
 
-from ground_station.fleet.build import design_of
+from ground_station.fleet.build import design_of, plan_notes
 from ground_station.fleet.file import STATION_HOST, FleetFile, Positioning
 from ground_station.fleet.settings import DEFAULT_AUTOPILOT
-from onboard.base.geo import Origin
+from onboard.base.geo import LocalFrame, Origin
 from onboard.base.schema import validate
 from onboard.errors import InputError
+from onboard.route.plan_file import read_plan
 
 # Where PX4's simulator stands.
 _EXAMPLE_SITE = Origin(latitude_deg=47.397742, longitude_deg=8.545594, altitude_m=488)
 _LEAST_RADIUS_M = 150
-# Twice the radius of a flock on plain GNSS, for each square root of a drone.
-_RADIUS_PER_ROOT_M = 20
+_LEAST_CEILING_M = 40
+# For each square root of the fleet's size: about four times a flock's radius on plain GNSS.
+_ROOM_PER_ROOT_M = 20
+# For the drones that climb over one that has fallen silent.
+_HEADROOM_M = 15
+# A plan that reaches further was most likely drawn for another site.
+_FURTHEST_WAYPOINT_M = 5000
 
 
 class Choices(NamedTuple):
@@ -40,20 +46,18 @@ def write_fleet_file(path: Path, choices: Choices) -> None:
     """An existing file is never replaced."""
     if not 1 <= choices.drones < STATION_HOST:
         raise InputError(f"--drones: expected 1 to {STATION_HOST - 1}, got {choices.drones}")
-    if choices.plan and not choices.plan.is_file():
-        raise InputError(f"--plan: there is no file {choices.plan}")
     try:
         text = _checked_text(path, choices, "full")
     except InputError:
         text = _checked_text(path, choices, "low_rate")
+    if path.exists():
+        raise InputError(f"{path} exists already; choose another name or move it away")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8") as file:
             file.write(text)
-    except FileExistsError:
-        raise InputError(f"{path} exists already; choose another name or move it away") from None
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+        raise InputError(f"{error.filename}: {error.strerror}") from None
 
 
 def _checked_text(path: Path, choices: Choices, profile: str) -> str:
@@ -67,16 +71,40 @@ def _checked_text(path: Path, choices: Choices, profile: str) -> str:
         "plan": os.path.relpath(choices.plan, path.parent) if choices.plan else None,
     }
     text = Template(template).substitute(
-        site.model_dump() | {key: _scalar(name) for key, name in names.items()},
+        site.model_dump()
+        | _fence(choices, site)
+        | {key: _scalar(name) for key, name in names.items()},
         site_note="" if choices.site else "  # CHANGE before a real flight: this is an example",
         drones="\n".join(f"  - id: {n}" for n in range(1, choices.drones + 1)),
         positioning=choices.positioning,
         profile=profile,
-        radius_m=max(_LEAST_RADIUS_M, _RADIUS_PER_ROOT_M * math.isqrt(choices.drones)),
     )
     source = "fleet init"
-    design_of(validate(FleetFile, yaml.safe_load(text), source), source)
+    design = design_of(validate(FleetFile, yaml.safe_load(text), source), source)
+    if choices.plan:
+        plan_notes(choices.plan, design)
     return text
+
+
+def _fence(choices: Choices, site: Origin) -> dict[str, int]:
+    """Large enough for the flock, and for its plan."""
+    reach_m = highest_m = 0.0
+    for waypoint in read_plan(choices.plan).waypoints if choices.plan else ():
+        if waypoint.place_deg:
+            north_m, east_m, _ = LocalFrame(site).to_ned(*waypoint.place_deg, 0.0)
+            reach_m = max(reach_m, math.hypot(north_m, east_m))
+        if waypoint.height_m is not None:
+            highest_m = max(highest_m, waypoint.height_m - waypoint.above_sea * site.altitude_m)
+    if reach_m > _FURTHEST_WAYPOINT_M:
+        raise InputError(
+            f"{choices.plan}: it reaches {reach_m / 1000:.0f} km from the site; "
+            "give the field from which it is flown as --site LAT,LON,ALT"
+        )
+    room_m = _ROOM_PER_ROOT_M * math.sqrt(choices.drones)
+    return {
+        "radius_m": max(_LEAST_RADIUS_M, math.ceil(reach_m + room_m)),
+        "ceiling_m": max(_LEAST_CEILING_M, math.ceil(highest_m + _HEADROOM_M)),
+    }
 
 
 def _scalar(text: str | None) -> str:

@@ -43,6 +43,7 @@ KEYS = (
     "target.transit_mps",
     "target.route",
     "limits.climb_mps",
+    "flock.widen",
 )
 _DIGEST_BYTES = 2
 _ASKING = 1

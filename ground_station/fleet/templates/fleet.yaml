@@ -48,7 +48,7 @@ limits:
 fence:
   radius_m: $radius_m
   floor_m: 5
-  ceiling_m: 40
+  ceiling_m: $ceiling_m
 
 failsafe:
   low_battery_percent: 25  # keep it above PX4's BAT_LOW_THR

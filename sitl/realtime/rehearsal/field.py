@@ -13,6 +13,7 @@ import numpy as np
 from onboard.base.geo import ZERO, Motion
 from onboard.errors import RunError
 from onboard.host.interrupts import Interrupts
+from onboard.link.status import State
 from sitl.realtime.live import StandInFleet
 from sitl.realtime.processes import Children, tail
 from sitl.realtime.px4 import Px4Fleet
@@ -55,6 +56,7 @@ class Field:
         self.built = built
         self.reports = Reports(built.ids, built.station.link.extension_type)
         self.longest_stall_s = 0.0
+        """Of the radio model, while any drone depended on it."""
         self._folder = folder
         self._interrupts = interrupts
         self._page_port = 0
@@ -130,7 +132,8 @@ class Field:
         )
         self.reports.hear(self._air.carry(truth))
         now_s = time.monotonic()
-        self.longest_stall_s = max(self.longest_stall_s, now_s - self._ticked_s)
+        if self.reports.in_state(State.HOLDING, State.FLOCKING):
+            self.longest_stall_s = max(self.longest_stall_s, now_s - self._ticked_s)
         self._ticked_s = now_s
 
     def close(self) -> None:

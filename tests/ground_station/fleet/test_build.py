@@ -70,6 +70,17 @@ def test_the_options_of_init_reach_the_drones(tmp_path):
     assert {"COUNTRY=NO", "INTERFACE=wlx0", "ADDRESS=10.77.0.6/24"} <= set(lines)
 
 
+def test_init_fits_the_fence_to_a_plan_of_its_site(tmp_path, capsys):
+    (tmp_path / "wide.txt").write_text(PLAN.format(47.405).replace(" 20 ", " 70 "))
+    command = ["fleet", "init", "in/fleet.yaml", "--plan=wide.txt"]
+    assert main([*command, "--site=48.4,8.5,400"]) == 2
+    assert "111 km from the site" in capsys.readouterr().err
+    assert main([*command, "--site=47.4,8.5,400"]) == 0
+    assert main(["fleet", "build", "in/fleet.yaml", "--out", "out"]) == 0
+    fence = load_vehicle(tmp_path / "out/drone-1/vehicle.yaml").fence
+    assert (fence.radius_m > 556, fence.ceiling_m > 70) == (True, True)
+
+
 def test_init_replaces_no_file(tmp_path, capsys):
     (tmp_path / "fleet.yaml").write_text("mine")
     assert main(["fleet", "init", "fleet.yaml"]) == 2
