@@ -70,7 +70,13 @@ def fleet_state(fleet: Fleet) -> Json:
 
 def alarm_state(alarm: Alarm) -> Json:
     kind, severity, text, ids, *_ = alarm
-    return {"kind": kind, "severity": severity, "text": text, "ids": sorted(ids)}
+    return {
+        "kind": kind,
+        "severity": severity,
+        "text": text,
+        "ids": sorted(ids),
+        "subjects": sorted(alarm.subjects),
+    }
 
 
 def events_state(fleet: Fleet) -> list[Json]:

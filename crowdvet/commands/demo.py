@@ -23,7 +23,7 @@ _UNATTENDED_S = 25
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("scenario", nargs="?", default="sybil", metavar="SCENARIO", help="default: %(default)s")
+    add("scenario", nargs="?", default="field", metavar="SCENARIO", help="default: %(default)s")
     add("--seed", type=int, default=0, metavar="N")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="override a scenario key")
     add("--port", type=int, metavar="N", help=f"default: {DEFAULT_PORT}, or any if that is taken")

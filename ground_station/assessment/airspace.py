@@ -9,6 +9,7 @@ from ground_station.assessment.identity import Identity, Place, frame_at
 from ground_station.assessment.picture import Picture
 from onboard.base.geo import Vector, moved
 from onboard.link.condition import Quality
+from onboard.link.status import State
 
 # A drone that is cut off keeps its course for a few seconds, and then holds.
 _COASTS_S = 6.0
@@ -17,6 +18,8 @@ _MARGIN_M = 2.5
 _DESCENT_MPS = 0.7
 _DRIFT_MPS = 5.0
 _USUAL_HEIGHT_M = 30.0
+# A hacked drone must not be able to cover the whole map by what it claims.
+_WIDEST_M = 300.0
 
 
 class Pair(NamedTuple):
@@ -33,8 +36,10 @@ class Whereabouts(NamedTuple):
 
 
 def is_airborne(identity: Identity) -> bool:
-    """When in doubt, it is."""
-    return identity.heartbeat is None or identity.heartbeat.armed
+    """Armed counts as airborne. With no heartbeat, so does any state but waiting and ended."""
+    if identity.heartbeat:
+        return identity.heartbeat.armed
+    return identity.status is None or identity.status.state not in (State.WAITING, State.ENDED)
 
 
 def ground_altitude_m(picture: Picture) -> float | None:
@@ -79,6 +84,6 @@ def whereabouts(picture: Picture, drone: int) -> Whereabouts | None:
     if condition and condition.quality is not Quality.GOOD:
         height_m = _USUAL_HEIGHT_M if identity.height_m is None else max(identity.height_m, 0.0)
         drift_m = _DRIFT_MPS * min(silent_s, height_m / _DESCENT_MPS)
-        return Whereabouts(start, start, radius_m + drift_m)
+        return Whereabouts(start, start, min(radius_m + drift_m, _WIDEST_M))
     coasted = moved((0.0, 0.0, 0.0), identity.fix.velocity_ned_mps, min(silent_s, _COASTS_S))
-    return Whereabouts(start, frame_at(start).to_global(coasted)[:2], radius_m)
+    return Whereabouts(start, frame_at(start).to_global(coasted)[:2], min(radius_m, _WIDEST_M))

@@ -24,6 +24,13 @@ class Alarm(NamedTuple):
     ids: IdSet = NOBODY
     since_s: float = 0.0
     acknowledged: bool = False
+    suspects: IdSet | None = None
+    """Where `ids` are victims that an attacker chooses at will: who is known to be behind it."""
+
+    @property
+    def subjects(self) -> IdSet:
+        """Those that the operator can do something about."""
+        return self.ids if self.suspects is None else self.suspects
 
 
 class Event(NamedTuple):
@@ -47,6 +54,12 @@ class _Known(NamedTuple):
             and now.drones <= self.drones
             and _ORDER.index(now.severity) >= _ORDER.index(self.severity)
         )
+
+    def after(self, earlier: "_Known | None", within_s: float) -> "_Known":
+        """This, and what was told before in the same spell. Drones may take turns in an alarm."""
+        if earlier is None or self.stood_s - earlier.stood_s > within_s:
+            return self
+        return self._replace(drones=self.drones | earlier.drones)
 
 
 class AlarmBoard:
@@ -74,17 +87,20 @@ class AlarmBoard:
     def acknowledge(self, kind: str, ids: IdSet | None = None) -> bool:
         """False if no such alarm stands.
 
-        `ids` are those that the operator saw in it, so that a drone added since is still news.
+        `ids` are the subjects that the operator saw, so that a drone added since is still news.
         """
         alarm = next((each for each in self.active if each.kind == kind), None)
         if alarm:
-            seen = alarm if ids is None else alarm._replace(ids=alarm.ids & ids)
-            self._acknowledged[kind] = self._extent_of(seen)
+            seen = self._extent_of(alarm)
+            seen = seen if ids is None else seen._replace(drones=seen.drones & ids)
+            self._acknowledged[kind] = seen.after(
+                self._acknowledged.get(kind), _STAYS_ACKNOWLEDGED_S
+            )
             self._show(self.active)
         return alarm is not None
 
     def _extent_of(self, alarm: Alarm) -> _Known:
-        return _Known(alarm.severity, alarm.ids & self._launched, self._time_s)
+        return _Known(alarm.severity, alarm.subjects & self._launched, self._time_s)
 
     def _is_known(self, told: dict[str, _Known], alarm: Alarm, within_s: float) -> bool:
         """Whether `told` covers the alarm. If so, it goes on doing that while the alarm stands."""
@@ -115,7 +131,9 @@ class AlarmBoard:
             was_open = before.pop(alarm.kind, None) is not None
             within_s = float("inf") if was_open else _SAME_SPELL_S
             if not self._is_known(self._recorded, alarm, within_s):
-                self._recorded[alarm.kind] = self._extent_of(alarm)
+                self._recorded[alarm.kind] = self._extent_of(alarm).after(
+                    self._recorded.get(alarm.kind), within_s
+                )
                 self.events.append(Event(self._time_s, alarm, cleared=False))
             elif not was_open:
                 self._take_back_clearing(alarm.kind)

@@ -53,9 +53,8 @@ class Claims:
     def current_alert(self, time_s: float) -> Alert | None:
         return self.alert if self.is_current(Kind.ALERT, time_s, _ALERT_LIFE_S) else None
 
-    def doubt_about(self, subject: int, time_s: float) -> Doubt | None:
-        heard_s, doubt = self.doubts.get(subject, (0.0, None))
-        return doubt if time_s - heard_s <= _LIFE_S else None
+    def current_doubts(self, time_s: float) -> list[Doubt]:
+        return [doubt for heard_s, doubt in self.doubts.values() if time_s - heard_s <= _LIFE_S]
 
 
 def read_claims(

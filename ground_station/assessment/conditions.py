@@ -90,10 +90,9 @@ def _proofs(picture: Picture) -> Iterator[Alarm]:
     text = f"Frames forged or echoed in the name of {format_ids(victims, 8)}, and ignored"
     if radio:
         text += f". They come from the radio of {radio}"
-    if is_confirmed:
-        yield Alarm("forgery", "critical", text, victims)
-    else:
-        yield Alarm("forgery", "warning", f"{text}, by one drone's word", victims)
+    severity: Severity = "critical" if is_confirmed else "warning"
+    text += "" if is_confirmed else ". Only one drone says so"
+    yield Alarm("forgery", severity, text, victims, suspects=frozenset([radio] if radio else []))
     ids = unproven_target(picture)
     text = f"The target, {format_ids(ids, 8)}, gives no proof, so a hacked drone could forge it"
     yield Alarm("unproven_target", "warning", text, ids)

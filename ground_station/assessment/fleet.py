@@ -3,6 +3,7 @@
 from collections import Counter, deque
 from collections.abc import Sequence
 
+from ground_station.assessment.airspace import is_airborne
 from ground_station.assessment.alarms import Alarm, AlarmBoard
 from ground_station.assessment.claims import Claims, read_claims
 from ground_station.assessment.conditions import conditions
@@ -10,6 +11,7 @@ from ground_station.assessment.history import ErrorTrace, Sample, sample_of
 from ground_station.assessment.listener import Listener
 from ground_station.assessment.orders import OrderLog
 from ground_station.assessment.picture import Picture
+from ground_station.assessment.reasons import remember_charges
 from ground_station.assessment.roster import Roster
 from ground_station.assessment.verdict import Judge
 from onboard.link.commands import Ack
@@ -34,7 +36,7 @@ class Fleet:
         self._roster = roster
         self._judge = Judge()
         self._drops: deque[Counter[str]] = deque(maxlen=round(_RECENT_DROPS_S / ASSESS_S))
-        self.picture = Picture(0.0, self.listener, roster, self._judge, None, self._claims)
+        self.picture = Picture(0.0, self.listener, roster, self._judge, self._claims, self.orders)
 
     def hear(self, time_s: float, unix_s: float, heard: Sequence[Frame]) -> list[tuple[int, Ack]]:
         """Returns the acknowledgements among the frames, each with its sender."""
@@ -48,10 +50,21 @@ class Fleet:
 
     def assess(self, time_s: float, *own_alarms: Alarm) -> None:
         """Draw conclusions from what the listener has heard. `own_alarms` are the station's."""
-        listener, field = self.listener, self.picture.field
+        listener = self.listener
         read_claims(self._claims, listener.identities, listener.dropped)
-        picture = Picture(time_s, listener, self._roster, self._judge, field, self._claims)
+        picture = Picture(
+            time_s,
+            listener,
+            self._roster,
+            self._judge,
+            self._claims,
+            self.orders,
+            self.picture,
+        )
+        remember_charges(picture)
         self.picture = picture
+        heard = (picture.identities.get(k) for k in picture.believed)
+        self.orders.note_flying(any(each.status and is_airborne(each) for each in heard if each))
         self.errors.add(time_s, picture.tracking.error_m)
         self._drops.append(self.listener.dropped.copy())
         present = (*own_alarms, *conditions(picture, self._drops[-1] - self._drops[0]))

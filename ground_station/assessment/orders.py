@@ -44,11 +44,15 @@ class OrderLog:
         self.expelled: IdSet = NOBODY
         self.destination: Place | None = None
         """The place to which the flock was last redirected, unless it has been sent on since."""
+        self.is_on_route = False
+        self.has_zones = False
+        """The route's fence holds on after a redirect, until the sortie ends."""
+        self._was_flying = False
         self._route_id = b""
         self._routes: dict[bytes, Assembly] = {}
         self._open: dict[int, Given] = {}
         self._extension_type = extension_type
-        self._operator_public = operator_public
+        self.operator_public = operator_public
 
     @property
     def route(self) -> Route | None:
@@ -72,8 +76,8 @@ class OrderLog:
         command = parse_command(body)
         if not self._is_news(command, unix_s):
             return
-        if self._operator_public:
-            decode_command(body, self._operator_public)
+        if self.operator_public:
+            decode_command(body, self.operator_public)
         if command.verb is Verb.PART:
             self._routes[command.route_id].add(command)
             return
@@ -85,7 +89,7 @@ class OrderLog:
         given = self._open[command.issued_unix_us] = Given(time_s, command)
         if len(self._open) > _OPEN_ORDERS:
             del self._open[next(iter(self._open))]
-        if self._operator_public:
+        if self.operator_public:
             self._list(given)
 
     def _is_news(self, command: Command, unix_s: float) -> bool:
@@ -111,10 +115,19 @@ class OrderLog:
                     self._take_effect(given.command)
 
     def _take_effect(self, command: Command) -> None:
-        if command.verb is Verb.EXPEL:
+        # This one changes a verdict, so a drone's word that the command is genuine is not enough.
+        if command.verb is Verb.EXPEL and self.operator_public:
             self.expelled |= command.ids
         elif command.verb is Verb.ADMIT:
             self.expelled -= command.ids
         elif command.verb in (Verb.TARGET, Verb.ROUTE, Verb.HOME) and not command.aside:
             self.destination = command.target_deg
             self._route_id = command.route_id or self._route_id
+            self.is_on_route = command.verb is Verb.ROUTE
+            self.has_zones |= self.is_on_route
+
+    def note_flying(self, is_flying: bool) -> None:
+        """The drones forget their orders when they land."""
+        if self._was_flying and not is_flying:
+            self.destination, self.is_on_route, self.has_zones = None, False, False
+        self._was_flying = is_flying

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +13,9 @@ from ground_station.assessment.ballots import Ballots
 from ground_station.assessment.claims import Claims
 from ground_station.assessment.identity import Identity
 from ground_station.assessment.listener import Listener
+from ground_station.assessment.orders import OrderLog
 from ground_station.assessment.roster import Roster
-from ground_station.assessment.tracking import Field, Tracking, survey_field, track_target
+from ground_station.assessment.tracking import Tracking, survey_field, track_target
 from ground_station.assessment.verdict import Judge, Verdict
 from ground_station.ids import ids_of, mask_of
 from onboard.link.extension import Kind
@@ -23,6 +25,11 @@ from onboard.link.status import Status
 from onboard.route.track import Phase
 
 
+class Charges(NamedTuple):
+    cause: str
+    findings: list[str]
+
+
 class Picture:
     def __init__(
         self,
@@ -30,18 +37,23 @@ class Picture:
         listener: Listener,
         roster: Roster,
         judge: Judge,
-        field: Field | None,
         claims: Mapping[int, Claims],
+        orders: OrderLog,
+        previous: "Picture | None" = None,
     ) -> None:
-        """`field` is the last one known."""
+        self.charges: dict[int, Charges] = dict(previous.charges) if previous else {}
+        """For each drone that has been rejected, the last evidence against it."""
         self.time_s = time_s
         self.identities: Mapping[int, Identity] = dict(listener.identities)
-        self._claims = claims
+        self._claims, self.expelled = claims, orders.expelled
+        self.operator_public = orders.operator_public
         self.forged = listener.forged(time_s)
         self.ballots = Ballots(time_s, self.identities)
         roster.review(time_s, self.identities, self.ballots)
         self.launched, self.basis = roster.launched, roster.basis
-        self.judgement = judge.judge(time_s, self.ballots, mask_of(self.launched))
+        self.judgement = judge.judge(
+            time_s, self.ballots, mask_of(self.launched), mask_of(self.expelled)
+        )
         self.witnesses = ids_of(self.judgement.witnesses)
 
         overheard = ids_of(self.judgement.witnesses @ self.ballots.heard)
@@ -56,7 +68,7 @@ class Picture:
 
         witnesses = [self.identities[sender] for sender in self.witnesses]
         others = (self.identities[k] for k in sorted(self.on_air & (self.launched or self.on_air)))
-        self.field = survey_field(time_s, witnesses, others, field)
+        self.field = survey_field(time_s, witnesses, others, previous and previous.field)
         # Once home, each drone has a spot of its own, and the flock has no target.
         is_home = self.progress is not None and self.progress.phase is Phase.DESCENT
         self.tracking = Tracking(None, None)

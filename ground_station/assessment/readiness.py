@@ -54,7 +54,14 @@ def preflight(picture: Picture) -> dict[int, Preflight]:
 def _waiting(picture: Picture, drone: int, troubles: Trouble, keys: tuple[str, ...]) -> Preflight:
     claims = picture.claims_of(drone)
     said = claims.readiness if claims.is_current(Kind.READINESS, picture.time_s) else None
-    problems = (*_own_problems(said, troubles), *_seen_problems(picture, drone, troubles, keys))
+    problems: tuple[Problem, ...] = (
+        *_own_problems(said, troubles),
+        *_seen_problems(picture, drone, troubles, keys),
+    )
+    ours = picture.operator_public
+    if said and ours and not ours.startswith(said.operator):
+        words = "it will ignore this station; give it the operator.pub that goes with these keys"
+        problems += (Problem("operator key", "fix", words),)
     stage: Stage = "ready"
     if any(each.verdict == "fix" for each in problems) or (said and said.start is Start.NOTHING):
         stage = "fix"

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from ground_station.assessment.picture import Picture
+from ground_station.assessment.picture import Charges, Picture
 from ground_station.assessment.verdict import Verdict
 from ground_station.ids import counted
 from onboard.link.evidence import Doubt, Reason
@@ -17,6 +17,10 @@ class Reasons:
         self.votes_for: list[int] = picture.ballots.trusts[voters].sum(axis=0).tolist()
         self.votes_against: list[int] = picture.ballots.withholds[voters].sum(axis=0).tolist()
         statuses = [status for _, status in picture.statuses(picture.witnesses)]
+        self._doubts: dict[int, list[Doubt]] = {}
+        for witness in sorted(picture.witnesses):
+            for doubt in picture.claims_of(witness).current_doubts(picture.time_s):
+                self._doubts.setdefault(doubt.identity, []).append(doubt)
         self._signs = {
             _SHARES_A_RADIO: Counter(
                 subject for status in statuses for subject in status.shared_radio
@@ -28,9 +32,7 @@ class Reasons:
 
     def doubt(self, system_id: int) -> tuple[Doubt, int] | None:
         """The doubt about it that most witnesses share, and how many they are."""
-        picture = self._picture
-        claims = map(picture.claims_of, sorted(picture.witnesses - {system_id}))
-        doubts = [d for each in claims if (d := each.doubt_about(system_id, picture.time_s))]
+        doubts = self._doubts.get(system_id)
         if not doubts:
             return None
         # A radio with several ghosts has several partners, so the reason is settled first.
@@ -40,8 +42,16 @@ class Reasons:
         named = [each for each in alike if each.partner == partner]
         return sorted(named, key=lambda each: each.agreeing)[len(named) // 2], count
 
+    def _past_charges(self, system_id: int) -> Charges | None:
+        """A rejected drone that has landed or fallen silent keeps the evidence against it."""
+        is_rejected = self._picture.verdict(system_id) is Verdict.REJECTED
+        unheard = not self.votes_against[system_id]
+        return self._picture.charges.get(system_id) if is_rejected and unheard else None
+
     def findings(self, system_id: int) -> list[str]:
         """All that the witnesses' radios hold against it, each with how many say so."""
+        if charges := self._past_charges(system_id):
+            return charges.findings
         counts = {text: seen[system_id] for text, seen in self._signs.items()}
         if shared := self.doubt(system_id):
             counts = {shared[0].describe(): shared[1]} | counts
@@ -52,6 +62,10 @@ class Reasons:
     def cause(self, system_id: int) -> str:
         """What the drones' radios hold against a rejected identity."""
         against = self.votes_against[system_id]
+        if system_id in self._picture.expelled:
+            return "expelled by the operator"
+        if charges := self._past_charges(system_id):
+            return f"when last heard, {charges.cause}"
         if not against:
             return "no launched drone vouches for it"
         signs = [text for text, seen in self._signs.items() if 2 * seen[system_id] >= against]
@@ -91,3 +105,11 @@ class Reasons:
         if picture.judgement.dissenters[system_id]:
             return "its votes contradict the fleet"
         return "its neighbours vouch for it"
+
+
+def remember_charges(picture: Picture) -> None:
+    if rejected := (picture.judged(Verdict.REJECTED) & picture.launched) - picture.expelled:
+        reasons = Reasons(picture)
+        for drone in rejected:
+            if reasons.votes_against[drone] and drone in picture.on_air:
+                picture.charges[drone] = Charges(reasons.cause(drone), reasons.findings(drone))

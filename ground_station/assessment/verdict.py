@@ -42,14 +42,16 @@ class Judge:
         self._agreed_s = np.zeros(SYSTEM_IDS)
         self._doubted_s = np.zeros(SYSTEM_IDS)
 
-    def judge(self, time_s: float, ballots: Ballots, launched: Mask) -> Judgement:
+    def judge(self, time_s: float, ballots: Ballots, launched: Mask, expelled: Mask) -> Judgement:
         if not launched.any():
             return _without_anchor(ballots)
         weights = _weights(ballots, launched, self._verdicts)
+        weights[expelled] = 0
         first_count = self._count(ballots, launched, weights)
         # Only an accusation in this count costs a vote, so a wrong verdict cannot sustain itself.
         weights[(first_count == Verdict.REJECTED) & (weights @ ballots.withholds > 0)] = 0
         verdicts = self._verdicts = self._count(ballots, launched, weights)
+        verdicts[expelled] = Verdict.REJECTED
 
         self._doubted_s[verdicts != Verdict.TRUSTED] = time_s
         verdicts[

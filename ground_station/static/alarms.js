@@ -9,7 +9,7 @@ const items = new Map();
 let urgent = null;
 
 // The ids go along, so that a drone which has joined the alarm since it was read still alarms.
-const acknowledge = ({ kind, ids }) => sendAcknowledgement({ kind, ids });
+const acknowledge = ({ kind, subjects }) => sendAcknowledgement({ kind, ids: subjects });
 
 // An item is kept for each kind, so that its button stays under the finger while its text changes.
 function itemFor(kind) {
@@ -37,7 +37,7 @@ export function showAlarms(view) {
   const { alarms, launched } = view.state;
   const isLive = ["live", "demo"].includes(view.source);
   const nodes = alarms.map((alarm) => {
-    const item = Object.assign(itemFor(alarm.kind), { alarm, drones: alarm.ids.filter((id) => launched.includes(id)) });
+    const item = Object.assign(itemFor(alarm.kind), { alarm, drones: alarm.subjects.filter((id) => launched.includes(id)) });
     item.node.className = `${alarm.severity}${alarm.acknowledged ? " acknowledged" : ""}`;
     setText(item.tag, alarm.acknowledged ? `${alarm.severity} ✓` : alarm.severity);
     setText(item.text, alarm.text);

@@ -5,6 +5,7 @@ import { drawChart } from "./chart.js";
 import { canCommand, propose } from "./commands.js";
 import { capitalised, element, find, setList, setText } from "./dom.js";
 import { byUrgency, troublesOf } from "./identities.js";
+import { describeProblem } from "./readiness.js";
 import { isSelected } from "./selection.js";
 
 const MAX_LEVEL = 7;
@@ -23,15 +24,17 @@ function subjectOf({ identities }) {
 
 function linesOf(identity) {
   const { reason, findings, votes_for, votes_against, gnss, stale, age_s, climb_mps } = identity;
-  const lines = [`${reason}. Votes: ${votes_for} for, ${votes_against} against`, ...findings.map(capitalised)];
+  const votes = votes_for + votes_against ? `. Votes: ${votes_for} for, ${votes_against} against` : "";
+  const lines = [reason + votes, ...findings.map(capitalised)];
   if (kindOf(identity) === "ghost") return lines;
   if (stale && age_s !== null) lines.push(`Silent for ${Math.round(age_s)} s: a command may not reach it`);
   if (identity.troubles.length) lines.push(`It reports: ${troublesOf(identity)}`);
+  lines.push(...(identity.preflight?.problems ?? []).map((problem) => `Not ready: ${describeProblem(problem)}`));
   const facts = [
     identity.armed !== null && (identity.armed ? "armed" : "disarmed"),
     Math.abs(climb_mps) >= 0.3 && `${climb_mps > 0 ? "climbing" : "descending"} at ${Math.abs(climb_mps).toFixed(1)} m/s`,
     gnss?.satellites != null && `${gnss.satellites} satellites`,
-    gnss?.vertical_accuracy_m != null && `height ±${gnss.vertical_accuracy_m.toFixed(1)} m`,
+    gnss?.vertical_accuracy_m != null && `height ±${gnss.vertical_accuracy_m.toFixed(2)} m`,
   ].filter(Boolean);
   return facts.length ? [...lines, capitalised(facts.join(", "))] : lines;
 }

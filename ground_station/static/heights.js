@@ -6,8 +6,9 @@ import { offset } from "./geo.js";
 import { drawMarkers, nearest } from "./markers.js";
 
 const LEFT_PX = 34;
-const PADDING_PX = 12;
+const PADDING_PX = 14;
 const LEAST_SPAN_M = 8;
+const FAR_M = 150;
 const TOO_CLOSE_M = 2;
 
 const canvas = find("#heights");
@@ -29,6 +30,17 @@ function extent(values, leastSpan) {
   return [low - spare, high + spare];
 }
 
+// Drones one behind the other are moved a little apart, so that none is hidden.
+function spread(gapPx, rightPx) {
+  const placed = [];
+  for (const { at } of [...markers].sort((a, b) => a.at[0] - b.at[0])) {
+    for (const other of placed) {
+      if (Math.abs(other[1] - at[1]) < gapPx && at[0] < other[0] + gapPx) at[0] = Math.min(other[0] + gapPx, rightPx);
+    }
+    placed.push(at);
+  }
+}
+
 export function drawHeights(view) {
   const { pen, width, height } = surface(canvas);
   const { state, map } = view;
@@ -38,8 +50,12 @@ export function drawHeights(view) {
   markers = [];
   if (!aircraft.length) return;
   const along = ({ id }, which = axis) => offset(map.origin, map.places[id])[which];
-  // A rejected drone may claim to be anywhere. It is kept at the edge, and sets no scale.
-  const believed = aircraft.filter((each) => each.verdict !== "rejected");
+  // A hacked drone may claim to be anywhere. One that is rejected, or far from the rest, sets no scale.
+  const middleOf = (values) => values.sort((a, b) => a - b)[Math.floor(values.length / 2)];
+  const coordinates = [(each) => along(each, 0), (each) => along(each, 1), (each) => each.height_m];
+  const middles = coordinates.map((read) => middleOf(aircraft.map(read)));
+  const isNear = (each) => coordinates.every((read, index) => Math.abs(read(each) - middles[index]) < FAR_M);
+  const believed = aircraft.filter((each) => each.verdict !== "rejected" && isNear(each));
   const scaled = believed.length ? believed : aircraft;
   const extents = [0, 1].map((which) => extent(scaled.map((each) => along(each, which)), LEAST_SPAN_M));
   // The view turns only when the flock is far wider the other way.
@@ -63,11 +79,13 @@ export function drawHeights(view) {
     at: [x(along(identity)), y(identity.height_m)],
     beyond: identity.height_m > ceiling || identity.height_m < floor - 2,
   }));
+  const radius = aircraft.length * 22 > width ? 4 : 8;
+  spread(radius * (radius < 8 ? 1 : 2), width - PADDING_PX);
   // A silent drone may be anywhere below where it was.
   for (const { identity, at } of markers) {
     if (map.silent[identity.id]) polyline(pen, [at, [at[0], y(0)]], `${COLOURS.amber}b0`, 12);
   }
-  drawMarkers(pen, markers, aircraft.length > 20 ? 5 : 8);
+  drawMarkers(pen, markers, radius);
 }
 
 export function watchHeights(onIdentity) {

@@ -1,7 +1,7 @@
 // The map. Leaflet pans, zooms and shows the imagery, and `overlay.js` draws the fleet over it.
 
 import { find, setText } from "./dom.js";
-import { around, degreesEast, shifted } from "./geo.js";
+import { around, degreesEast, distance, shifted } from "./geo.js";
 import { drawOverlay, markerNear } from "./overlay.js";
 
 const MARGIN_PX = 30;
@@ -33,11 +33,12 @@ function routePlaces(route) {
   return [...route.waypoints.map(({ place }) => place), ...zones];
 }
 
-// A rejected drone or a ghost may claim to be anywhere, so neither decides what is shown.
+// A hacked drone may claim to be anywhere. So a rejected one, or one far outside the fence, sets no scale.
 function placesToShow({ view: { map, state }, draft }) {
   const route = draft ?? map.route;
   if (fit === "fence" && state.fence) return around(map.origin, state.fence.radius_m);
-  const believed = state.identities.filter((each) => each.launched && each.verdict !== "rejected");
+  const isFar = ({ id }) => state.fence && map.places[id] && distance(map.origin, map.places[id]) > 2 * state.fence.radius_m;
+  const believed = state.identities.filter((each) => each.launched && each.verdict !== "rejected" && !isFar(each));
   const flying = believed.filter((each) => each.armed !== false);
   const shown = [flying, believed, state.identities].find((list) => list.some(({ id }) => map.places[id])) ?? [];
   const places = shown.flatMap(({ id }) => (map.places[id] ? around(map.places[id], 2) : []));

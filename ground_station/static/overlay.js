@@ -60,11 +60,11 @@ function drawRoute(sheet, route, dashes) {
   const points = route.waypoints.map(({ place }) => toPixels(place));
   trace(pen, points);
   edged(pen, COLOURS.route, 2.5, dashes);
-  let labelled = [-Infinity, -Infinity];
+  const labelled = [];
   points.forEach(([x, y], index) => {
-    if (Math.hypot(x - labelled[0], y - labelled[1]) < LEAST_WAYPOINT_GAP_PX) return;
-    labelled = [x, y];
-    circle(pen, labelled, 4);
+    if (labelled.some((other) => Math.hypot(x - other[0], y - other[1]) < LEAST_WAYPOINT_GAP_PX)) return;
+    labelled.push([x, y]);
+    circle(pen, [x, y], 4);
     pen.fillStyle = "#fff";
     pen.fill();
     stroke(pen, COLOURS.route, 2);
@@ -99,14 +99,14 @@ function drawTarget({ pen, toPixels }, target) {
 }
 
 // All within the radius of the line from start to end: two half circles, joined.
-function drawSilent({ pen, toPixels, pixelsPerM }, { start, end, radius_m }) {
+function drawSilent({ pen, toPixels, pixelsPerM }, { start, end, radius_m }, isBelieved) {
   const [from, to] = [start, end].map(toPixels);
   const across = Math.atan2(to[1] - from[1], to[0] - from[0]) + Math.PI / 2;
   pen.beginPath();
   pen.arc(...from, radius_m * pixelsPerM, across, across + Math.PI);
   pen.arc(...to, radius_m * pixelsPerM, across + Math.PI, across);
   pen.closePath();
-  pen.fillStyle = `${COLOURS.amber}70`;
+  pen.fillStyle = `${COLOURS.amber}${isBelieved ? 70 : 28}`;
   pen.fill();
   stroke(pen, COLOURS.ink, 1.2, [3, 3]);
 }
@@ -146,7 +146,7 @@ function showLegend({ map, state }, draft) {
     ["mark silent", "silent: may be here", Object.keys(map.silent).length],
     ["line", "mutual trust", kinds.has("trusted")],
     ["line dashed", "convergence range", map.target],
-    ["line route", "route", map.route ?? draft],
+    ["line route", "route", map.route?.waypoints.length || draft],
     ["line fence", "fence", state.fence],
   ];
   const shown = keys.filter(([, , applies]) => applies).map(([look, name]) => [look, name]);
@@ -168,7 +168,7 @@ export function drawOverlay({ view, draft, pin }, projection) {
   if (map.target) drawRange(sheet, view);
   if (map.route) drawRoute(sheet, map.route, []);
   if (draft) drawRoute(sheet, draft, [8, 6]);
-  for (const area of Object.values(map.silent)) drawSilent(sheet, area);
+  for (const [id, area] of Object.entries(map.silent)) drawSilent(sheet, area, !state.rejected.includes(Number(id)));
   for (const { identity } of markers) {
     polyline(pen, (map.trails[identity.id] ?? []).map(toPixels), `${colourOf(identity)}40`, 2);
   }

@@ -4,10 +4,9 @@ import { capitalised, element, find, groupedIds, nameDrones, setList } from "./d
 
 const STAGES = { fix: "Needs fixing", unheard: "Not heard", wait: "Waiting", pilot: "Checks pass", ready: "Ready" };
 
-function problemItem({ check, verdict, message }) {
-  const text = [check, message || "details follow"].filter(Boolean).join(": ");
-  return element("li", verdict, element("b", "", capitalised(verdict)), " ", text);
-}
+export const describeProblem = ({ check, message }) => [check, message || "details follow"].filter(Boolean).join(": ");
+
+const problemItem = (problem) => element("li", problem.verdict, element("b", "", capitalised(problem.verdict)), " ", describeProblem(problem));
 
 function entry([{ stage, problems, started_by }, ids]) {
   const notes = problems.map(problemItem);
@@ -26,6 +25,8 @@ export function showReadiness({ state, shared_return_heights: shared }) {
     const message = "within 3 m of another's, so PX4's Return could bring them together";
     entries.push([{ stage: "note", problems: [{ check: "return height", verdict: "note", message }] }, shared]);
   }
-  find("#readiness-panel").hidden = !waiting.length;
+  // Once most are flying, a drone that still waits has its problems on its card, and moves nothing on the page.
+  const flying = state.identities.filter((each) => each.launched && each.armed && !each.preflight);
+  find("#readiness-panel").hidden = waiting.length <= flying.length;
   setList(find("#readiness"), entries, entry);
 }

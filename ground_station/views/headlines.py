@@ -32,7 +32,7 @@ def target_headline(picture: Picture) -> Headline:
         return Headline("unknown", "Target unknown", "No launched drone is reporting")
     if picture.progress and picture.progress.phase is Phase.DESCENT:
         return Headline("good", "Home", "Each drone is landing where it took off")
-    if states.keys() == {State.WAITING}:
+    if 2 * states[State.WAITING] > len(statuses):
         return _readiness(picture)
     if 2 * sum(Trouble.TARGET_LOST in status.troubles for status in statuses) > len(statuses):
         return Headline("bad", "Target silent", "The drones do not hear what they are to follow")

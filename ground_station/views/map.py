@@ -17,12 +17,15 @@ def _short(place: Place) -> Place:
     return round(place[0], 7), round(place[1], 7)
 
 
-def map_view(fleet: Fleet, samples: Sequence[Sample]) -> Json:
+def map_view(fleet: Fleet, samples: Sequence[Sample], *, is_report: bool) -> Json:
     picture, orders = fleet.picture, fleet.orders
     stride = 1 + len(samples) * len(picture.launched) // _TRAIL_POINTS
     samples = samples[::-stride][::-1]
     fixes = ((k, picture.identities[k].fix) for k in picture.present & picture.identities.keys())
     silent = ((drone, whereabouts(picture, drone)) for drone in picture.launched)
+    route = route_view(orders.route) if orders.route and (is_report or orders.has_zones) else None
+    if route and not (is_report or orders.is_on_route):
+        route["waypoints"] = []
     return {
         "origin": picture.field and picture.field.origin,
         "places": {sender: _short(fix[1:3]) for sender, fix in fixes if fix},
@@ -34,7 +37,7 @@ def map_view(fleet: Fleet, samples: Sequence[Sample]) -> Json:
         },
         "silent": {drone: area._asdict() for drone, area in silent if area},
         "destination": orders.destination,
-        "route": orders.route and route_view(orders.route),
+        "route": route,
     }
 
 

@@ -20,13 +20,14 @@ _LIVE_TRAIL_SAMPLES = 40
 def page_view(fleet: Fleet, whole_flight: Sequence[Sample] | None = None) -> Json:
     picture = fleet.picture
     samples = list(whole_flight or fleet.history)
+    trails = samples if whole_flight else samples[-_LIVE_TRAIL_SAMPLES:]
     return {
         "state": fleet_state(fleet),
         "headlines": {
             "target": target_headline(picture)._asdict(),
             "trust": trust_headline(picture)._asdict(),
         },
-        "map": map_view(fleet, samples if whole_flight else samples[-_LIVE_TRAIL_SAMPLES:]),
+        "map": map_view(fleet, trails, is_report=bool(whole_flight)),
         "matrix": _matrix(picture),
         "series": _series(picture, samples),
         "timeline": timeline(fleet, most=None) if whole_flight else timeline(fleet),

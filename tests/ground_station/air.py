@@ -61,8 +61,8 @@ def camp(members, against=(), **more):
 class Bench:
     """A station, and a clock to run it by."""
 
-    def __init__(self, launched, fleet_key=None):
-        self.station = Station(frozenset(launched), StationKeys(fleet_key))
+    def __init__(self, launched, fleet_key=None, operator_key=None):
+        self.station = Station(frozenset(launched), StationKeys(fleet_key, operator_key))
         self.time_s = 0.0
         self.heard = []
 

@@ -56,5 +56,9 @@ def test_a_rejected_drone_comes_with_the_evidence_that_most_witnesses_give():
     voices = camp([1, 2, 3], [4, 9]) + camp([4, 9])
     for voice, partner in zip(voices, (9, 9, 1, 2, 2), strict=True):
         voice.records = [encode_evidence([Doubt(4, Reason.SAME_RADIO, partner, 3, 3)])]
-    (finding,) = identity(Bench(FLEET).run(voices), 4)["findings"]
+    bench = Bench(FLEET)
+    (finding,) = identity(bench.run(voices), 4)["findings"]
     assert finding.startswith("shares a radio with 9: 3 of 3 receivers agree")
+    landed = identity(bench.run(camp([1, 2, 3]), 15), 4)
+    assert (landed["findings"], landed["verdict"]) == ([finding], "rejected")
+    assert landed["reason"].startswith("When last heard")

@@ -96,7 +96,29 @@ def test_a_forger_is_named_only_when_enough_witnesses_single_it_out(suspects, se
     state = Bench(FLEET).run(voices)
     alarm = alarms(state)["forgery"]
     assert (alarm["severity"], alarm["ids"], state["trusted"]) == (severity, [2, 3], FLEET)
-    assert ("radio of 6" in alarm["text"]) == named
+    assert ("radio of 6" in alarm["text"], alarm["subjects"]) == (named, [6] * named)
+
+
+def test_a_forger_that_keeps_changing_its_victim_is_acknowledged_once():
+    bench, voices = Bench(FLEET), camp(FLEET)
+    for victim in FLEET:
+        for voice in voices:
+            voice.records = [encode_alert(Alert(frozenset([victim])))]
+        assert alarms(bench.run(voices, 1))["forgery"]["acknowledged"] == (victim > 1)
+        bench.station.fleet.alarms.acknowledge("forgery")
+    assert history(bench, "forgery") == [False]
+
+
+def test_drones_that_take_turns_in_an_alarm_are_each_acknowledged_once():
+    bench, voices, news = Bench(FLEET), camp(FLEET), []
+    for turn in (0, 1, 0, 1):
+        voices[turn].status, voices[1 - turn].status = (
+            STATUS._replace(troubles=Trouble.BREACH),
+            STATUS,
+        )
+        news.append(not alarms(bench.run(voices, 1))["breach"]["acknowledged"])
+        bench.station.fleet.alarms.acknowledge("breach")
+    assert news == [True, True, False, False]
 
 
 def test_the_rejected_and_their_ghosts_cannot_cry_forgery():

@@ -5,13 +5,12 @@ import pytest
 from ground_station.assessment.fleet import Fleet
 from ground_station.assessment.roster import Roster
 from ground_station.commander import Instruction
-from ground_station.state import commands_state
+from ground_station.state import commands_state, fleet_state
 from ground_station.station import Station, StationKeys
 from onboard.link import frames
 from onboard.link.commands import (
     Ack,
     Command,
-    Reason,
     Result,
     Verb,
     encode_ack,
@@ -21,7 +20,7 @@ from onboard.link.commands import (
 from onboard.link.extension import pack_records
 from onboard.route.plan_file import parse_plan
 from onboard.settings.link import DEFAULT_TYPE
-from tests.ground_station.air import MAP, UNIX_S
+from tests.ground_station.air import MAP, UNIX_S, identity
 from tests.ground_station.plans import plan_text
 
 FLEET, OPERATOR, FORGER = frozenset([1, 2]), b"o" * 32, b"f" * 32
@@ -36,8 +35,8 @@ def command(verb, key=OPERATOR, stamp_us=NOW_US, **more):
     return frame_of(255, encode_command(Command(stamp_us, verb, FLEET, **more), key))
 
 
-def answer(sender, result=Result.ACCEPTED, stamp_us=NOW_US, reason=Reason.NONE):
-    return frame_of(sender, encode_ack(Ack(stamp_us, result, reason)))
+def answer(sender, result=Result.ACCEPTED, stamp_us=NOW_US):
+    return frame_of(sender, encode_ack(Ack(stamp_us, result)))
 
 
 def overhear(sent, operator_public):
@@ -71,7 +70,10 @@ def test_a_drone_is_expelled_only_once_that_is_accepted_and_until_it_is_admitted
     key, ids, later_us = public_key_of(OPERATOR), frozenset([2]), NOW_US + 1
     sent = [command(Verb.EXPEL, ids=ids), answer(1)]
     assert overhear(sent[:1], key).orders.expelled == set()
-    assert overhear(sent, key).orders.expelled == {2}
+    assert overhear(sent, None).orders.expelled == set()
+    fleet = overhear(sent, key)
+    fleet.assess(2.0)
+    assert identity(fleet_state(fleet), 2)["reason"] == "Expelled by the operator"
     sent += [command(Verb.ADMIT, stamp_us=later_us, ids=ids), answer(1, stamp_us=later_us)]
     assert overhear(sent, key).orders.expelled == set()
 

@@ -2,8 +2,9 @@ import pytest
 
 from ground_station.views.headlines import target_headline
 from onboard.link.agreement import KEYS, encode_agreement
+from onboard.link.commands import public_key_of
 from onboard.link.extension import Kind, record
-from onboard.link.readiness import Problem, Readiness, Start, encode_readiness
+from onboard.link.readiness import OPERATOR_BYTES, Problem, Readiness, Start, encode_readiness
 from onboard.link.status import State, Trouble
 from tests.ground_station.air import STATUS, Bench, alarms, camp, identity
 
@@ -45,6 +46,16 @@ def test_the_setting_that_differs_is_named_on_the_odd_drone_alone():
     state = Bench(FLEET).run(voices)
     assert [each["ready"] for each in state["identities"]] == [True, True, False]
     assert KEYS[0] in identity(state, 3)["preflight"]["problems"][0]["message"]
+
+
+def test_a_drone_that_obeys_another_operator_s_key_is_not_ready():
+    voices, keys = on_the_ground(), (b"a" * 32, b"a" * 32, b"b" * 32)
+    for voice, key in zip(voices, keys, strict=True):
+        readiness = Readiness(Start.OPERATOR, (), public_key_of(key)[:OPERATOR_BYTES])
+        voice.records = [encode_readiness(readiness)]
+    state = Bench(FLEET, operator_key=keys[0]).run(voices)
+    assert [each["ready"] for each in state["identities"]] == [True, True, False]
+    assert identity(state, 3)["preflight"]["problems"][0]["check"] == "operator key"
 
 
 def test_a_drone_of_release_0_1_is_judged_by_its_troubles():
