@@ -7,7 +7,7 @@ those of the neighbours that it trusts.
 """
 
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 # Smaller differences from the autopilot are link delay.
 _STEP_S = 1.0
@@ -26,19 +26,21 @@ _CLOSE_S = 0.1
 # signed frames look like replays. In flight the target must not be seen to change speed.
 _SLEW_ON_GROUND = 0.5
 _SLEW_IN_FLIGHT = 0.05
+# A neighbour whose stamps are lost or late for a moment has not thereby come to agree.
+_REMEMBERED_S = 3.0
 
 
-def fleet_offset_s(offsets_s: Collection[float]) -> float:
-    """Where the fleet's clock stands against ours, given each neighbour's clock less ours.
+def _believable_range_s(offsets_s: Collection[float]) -> tuple[float, float]:
+    """The fleet's clocks against ours, without the earliest and the latest third.
 
-    This is the fault-tolerant midpoint of Welch and Lynch: leave out the earliest and the latest
-    third of the clocks, and take the middle of the rest. Liars that are under a third of the
-    fleet can neither move clocks that agree, nor keep them apart by telling each another time.
+    Its middle is the fault-tolerant midpoint of Welch and Lynch. Liars that are under a third of
+    the fleet can neither move clocks that agree, nor keep them apart by telling each drone
+    another time.
     """
     clocks_s = sorted([0.0, *offsets_s])
     # Among three, the middle one is safe from one liar too.
     left_out = 1 if len(clocks_s) == 3 else (len(clocks_s) - 1) // 3
-    return (clocks_s[left_out] + clocks_s[-1 - left_out]) / 2
+    return clocks_s[left_out], clocks_s[-1 - left_out]
 
 
 class Clock:
@@ -50,6 +52,11 @@ class Clock:
         """How far the fleet has moved this clock."""
         self.error_s = 0.0
         """How far ahead of it the fleet's still is."""
+        self.spread_s = 0.0
+        """How far apart the fleet's clocks still are."""
+        self._heard: dict[int, tuple[float, float]] = {}
+        """When each neighbour's clock was last seen, and that clock less the monotonic one."""
+        self._steered_s: float | None = None
         self._offset_s = max(time.time(), last_run_unix_s) - time.monotonic()
         self._falling_back = False
 
@@ -63,9 +70,18 @@ class Clock:
             if abs(autopilot_offset_s - self._offset_s) > _STEP_S:
                 self._offset_s, self.correction_s = autopilot_offset_s, 0.0
 
-    def steer(self, elapsed_s: float, offsets_s: Collection[float], *, flying: bool) -> None:
-        """Move towards the trusted neighbours, whose clocks less ours are `offsets_s`."""
-        self.error_s = fleet_offset_s(offsets_s)
+    def steer(self, monotonic_s: float, heard_s: Mapping[int, float], *, flying: bool) -> None:
+        """Move towards the trusted neighbours, whose clocks less ours are `heard_s`."""
+        elapsed_s = 0.0 if self._steered_s is None else monotonic_s - self._steered_s
+        self._steered_s, own_s = monotonic_s, self._offset_s + self.correction_s
+        self._heard |= {k: (monotonic_s, own_s + offset_s) for k, offset_s in heard_s.items()}
+        offsets_s = [
+            theirs_s - own_s
+            for seen_s, theirs_s in self._heard.values()
+            if monotonic_s - seen_s < _REMEMBERED_S
+        ]
+        earliest_s, latest_s = _believable_range_s(offsets_s)
+        self.error_s, self.spread_s = (earliest_s + latest_s) / 2, latest_s - earliest_s
         self._falling_back = self.error_s < -(_CLOSE_S if self._falling_back else IN_STEP_S)
         # With one neighbour left in flight, there is no telling which of the two is wrong.
         if (self.error_s > _CLOSE_S or self._falling_back) and not (flying and len(offsets_s) < 2):

@@ -31,6 +31,7 @@ _DRAIN_S = 0.0125
 _ENOUGH_MEASUREMENTS = 1024
 _CHECK_S = 0.2
 _SAVE_S = 1.0
+_BEFORE_THE_PATH = (State.WAITING, State.ARMING, State.TAKING_OFF)
 
 
 class Job(Enum):
@@ -78,7 +79,7 @@ class Runtime:
         # Both would otherwise cost a round of the loop: the first call, and a full collection.
         closest_pair_m(settings.flock)
         gc.freeze()
-        self._started_s = self._due_s = self._last_round_s = time.monotonic()
+        self._started_s = self._due_s = time.monotonic()
 
     def run_round(self, *, stop: bool = False) -> tuple[Inputs, Outputs]:
         """Wait until the next round is due, and run it."""
@@ -146,13 +147,12 @@ class Runtime:
             self._devices.send(outputs.datagram)
 
     def _steer_clock(self, time_s: float, outputs: Outputs) -> None:
-        offsets_s = [
-            offset_s
+        offsets_s = {
+            neighbour: offset_s
             for neighbour, offset_s in outputs.clock_offsets_s.items()
             if neighbour in outputs.trusted
-        ]
-        self._clock.steer(time_s - self._last_round_s, offsets_s, flying=not self._waiting)
-        self._last_round_s = time_s
+        }
+        self._clock.steer(time_s, offsets_s, flying=outputs.state not in _BEFORE_THE_PATH)
 
     def _facts(self, time_s: float, vehicle: VehicleState, outputs: Outputs) -> preflight.Facts:
         installation, autopilot = self._installation, self.autopilot
@@ -174,6 +174,7 @@ class Runtime:
             listed_parameters=installation.parameters,
             setup_faults=[*(("fix", error) for error in installation.errors), *faults],
             clock_error_s=self._clock.error_s,
+            clock_spread_s=self._clock.spread_s,
             clock_correction_s=self._clock.correction_s,
             restart_objection=self._guard.objection,
             differing=self.agent.pilot.navigator.agreement.differing,

@@ -30,6 +30,10 @@ def check_clock(settings: VehicleSettings, facts: Facts) -> Iterator[Finding]:
         side = "behind" if error_s > 0 else "ahead of"
         cure = f"that is too far to correct, so {_SET_AGAIN}" if stuck else "it is being corrected"
         yield "wait", f"this clock is {abs(error_s):.1f} s {side} the fleet's; {cure}"
+    elif facts.clock_spread_s > 2 * IN_STEP_S:
+        # A drone may happen to be in the middle while the others are still on their way.
+        spread_s = facts.clock_spread_s
+        yield "wait", f"the fleet's clocks are still {spread_s:.1f} s apart; see the other drones"
     source = "the autopilot's" if facts.autopilot_clock else "this computer's own"
     moved = f", moved by {correction_s:+.1f} s to match the fleet" if correction_s else ""
     yield "pass", source + moved

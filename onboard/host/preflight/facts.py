@@ -49,6 +49,7 @@ class Facts(NamedTuple):
     """A device, port or file that cannot be opened."""
     clock_error_s: float = 0.0
     """The fleet's clock less ours."""
+    clock_spread_s: float = 0.0
     clock_correction_s: float = 0.0
     restart_objection: str | None = None
     differing: Sequence[str] = ()

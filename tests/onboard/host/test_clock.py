@@ -18,11 +18,11 @@ def clock_at(error_s):
 def settle(errors_s, lies=lambda listener: [], delay_s=0.03, duration_s=40, flying=False):
     """Each clock's error after steering by the others, and by what liars tell that listener."""
     clocks = [clock_at(error_s) for error_s in errors_s]
-    for _ in range(round(duration_s / ROUND_S)):
+    for number in range(round(duration_s / ROUND_S)):
         now_s = [clock.unix_s(0) for clock in clocks]
         for i, clock in enumerate(clocks):
             offsets_s = [other - delay_s - now_s[i] for j, other in enumerate(now_s) if j != i]
-            clock.steer(ROUND_S, offsets_s + lies(i), flying=flying)
+            clock.steer(number * ROUND_S, dict(enumerate(offsets_s + lies(i))), flying=flying)
     return [clock.unix_s(0) - UNIX_S for clock in clocks]
 
 
@@ -65,6 +65,15 @@ def test_a_liar_that_tells_each_drone_another_time_cannot_keep_them_apart():
     assert spread(after_s) < IN_STEP_S
 
 
+def test_neighbours_that_go_unheard_for_a_moment_are_not_taken_to_agree():
+    clock = clock_at(0)
+    clock.steer(0, {2: -3, 3: -3}, flying=False)
+    clock.steer(1, {}, flying=False)
+    assert clock.error_s == pytest.approx(-3)
+    clock.steer(10, {}, flying=False)
+    assert clock.error_s == 0
+
+
 def test_a_lone_neighbour_moves_a_clock_only_so_far_and_in_flight_not_at_all():
     assert settle([0], lambda _: [14]) == [MAX_CORRECTION_S]
     assert settle([0], lambda _: [14], flying=True) == [0]
@@ -78,8 +87,8 @@ def test_six_agents_with_clocks_8_s_apart_keep_hearing_each_other_and_aim_at_one
     def steer():
         for drone, clock in zip(fleet.drones, clocks, strict=True):
             if out := drone.out:
-                offsets_s = [s for k, s in out.clock_offsets_s.items() if k in out.trusted]
-                clock.steer(ROUND_S, offsets_s, flying=False)
+                offsets_s = {k: s for k, s in out.clock_offsets_s.items() if k in out.trusted}
+                clock.steer(fleet.time_s, offsets_s, flying=False)
                 heard.append(len(out.heard))
             drone.clock_error_s = clock.unix_s(0) - UNIX_S
 

@@ -126,6 +126,7 @@ def parameters(**values):
             {"clock_error_s": -3.0, "clock_correction_s": -10.0},
             "clock: wait: this clock is 3.0 s ahead of the fleet's; that is too far",
         ),
+        ({}, {"clock_spread_s": 3.0}, "clock: wait: the fleet's clocks are still 3.0 s apart"),
         ({}, {"differing": ["origin"]}, "settings: wait: origin differs"),
         ({"link": MESH}, {}, "link budget: fix: a fleet of 5 would use"),
         ({}, px4(system_id=7), "autopilot: fix: PX4's MAV_SYS_ID is 7"),
