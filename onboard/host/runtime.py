@@ -17,13 +17,11 @@ from onboard.host.clock import Clock
 from onboard.host.devices import Devices
 from onboard.host.flight_log import Header
 from onboard.host.identity import load_memory
-from onboard.host.installation import Installation, load_keys, load_vehicle
+from onboard.host.installation import Installation
 from onboard.host.restart import RestartGuard
 from onboard.link.cadence import Every
 from onboard.link.status import State
 from onboard.sensing.measurement import Measurement
-
-__all__ = ["Job", "Runtime", "load_keys", "load_vehicle"]
 
 # The sockets are emptied this often between rounds, so that a flood does not overflow them.
 _DRAIN_S = 0.0125
@@ -147,10 +145,12 @@ class Runtime:
             self._devices.send(outputs.datagram)
 
     def _steer_clock(self, time_s: float, outputs: Outputs) -> None:
+        # Those that joined in flight may be ghosts that have fooled the sensor, in any number.
+        voters = outputs.trusted - outputs.around.newcomers if outputs.around else frozenset()
         offsets_s = {
             neighbour: offset_s
             for neighbour, offset_s in outputs.clock_offsets_s.items()
-            if neighbour in outputs.trusted
+            if neighbour in voters
         }
         self._clock.steer(time_s, offsets_s, flying=outputs.state not in _BEFORE_THE_PATH)
 
