@@ -127,8 +127,8 @@ class Agent:
         now = Situation(time_s, unix_s, vehicle, own, around, inputs.cleared, inputs.stop)
         if self._flies:
             decision, state = self.pilot.fly(now), navigator.state
-            was_under_way = self._under_way and state is not State.WAITING
-            self._under_way = was_under_way or state is State.FLOCKING
+            landed = state is State.WAITING or vehicle.airborne is False
+            self._under_way = state is State.FLOCKING or (self._under_way and not landed)
         else:
             decision, state = self._stand_by(now)
 

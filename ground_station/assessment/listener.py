@@ -48,13 +48,24 @@ class Listener:
         return frozenset(k for k, at_s in self._forged_s.items() if time_s - at_s < _ALARM_S)
 
     def hear(
-        self, time_s: float, received: Iterable[frames.Frame], launched: Container[int] = ()
+        self,
+        time_s: float,
+        received: Iterable[frames.Frame],
+        launched: Container[int] = (),
+        unix_s: float | None = None,
     ) -> list[tuple[int, Ack]]:
         """Returns the acknowledgements among the frames, each with its sender."""
-        bundles = [*self._bundler.feed(received), *self._bundler.flush(None, self.keyring.keyless())]
+        bundles = [
+            *self._bundler.feed(received),
+            *self._bundler.flush(None, self.keyring.keyless()),
+        ]
+        # Commands need the station's clock to agree with the fleet's, so then proofs may too.
+        shared_unix_s = unix_s if self.keyring.operator_public else None
         acks: list[tuple[int, Ack]] = []
         for start in range(0, len(bundles), _BATCH):
-            admission = self._gate.admit(time_s, None, bundles[start : start + _BATCH], launched)
+            admission = self._gate.admit(
+                time_s, shared_unix_s, bundles[start : start + _BATCH], launched
+            )
             while self.keyring.handed_over:
                 self.identities.pop(self.keyring.handed_over.pop(), None)
             self._note_forgeries(time_s, admission)

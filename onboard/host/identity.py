@@ -26,6 +26,7 @@ class _Stored(BaseModel, defer_build=True):
     bindings: dict[SystemId, _StoredBinding] = {}
     trusted: tuple[SystemId, ...] = ()
     founders: tuple[SystemId, ...] = ()
+    operator: str | None = None
 
 
 def own_key_path(settings: VehicleSettings) -> Path:
@@ -67,7 +68,7 @@ def memory_from_json(data: object) -> Memory:
     """Raises `ValueError`."""
     stored = _Stored.model_validate(data)
     bindings = {identity: Binding(*fields) for identity, fields in stored.bindings.items()}
-    return Memory(stored.unix_s, bindings, stored.trusted, stored.founders)
+    return Memory(stored.unix_s, bindings, stored.trusted, stored.founders, stored.operator)
 
 
 def _memory_path(folder: Path, system_id: int) -> Path:

@@ -12,7 +12,9 @@ from itertools import zip_longest
 from fastcrc.crc16 import mcrf4xx
 from pymavlink.dialects.v20 import common as mavlink
 
+from onboard.link.extension import Kind, unpack_records
 from onboard.link.signing import SIGNATURE_BYTES, Signer, Verifier, is_signed_with
+from onboard.link.telemetry import MalformedError
 
 HEARTBEAT: int = mavlink.MAVLINK_MSG_ID_HEARTBEAT
 POSITION: int = mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT
@@ -91,7 +93,10 @@ class FrameReader:
         sound, faults = sound_frames(datagram, self.key)
         for fault in faults:
             self.dropped[fault] += 1
-        return self.without_replays(sound)
+        # A proof has a stamp of its own against replays. Were its frames checked one by one here,
+        # sending just one of them early would tear the real datagram apart.
+        proven = len({frame[0] for frame in sound}) == 1 and len(sound) > 1 and _is_proof(sound[-1])
+        return sound if proven else self.without_replays(sound)
 
     def without_replays(self, sound: list[Frame]) -> list[Frame]:
         if self._verifier is None:
@@ -162,6 +167,17 @@ def _fault(frame: bytes, fleet_key: bytes | None) -> str | None:
     if fleet_key and not frame[2]:
         return "unsigned"
     return "bad signature" if fleet_key and not is_signed_with(fleet_key, frame) else None
+
+
+def _is_proof(frame: Frame) -> bool:
+    _, message_id, payload, _ = frame
+    if message_id != EXTENSION:
+        return False
+    try:
+        records = list(unpack_records(payload, int.from_bytes(payload[:2], "little")))
+    except MalformedError:
+        return False
+    return bool(records) and records[-1][0] == Kind.PROOF
 
 
 def _frame_end(data: bytes, start: int) -> int:

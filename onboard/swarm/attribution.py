@@ -21,9 +21,10 @@ _AWAIT_DATAGRAM_S = 0.25
 _MOST_WAITING = 2048
 _DISPUTE_S = 2.0
 # An echo normally comes second. If that guess has not got an id trusted in this time, the
-# attacker may be jumping the queue, so the last copy is tried, and then each in turn.
+# attacker may be jumping the queue, so the other places are tried in turn. −1 is the last.
+_PLACES = (0, -1, 1, -2, 2, -3)
 _FIRST_GUESS_S = 6.0
-_LATER_GUESS_S = 15.0
+_LATER_GUESS_S = 12.0
 
 
 @dataclass(slots=True)
@@ -97,7 +98,9 @@ class Attribution:
         for sending, heard in copies.values():
             if sending.first is None:
                 place = self._guess(time_s, sending.bundle.sender, trusted)
-                genuine.append(_counted(sending, heard.pop(place)))
+                genuine.append(
+                    _counted(sending, heard.pop(min(max(place, -len(heard)), len(heard) - 1)))
+                )
             stray += heard
         # A source that sees no bytes cannot tell a forgery's signal from the real one.
         blind_to_forgery = time_s - self._untagged_s < _DISPUTE_S
@@ -106,14 +109,14 @@ class Attribution:
         )
 
     def _guess(self, time_s: float, identity: int, trusted: Container[int]) -> int:
-        """0 for the first copy, or -1 for the last."""
-        place, until_s = self._guesses.get(identity, (0, time_s + _FIRST_GUESS_S))
+        """The place of the original among the copies, in their order of arrival."""
+        turn, until_s = self._guesses.get(identity, (0, time_s + _FIRST_GUESS_S))
         if identity in trusted:
             until_s = time_s + _LATER_GUESS_S
         elif time_s > until_s:
-            place, until_s = -1 - place, time_s + _LATER_GUESS_S
-        self._guesses[identity] = place, until_s
-        return place
+            turn, until_s = (turn + 1) % len(_PLACES), time_s + _LATER_GUESS_S
+        self._guesses[identity] = turn, until_s
+        return _PLACES[turn]
 
     def _file(self, time_s: float, post: Post) -> None:
         admission, known = post.admission, self._known

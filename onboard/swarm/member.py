@@ -60,9 +60,13 @@ class Member:
         self._shares_clock = bool(keys.fleet or keys.operator)
         verifier = Verifier(keys.fleet, last_run_unix_s) if keys.fleet else None
         self.reader = FrameReader(verifier, dropped)
-        self.keyring = Keyring(
-            keys.operator, timing.silence_s, _enrolled_only(settings), memory.bindings
-        )
+        self._operator = keys.operator.hex() if keys.operator else None
+        # A new operator's key revokes whatever the old one enrolled.
+        same_operator = memory.operator == self._operator
+        bindings = {
+            k: b for k, b in memory.bindings.items() if same_operator or not b.enrolled_unix_s
+        }
+        self.keyring = Keyring(keys.operator, timing.silence_s, _enrolled_only(settings), bindings)
         self.neighbours = Neighbours(timing.silence_s, dropped)
         self.fram = Fram(own_id, timing.row_life_s, timing.relay_s)
         self.outbox = Outbox(settings, keys.fleet, keys.own)
@@ -80,12 +84,19 @@ class Member:
         self._unrestored: Memory | None = memory
         self._last_trusted: IdSet = NOBODY
         self._clock_offsets_s: dict[int, tuple[float, float]] = {}
+        self._under_way = self._was_restored = False
         self._reports_sent = 0
+
+    @property
+    def _in_flight(self) -> bool:
+        """This process has flocked since takeoff, or has resumed from one that had."""
+        return self._under_way or self._was_restored
 
     def memory(self, unix_s: float) -> Memory:
         bindings = self.keyring.bindings()
-        trusted, founders = self._last_trusted & bindings.keys(), self._surveyor.founders
-        return Memory(unix_s, bindings, tuple(sorted(trusted)), tuple(sorted(founders)))
+        trusted = tuple(sorted(self._last_trusted & bindings.keys()))
+        founders = tuple(sorted(self._surveyor.founders)) if self._in_flight else ()
+        return Memory(unix_s, bindings, trusted, founders, self._operator)
 
     def vet(
         self,
@@ -99,13 +110,15 @@ class Member:
         expelled: IdSet = NOBODY,
     ) -> Surroundings:
         self._restore(unix_s)
+        self._was_restored &= under_way or not self._under_way
+        self._under_way = under_way
         shared_unix_s = unix_s if self._shares_clock else None
         self.reader.set_clock(unix_s)
         priority = Priority(self.survey.trusted, self._nearest(own), self._surveyor.witnesses)
         post = self._receiver.receive(
             time_s, shared_unix_s, datagrams, self.outbox.recent, priority
         )
-        mail = self._read(time_s, unix_s, post, under_way)
+        mail = self._read(time_s, unix_s, post)
         hearing = self._hearing(time_s, post, mail, measurements, expelled)
         self._judge(
             time_s, self._surveyor.survey(time_s, own, hearing, under_way=under_way), expelled
@@ -143,7 +156,7 @@ class Member:
     def _restore(self, unix_s: float) -> None:
         memory, self._unrestored = self._unrestored, None
         if memory and memory.founders and 0 <= unix_s - memory.unix_s < _SAME_FLIGHT_S:
-            self._last_trusted = frozenset(memory.trusted)
+            self._last_trusted, self._was_restored = frozenset(memory.trusted), True
             self._surveyor.restore(self._last_trusted, frozenset(memory.founders))
 
     def _nearest(self, own: Motion | None) -> set[int]:
@@ -153,7 +166,7 @@ class Member:
             bound.sort(key=lambda identity: math.dist(here, tracks[identity].position_ned_m))
         return {*bound[:_NEAREST], self._settings.target.system_id or 0}
 
-    def _read(self, time_s: float, unix_s: float, post: Post, under_way: bool) -> Mail:
+    def _read(self, time_s: float, unix_s: float, post: Post) -> Mail:
         """Bring the neighbour table and the target up to date."""
         while self.keyring.handed_over:
             identity = self.keyring.handed_over.pop()
@@ -167,8 +180,7 @@ class Member:
             if proven and bundle.proof and delay_s < _PROMPT_S:
                 self._clock_offsets_s[bundle.sender] = time_s, bundle.proof.stamp.unix_s - unix_s
         # Positions under our own id show a second drone with that id, unless it is surely ours.
-        has_flown = under_way or bool(self._surveyor.founders)
-        is_ours = self._is_enrolled or (self._has_key and has_flown)
+        is_ours = self._is_enrolled or (self._has_key and self._in_flight)
         if not is_ours and any(bundle.packet is not None for bundle in post.as_us):
             self.neighbours.refuse(time_s, self._settings.system_id, Fit.CONFLICT)
         return self._inbox.sort(time_s, admission.parcels, admission.commands, self.survey.trusted)

@@ -27,3 +27,5 @@ class Memory(NamedTuple):
     """Bound ids that were trusted when they were last heard."""
     founders: tuple[int, ...] = ()
     """Those that took off with this drone. Empty if it was not flying."""
+    operator: str | None = None
+    """The public key, in hex, by which the bindings' enrolments were checked."""

@@ -5,16 +5,19 @@ import random
 
 import pytest
 
+from ground_station.assessment.listener import Listener
 from onboard.agent import Agent
 from onboard.host.identity import memory_from_json, memory_to_json
 from onboard.link import frames
 from onboard.link.beacon import BeaconWriter
 from onboard.link.enrolment import beacon_key
 from onboard.link.extension import Kind, pack_records, record
+from onboard.link.signing import Verifier
 from onboard.link.status import State, Trouble
 from onboard.link.tag import tag_of
 from onboard.link.telemetry import Fix
 from onboard.sensing.measurement import Measurement
+from onboard.settings.link import DEFAULT_TYPE
 from tests.fleet import (
     FLEET_KEY,
     FRAME,
@@ -304,3 +307,34 @@ def test_a_drone_heard_only_through_an_echo_is_not_blamed_if_others_hear_both():
     fleet.run(4, echo)
     assert 4 in fleet.first.out.trusted
     assert fleet.first.agent.survey.levels[-1] == 7
+
+
+def test_a_restart_on_the_ground_does_not_make_later_drones_newcomers():
+    fleet = Fleet(2, own=own_key).run(2)
+    restart(fleet.first, fleet)
+    fleet.drones.append(Drone(3, (0, 9, -15), None, own_key(3)))
+    around = fleet.run(2).engage().first.out.around
+    assert (around.trusted, around.newcomers) == ({2, 3}, set())
+
+
+def test_twins_raise_the_alarm_although_they_trust_their_neighbours():
+    fleet = Fleet(3, own=own_key).run(2)
+    fleet.drones.append(Drone(1, (0, 12, -15), None, own_key(1, b"twin")))
+    assert Trouble.DUPLICATE_ID in fleet.run(1).first.out.troubles
+
+
+def test_a_new_operators_key_revokes_the_old_enrolments():
+    fleet = flock(2, own=enrolled_key, link={"closed": True})
+    fleet.first.keys = fleet.first.keys._replace(operator=own_key(0).public.key)
+    restart(fleet.first, fleet)
+    assert not fleet.run(1).first.out.heard
+
+
+def test_one_frame_sent_early_does_not_tear_a_datagram_apart_at_the_station():
+    fleet, listener = flock(1), Listener(DEFAULT_TYPE)
+    reader = frames.FrameReader(Verifier(FLEET_KEY))
+    for _ in range(60):
+        real = fleet.run(0.05).first.out.datagram
+        stolen = frames.FrameReader().frames_in(real)[-1][3]
+        listener.hear(fleet.time_s, reader.read([stolen, real], UNIX_S + fleet.time_s))
+    assert listener.identities[1].fix_s == fleet.time_s
