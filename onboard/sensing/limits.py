@@ -1,6 +1,6 @@
 """The smallest fleet and lowest packet rate at which RSSI exposes a ghost with its own power."""
 
-SMALLEST_FLEET = 5
+SMALLEST_FLEET = 6
 LOWEST_PACKETS_PER_S = 4.0
 """Of each neighbour, as received."""
 LONGEST_GAP_S = 2.5

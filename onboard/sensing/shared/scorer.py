@@ -16,7 +16,7 @@ from onboard.sensing.scorers.uniqueness import LoneSay
 from onboard.sensing.shared.comparison import LIAR_SHARE, compare
 from onboard.sensing.shared.ledger import Comparison, Ids, Ledger, Mask
 from onboard.sensing.shared.logbook import OWN, PACKETS_PER_BLOCK, Logbook, Packet
-from onboard.sensing.shared.panel import Panel, Roll
+from onboard.sensing.shared.panel import ENOUGH_WITNESSES, Panel, Roll
 from onboard.sensing.shared.patterns import WINDOW_BLOCKS, Patterns, Window
 from onboard.sensing.shared.strangers import credit_among_strangers
 from onboard.sensing.shared.verdict import Docket, Judge
@@ -31,6 +31,8 @@ _MOST_CELLS = 80_000
 
 _LEAST_BLOCKS, _LEAST_AMONG_STRANGERS = 3, 5
 """An identity must be measured in this many blocks before it can be told from another."""
+_FEWEST_TO_HOLD_BACK = 3
+"""Witnesses of a pair that was there from the start."""
 _ERRATIC = 1.6
 """Times the usual scatter. Beyond it, an identity's packets come from more than one radio."""
 
@@ -179,13 +181,15 @@ class SharedScorer:
         self._ledger.enter(time_s, self._block_s, pairs, found, may_part)
 
         is_erratic = _is_erratic(window, is_reference)
-        is_steady = has_history & ~is_erratic & (self._last_s[ids] > time_s - self._block_s)
+        has_left = self._last_s[ids] <= time_s - self._block_s
+        is_steady = has_history & ~is_erratic & ~has_left
         return Docket(
             ids,
             is_vetted,
             is_early,
             np.array([identity in roll.disputed for identity in ids.tolist()]),
             has_history,
+            has_left,
             is_erratic,
             self._must_differ(time_s, ids),
             may_accuse=panel.is_vetted,
@@ -225,8 +229,13 @@ class SharedScorer:
         is_elder = is_current & (first_s <= first_s[:, None] + self._block_s)
         must_differ: Mask = self._is_vetted[ids] | is_elder
         np.fill_diagonal(must_differ, False)
+        # A small fleet has too few witnesses to tell close neighbours apart, and must still fly.
+        witnesses, is_early = self._ledger.witnesses[np.ix_(ids, ids)], self._is_early[ids]
+        if len(self.panel.witnesses) <= ENOUGH_WITNESSES:
+            is_thin = witnesses < _FEWEST_TO_HOLD_BACK
+            must_differ &= ~(is_thin & is_early & is_early[:, None])
         if self.panel.lone_say is LoneSay.ALL:
-            must_differ &= self._ledger.witnesses[np.ix_(ids, ids)] > 0
+            must_differ &= witnesses > 0
         return must_differ
 
 

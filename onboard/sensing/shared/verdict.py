@@ -29,6 +29,7 @@ class Docket(NamedTuple):
     is_early: Mask
     is_disputed: Mask
     has_history: Mask
+    has_left: Mask
     is_erratic: Mask
     must_differ: Mask
     """`[i, j]`: identity `i` is not cleared until it has been told apart from `j`."""
@@ -96,18 +97,25 @@ def _blame(ledger: Ledger, docket: Docket) -> Floats:
     prior = np.where(is_known & is_known[:, None], _KNOWN_PRIOR, _STRANGER_PRIOR)
     odds = np.exp(np.minimum(ledger.alike[cells] + prior, 30), dtype=np.float32)
     np.fill_diagonal(odds, 0)
-    # A ghost has one radio. Where it resembles two that differ, the better match takes the blame,
-    # so liars cannot frame a drone while the true source is on the air. Another stranger is a
-    # rival only while a vetted drone is silent, since it may be standing in for that one.
-    rivals = ledger.parted[cells] * np.where(docket.is_disputed, _ECHOED_RIVAL, _RIVAL)
+    # A ghost has one radio. Where it resembles two, the better match takes the blame, so liars
+    # cannot frame a drone while the true source is on the air. Two vetted drones are two radios,
+    # however alike they look for now. A stranger is a rival only while a vetted drone is silent,
+    # since it may be standing in for that one.
+    differ = ledger.parted[cells] | docket.is_vetted & docket.is_vetted[:, None]
+    np.fill_diagonal(differ, False)
+    rivals = differ * np.where(docket.is_disputed, _ECHOED_RIVAL, _RIVAL)
     rivals *= is_known | (not docket.all_present)
     blame: Floats = odds / (1 + odds + rivals @ (odds * (odds > 1)))
-    # One short-lived ghost may leave its source in doubt, but ghosts come in broods. So a radio is
-    # the likelier source, the more strangers it already accounts for.
+    # One ghost may leave its source in doubt, but ghosts come in broods. So of two rivals, the one
+    # that accounts for more strangers is the likelier source. Strangers that left too soon for a
+    # verdict also raise the odds that there is a source at all.
     for _ in range(_POOLINGS if docket.all_present else 0):
-        brood = 1 + (blame @ ~is_known * is_known)[:, None]
-        pooled = odds * np.where(is_known, 1, brood)
-        blame = pooled / (1 + pooled + rivals @ pooled)
+        brood, departed = (
+            np.where(is_known, 1, 1 + (blame @ strangers * is_known)[:, None])
+            for strangers in (~is_known, ~is_known & docket.has_left)
+        )
+        pooled = odds * brood
+        blame = pooled / (brood / departed + pooled + rivals @ pooled)
     return blame
 
 
