@@ -1,7 +1,7 @@
 """The smallest fleet and lowest packet rate at which RSSI exposes a ghost with its own power."""
 
 SMALLEST_FLEET = 6
-LOWEST_PACKETS_PER_S = 4.0
+LOWEST_PACKETS_PER_S = 5.0
 """Of each neighbour, as received."""
 LONGEST_GAP_S = 2.5
 """After a longer silence, one receiver's scorers start afresh on that sender."""
