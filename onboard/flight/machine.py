@@ -166,7 +166,7 @@ class Machine:
         return request
 
     def _tidy(self, time_s: float, mode: int | None, events: Set[Event]) -> Request | None:
-        """Put a disarmed vehicle that an earlier flight has left in its mode into one for arming."""
+        """Take a disarmed vehicle out of the mode that its last flight left it in."""
         just_landed = self.cause is Event.DISARMED and time_s - self._entered_s < _GIVE_UP_S
         at_rest = self.state is State.WAITING and Event.DISARMED in events
         ours = just_landed or self._launches
