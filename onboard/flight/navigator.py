@@ -5,6 +5,7 @@ from collections import Counter
 
 from onboard.base.geo import ZERO, Motion, Vector
 from onboard.flight.agreement import Agreement
+from onboard.flight.answering import Answering
 from onboard.flight.catchup import CatchUp
 from onboard.flight.homing import Homing
 from onboard.flight.machine import Event
@@ -13,7 +14,7 @@ from onboard.flight.orders import Orders, Standing
 from onboard.flight.situation import Situation
 from onboard.flight.vehicle import Request
 from onboard.link.cadence import Every
-from onboard.link.commands import Ack, Command, Result, Verb, encode_ack
+from onboard.link.commands import Ack, Command, Result, Verb
 from onboard.link.idset import IdSet
 from onboard.link.reasons import Answer, Reason
 from onboard.link.status import State, Trouble
@@ -38,6 +39,7 @@ class Navigator:
         self._mission = Mission(settings, self._orders)
         self._catch_up = CatchUp(settings, self._orders, dropped)
         self._homing = Homing(settings)
+        self._answering = Answering()
         self._replan = Every(_REPLAN_S, 1 / settings.rate_hz)
         self._detour: Point | None = None
         self._announcement: list[bytes] = []
@@ -146,15 +148,15 @@ class Navigator:
 
     def _obey(self, now: Situation, troubles: Trouble) -> list[bytes]:
         """Act on the operator's commands. Returns the acknowledgements."""
-        acks = []
+        acks: dict[int, Ack] = {}
         for command in now.around.commands:
-            answer = self._answer(command, now, troubles)
-            if answer is not None:
-                if answer.result is Result.EXPIRED and answer.reason.is_final:
-                    self._dropped["expired command"] += 1
-                acks.append(encode_ack(Ack(command.issued_unix_us, answer.result, *answer)))
-        # Several copies of one command may arrive in a round.
-        return list(dict.fromkeys(acks))
+            stamp_us, answer = command.issued_unix_us, self._answer(command, now, troubles)
+            if answer is None:
+                continue
+            if answer.result is Result.EXPIRED and answer.reason.is_final:
+                self._dropped["expired command"] += 1
+            acks[stamp_us] = Ack(stamp_us, answer.result, *answer)
+        return self._answering.within_allowance(now.time_s, acks.values())
 
     def _answer(self, command: Command, now: Situation, troubles: Trouble) -> Answer | None:
         orders = self._orders

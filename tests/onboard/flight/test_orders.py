@@ -3,7 +3,7 @@ import pytest
 from onboard.flight.vehicle import Mode, Request
 from onboard.link.commands import Result, Verb
 from onboard.link.status import State
-from tests.fleet import FLEET_KEY, Drone, Fleet
+from tests.fleet import FLEET_KEY, Drone, Fleet, Voice
 
 OPERATED = {"key": FLEET_KEY, "mission": {"start": "operator", "takeoff": True}}
 
@@ -117,3 +117,13 @@ def test_orders_taken_on_a_wrong_clock_are_forgotten_when_gnss_sets_it():
     fleet.command(Verb.START, age_s=-86_400)
     assert fleet.run(5).first.out.state is State.FLOCKING
     assert fleet.first.position == pytest.approx((0, 0, -15), abs=0.1)
+
+
+def test_recordings_replayed_in_every_round_draw_one_refusal_a_second():
+    fleet = Fleet(**OPERATED).run(1)
+    recordings = [fleet.command(Verb.HOLD, age_s=100 + k) for k in range(2)]
+    voice = Voice(fleet, 9)
+    fleet.first.acks.clear()
+    fleet.run(3, lambda: voice.say((30, 0, -15), records=recordings))
+    assert fleet.first.acks == [Result.EXPIRED] * 3
+    assert fleet.first.agent.dropped["expired command"] > 100
