@@ -13,13 +13,18 @@ origin:                           # CHANGE: `crowdvet check` prints where the dr
 autopilot:
   url: serial:///dev/ttyAMA0:921600   # CHANGE; PX4 SITL is udpin://127.0.0.1:14540
   pilot: true                     # somebody is holding a transmitter
+  # params_file: px4.params       # `crowdvet check --set-params` sets them
 
 link:
   # CHANGE to this drone's address on the mesh, and those of the others and the ground station.
   # Wi-Fi retries unicast packets; broadcast ones it sends once.
   listen: 127.0.0.1:14601
   peers: [127.0.0.1:14600, 127.0.0.1:14602, 127.0.0.1:14603]
-  # A telemetry radio instead of the two lines above:
+  # With the crowdvet-radio service (docs/guides/hardware.md), instead of the two lines above:
+  # listen: 10.77.0.1:14600
+  # broadcast: 10.77.0.255
+  # capacity_bps: 12000000
+  # Or a telemetry radio:
   # serial: /dev/ttyUSB0
   # baud: 57600
   # profile: low_rate
