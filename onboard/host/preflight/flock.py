@@ -11,6 +11,7 @@ from onboard.settings import VehicleSettings
 # Measured on PX4: 1 flies well and 3 does not.
 _MAX_K_REF = 1.5
 _RETURN_STEP_M = 3.0
+_RETURN_ON_OFFBOARD_LOSS = 3
 
 
 def gain_problems(settings: VehicleSettings) -> Iterator[str]:
@@ -77,6 +78,12 @@ def _fit_to_accuracy(settings: VehicleSettings, accuracy_m: float) -> Iterator[F
 
 def check_return_height(settings: VehicleSettings, facts: Facts) -> Iterator[Finding]:
     """Only warnings: a hacked drone could claim anybody's height, to keep it on the ground."""
+    if facts.parameters.get("COM_OBL_RC_ACT") == _RETURN_ON_OFFBOARD_LOSS:
+        yield (
+            "warn",
+            "with COM_OBL_RC_ACT 3, a drone whose process dies climbs unheard into those that "
+            "pass above it; use 5 (hold)",
+        )
     own_m = facts.vehicle.return_height_m
     if own_m is None:
         yield "warn", "PX4 has not told its RTL_RETURN_ALT"

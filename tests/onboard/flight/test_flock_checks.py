@@ -13,8 +13,12 @@ from tests.fleet import settings_for
 SHIPPED = yaml.safe_load((files("crowdvet_config") / "vehicle.yaml").read_text())
 
 
-def first_finding(check, sections, others=None, **vehicle):
-    facts = SimpleNamespace(vehicle=VehicleState(**vehicle), return_heights_m=others or {})
+def first_finding(check, sections, others=None, action=5, **vehicle):
+    facts = SimpleNamespace(
+        vehicle=VehicleState(**vehicle),
+        return_heights_m=others or {},
+        parameters={"COM_OBL_RC_ACT": action},
+    )
     return ": ".join(next(check(settings_for(**sections), facts)))
 
 
@@ -39,3 +43,7 @@ def test_the_spacing_must_suit_the_receiver_and_the_fence(sections, accuracy_m, 
 )
 def test_return_heights_must_differ_and_clear_the_flock(own_m, expected):
     assert expected in first_finding(check_return_height, {}, {2: 30}, return_height_m=own_m)
+
+
+def test_a_drone_must_not_return_by_itself_when_its_process_dies():
+    assert "climbs unheard" in first_finding(check_return_height, {}, action=3, return_height_m=34)
