@@ -36,7 +36,7 @@ _REMEMBERED_S = 3600.0
 _STOPPING_S = 0.8
 # A drone takes its transmitter for dead when over this share of its neighbours do not hear it.
 _UNHEARD_SHARE = 2 / 3
-# Claims that are not a neighbour's own are keyed past the system ids.
+# Claims that are not a neighbour's own are keyed past the system ids. See `Claims.motions`.
 _RIVAL_KEY = SYSTEM_IDS
 _TARGET_KEY = 2 * SYSTEM_IDS
 
@@ -146,9 +146,10 @@ class Lookout:
 
     def _is_passive(self, identity: int, around: Surroundings) -> bool:
         """It gives way to nobody, because PX4 or a pilot flies it or because it cannot hear."""
+        if condition := self.conditions.get(identity):
+            return condition.cut_off or not condition.offboard
         heartbeat = around.heartbeats.get(identity)
-        released = heartbeat is not None and heartbeat.custom_mode != Mode.OFFBOARD
-        return released or (identity in self.conditions and self.conditions[identity].cut_off)
+        return heartbeat is not None and heartbeat.custom_mode != Mode.OFFBOARD
 
     def _read_conditions(self, around: Surroundings) -> None:
         for sender, body in around.records.get(Kind.CONDITION, ()):

@@ -19,8 +19,9 @@ from onboard.link.status import State, Trouble
 from onboard.settings import VehicleSettings
 
 _CONDITION_S = 1.0
-# Bad news, and the end of it, must get through a lossy link at once.
 _BAD_CONDITION_S = 0.2
+# A change goes out in every round for this long, to get through a lossy link at once.
+_NEWS_S = 0.4
 
 
 class Decision(NamedTuple):
@@ -41,7 +42,7 @@ class Pilot:
         self._steering = Steering(settings)
         self._routine = Every(_CONDITION_S, 1 / settings.rate_hz)
         self._urgent = Every(_BAD_CONDITION_S, 1 / settings.rate_hz)
-        self._bad_s = -math.inf
+        self._news, self._news_s = (Quality.GOOD, False, False), -math.inf
         self._trusted = NOBODY
 
     @property
@@ -86,7 +87,9 @@ class Pilot:
         return Decision(setpoint, request, troubles, goal, records)
 
     def _announce(self, time_s: float, condition: Condition) -> list[bytes]:
-        if condition.quality is not Quality.GOOD or condition.cut_off:
-            self._bad_s = time_s
-        cadence = self._urgent if time_s - self._bad_s < _CONDITION_S else self._routine
-        return [encode_condition(condition)] if cadence.due(time_s) else []
+        news = (condition.quality, condition.cut_off, condition.offboard)
+        if news != self._news:
+            self._news, self._news_s = news, time_s
+        bad = condition.quality is not Quality.GOOD or condition.cut_off
+        due = (self._urgent if bad else self._routine).due(time_s)
+        return [encode_condition(condition)] if due or time_s - self._news_s < _NEWS_S else []

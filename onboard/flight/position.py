@@ -46,6 +46,7 @@ def condition_of(vehicle: VehicleState, own: Motion | None, estimate: Motion | N
         vehicle.vertical_accuracy_m,
         vehicle.return_height_m,
         reset_m[:2],
+        offboard=vehicle.offboard,
     )
 
 

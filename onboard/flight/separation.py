@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from onboard.base.geo import ZERO, Vector, capped, moved
+from onboard.base.schema import SYSTEM_IDS
 from onboard.flight.spacing import VERTICAL_WORTH
 from onboard.settings.flight import FlockSettings
 
@@ -44,7 +45,10 @@ class Claims(NamedTuple):
     """Everything that claims to be in the air."""
 
     motions: Mapping[int, tuple[Vector, Vector]]
-    """Each claim's offset from this drone, and its velocity."""
+    """Each claim's offset from this drone, and its velocity.
+
+    The key is the system id, or `SYSTEM_IDS` more than that for a second position under one id.
+    """
     trusted: Container[int] = ()
     bodies: Container[int] = ()
     """Known to be real: trusted now, long trusted earlier, or on the roster."""
@@ -112,6 +116,9 @@ def _payer(flock: FlockSettings, key: int, claims: Claims) -> tuple[int, Allowan
         return _UNVETTED_KEY, UNVETTED
     if key in claims.newcomers:
         return _NEWCOMERS_KEY, NEWCOMERS
+    if SYSTEM_IDS <= key < 2 * SYSTEM_IDS:
+        # Otherwise a liar without a key could double its budget by claiming two places.
+        key -= SYSTEM_IDS
     if key in claims.rejected:
         # It has lost its Reynolds term, so it can be given that much more within the same bound.
         return key, Allowance(BODY.burst_m, BODY.sustained_mps + flock.max_push_mps)

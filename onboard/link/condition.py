@@ -8,7 +8,7 @@ from typing import NamedTuple
 from onboard.link.extension import Kind, fields, record
 from onboard.link.telemetry import MalformedError
 
-_CONDITION = struct.Struct("<BBBHHHhh?")
+_CONDITION = struct.Struct("<BBBHHHhh??")
 _UNKNOWN_BYTE, _UNKNOWN_WORD = 0xFF, 0xFFFF
 _LONGEST_RESET_DM = 0x7FFF
 
@@ -38,6 +38,8 @@ class Condition(NamedTuple):
     """After an estimator reset: where PX4 now puts the drone, from the position that it sends."""
     cut_off: bool = False
     """It has lost its flock, so it is about to stop and may give way to nobody."""
+    offboard: bool = True
+    """The heartbeat says so too, but a change of mode must not wait a second for a lost one."""
 
 
 def encode_condition(condition: Condition) -> bytes:
@@ -53,13 +55,14 @@ def encode_condition(condition: Condition) -> bytes:
             for step_m in condition.reset_ne_m
         ),
         condition.cut_off,
+        condition.offboard,
     )
     return record(Kind.CONDITION, body)
 
 
 def decode_condition(body: bytes) -> Condition:
-    quality, fix_type, satellites, across_cm, up_cm, return_dm, *reset_dm, cut_off = fields(
-        _CONDITION, body
+    quality, fix_type, satellites, across_cm, up_cm, return_dm, *reset_dm, cut_off, offboard = (
+        fields(_CONDITION, body)
     )
     if quality > max(Quality):
         raise MalformedError("unknown position quality")
@@ -72,6 +75,7 @@ def decode_condition(body: bytes) -> Condition:
         None if return_dm == _UNKNOWN_WORD else return_dm / 10,
         (reset_dm[0] / 10, reset_dm[1] / 10),
         bool(cut_off),
+        bool(offboard),
     )
 
 

@@ -77,3 +77,13 @@ def test_a_wall_of_ghosts_does_not_stop_a_drone():
     }
     fleet.run(20, lambda: [ghost.say(place) for ghost, place in wall.items()])
     assert fleet.first.position[0] == pytest.approx(41, abs=1)
+
+
+def test_two_positions_under_one_id_share_its_budget():
+    def dodged_m(*keys):
+        separation, flock = Separation(1, 0.05), settings_for().flock
+        claims = Claims(dict.fromkeys(keys, ((1, 0, 0), (-4, 0, 0))), bodies=keys)
+        dodges = [separation.apply(0.05 * k, flock, ZERO, ZERO, claims) for k in range(200)]
+        return 0.05 * sum(math.hypot(*dodge) for dodge in dodges)
+
+    assert dodged_m(2, 256 + 2) == pytest.approx(dodged_m(2), rel=0.05)
