@@ -37,5 +37,4 @@ class Able:
         away_m = np.linalg.norm(truth.positions_ned_m - truth.target.position_ned_m, axis=1)
         self._due_s[away_m <= self._range_m] = -np.inf
         self._due_s[cut_off] = time_s + _RESTART_S + away_m[cut_off] / self._gain_mps
-        excused = np.isin(np.arange(len(away_m)) + 1, list(truth.excused))
-        return ~self._lost & ~excused & (time_s > self._due_s)
+        return ~self._lost & (time_s > self._due_s)

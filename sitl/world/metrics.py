@@ -112,7 +112,12 @@ class Metrics:
             centroid = truth.positions_ned_m[drones].mean(axis=0)
             return math.dist(centroid, truth.target.position_ned_m)
 
+        honest = honest & ~np.isin(np.arange(len(honest)) + 1, list(truth.excused))
         able = honest & self._able.update(truth)
+        if not honest.any():
+            # The operator has sent them all somewhere else than the target, such as home.
+            self.error_m, self._on_target_s = 0.0, truth.time_s
+            return
         # When all are hit, as by a dead link, all count: the flock really is that far off.
         self.error_m = error_m(able if able.any() else honest)
         if truth.time_s >= self._judged_from_s:
