@@ -4,9 +4,12 @@ import json
 from contextlib import closing
 
 from crowdvet.cli import main
+from onboard.base.geo import ZERO, Origin
 from onboard.flight.vehicle import Mode, Request
 from onboard.link.readiness import Readiness, Start
 from sitl.realtime.processes import loopback_socket
+from sitl.realtime.standin import StandIn
+from tests.fleet import ORIGIN
 from tests.onboard.host.rig import Cable
 from tests.waiting import eventually
 
@@ -94,3 +97,13 @@ def test_a_parameter_that_px4_lacks_fails_and_a_renamed_one_is_found(bench, caps
     assert status == 1
     (problem,) = rows["PX4 failsafes"]["problems"]
     assert problem.startswith("this PX4 has no COM_RCL_EXCEPT")
+
+
+def test_the_service_follows_px4_through_a_reboot_to_its_corrected_id(bench):
+    port = bench.folder / "ttyACM0"
+    with closing(StandIn(7, Origin(**ORIGIN), ZERO)) as before, closing(Cable(port, before.port)):
+        bench.start("--service", autopilot={"url": f"serial://{port}:921600", "pilot": False})
+        bench.until_told("MAV_SYS_ID is 7")
+    with closing(Cable(port, bench.vehicle.standin.port)):
+        bench.until_logged("taking off")
+    assert not before.model.armed
