@@ -39,7 +39,7 @@ class Reynolds(Controller):
         return moved(fed, moved(target.position_ned_m, position_ned_m, -1), self.flock.k_ref)
 
     def _beyond_the_limit(self, view: View) -> Vector:
-        """The part of the pull on the flock's centre that is faster than a drone may fly.
+        """The part of the pull on this drone's group that is faster than a drone may fly.
 
         Far from the target, the speed limit would scale the pushes down with the pull, and the
         flock would close up. Taking the same amount off every drone keeps its shape instead.
@@ -49,11 +49,16 @@ class Reynolds(Controller):
         share = min(2 * (math.dist(here[:2], view.target.position_ned_m[:2]) / range_m - 1), 1)
         if share <= 0:
             return ZERO
-        others = [body.position_ned_m for body in view.neighbours if body.id not in view.newcomers]
-        width_m = 1.5 * closest_pair_m(self.flock) * math.sqrt(len(others) + 1)
-        group = [here, *(there for there in others if math.dist(here, there) < width_m)]
-        north_m, east_m, down_m = map(median, zip(*group, strict=True))
-        pull = (*self._pull((north_m, east_m, down_m), view.target)[:2], 0.0)
+        founders = [body for body in view.neighbours if body.id not in view.newcomers]
+        width_m = 1.5 * closest_pair_m(self.flock) * math.sqrt(len(founders) + 1)
+        group = [body for body in founders if math.dist(here, body.position_ned_m) < width_m]
+        places = (body.position_ned_m for body in (view.own, *group))
+        north_m, east_m, down_m = map(median, zip(*places, strict=True))
+        # A whole flock pushes hard even from afar, and must not hold a straggler back.
+        others = [b for b in view.neighbours if math.dist(here, b.position_ned_m) >= width_m]
+        from_afar = joint_push(self.flock, view.own, others, view.newcomers)
+        north, east, _ = moved(self._pull((north_m, east_m, down_m), view.target), from_afar, 1)
+        pull = (north, east, 0.0)
         return moved(ZERO, moved(pull, capped(pull, self._speed_mps), -1), share)
 
 

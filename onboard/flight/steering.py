@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Container
+from functools import cache
 from typing import NamedTuple
 
 from onboard.base.geo import ZERO, Motion, Vector, moved
@@ -30,6 +31,8 @@ _TURNING_S = 1.5
 _HANDING_OVER = (State.PARKING, State.RETURNING, State.LANDING)
 _PATH_ID = 254
 _LEVEL_M = 0.5
+# In separations. From further off, a silent drone would only push the flock off its target.
+_SILENT_REACH = 4.0
 # In layers below the flock. A drone that is losing its position passes those that are cut off.
 _FAILING_DEPTH, _CUT_OFF_DEPTH, _RESET_DEPTH = 2.0, 1.0, 0.5
 # An estimator reset over this share of the separation may have put a drone in another's place.
@@ -185,7 +188,8 @@ class Steering:
         # Newcomers have one push between them. While any is heard, the law gives it to those.
         silent = [body for body in silent if not (view.newcomers and body.id in newcomers)]
         target = [Body(view.target.id, *traffic.target)] if traffic.target else []
-        room = joint_push(flock, view.own, silent + target, newcomers)
+        room = joint_push(_nearby_only(flock), view.own, silent, newcomers)
+        room = moved(room, joint_push(flock, view.own, target), 1)
         return moved(self.law.velocity(view, flock), room, 1)
 
     def _keep_place(self, own: Motion, goal: Motion) -> Vector:
@@ -240,6 +244,11 @@ class Steering:
             lowest_m = max(layers.passing_down_m(flock, own, group), highest_m)
             wanted = layers.no_lower_than(wanted, own, lowest_m)
         return wanted
+
+
+@cache
+def _nearby_only(flock: FlockSettings) -> FlockSettings:
+    return flock.model_copy(update={"reach_m": flock.reach_m or _SILENT_REACH * flock.separation_m})
 
 
 def _depth(flock: FlockSettings, traffic: Traffic, condition: Condition) -> float:

@@ -81,3 +81,15 @@ def test_the_local_frame_works_across_the_date_line():
     frame = LocalFrame(Origin(latitude_deg=60, longitude_deg=179.9999, altitude_m=10))
     assert frame.to_ned(60.001, -179.9999, 25) == pytest.approx((111.19, 11.12, -15), abs=0.01)
     assert frame.to_global((111.195, 11.1195, -15)) == pytest.approx((60.001, -179.9999, 25))
+
+
+def test_a_flock_ahead_does_not_hold_a_straggler_back():
+    flock = [((40, 3 * k - 18, 0), (2, 0, 0)) for k in range(12)]
+    velocity = reynolds(FlockSettings(k_avoid=6), (40, 0, 0), (2, 0, 0), (2, 0, 0), flock)
+    assert math.hypot(*velocity) >= LimitSettings().speed_mps - 1e-9
+
+
+def test_far_from_the_target_the_pushes_within_a_flock_keep_their_strength():
+    _, east, _ = velocity = reynolds(FlockSettings(), (60, 0, 0), ZERO, ZERO, [((0, 2, 0), ZERO)])
+    assert math.hypot(*velocity) < 5
+    assert east < -0.5
