@@ -110,3 +110,15 @@ def test_a_fleet_that_gives_no_true_state_is_refused_at_the_start(monkeypatch):
     scenario = load_scenario("px4", ["drones=2"])
     with pytest.raises(RunError, match="does not stream SIH's true state"):
         fly_live(scenario, 0, "crowd", None, LiveOptions("standin"), lambda *_: pytest.fail("ran"))
+
+
+@pytest.mark.parametrize("autopilot", ["standin", px4_case("px4")])
+def test_a_killed_process_and_a_lost_fix_are_survived(autopilot, tmp_path, capsys):
+    faults = "[{kind: process, at_s: 1, drones: [1]}, {kind: gnss, at_s: 2, drones: [2]}]"
+    options = [*SMALL, "--set=attack.spawners=0", "--set=duration_s=9", f"--set=faults={faults}"]
+    assert (
+        main(["sim", "px4", "--autopilot", autopilot, *options, "--json", f"--out={tmp_path}"]) == 0
+    )
+    assert json.loads(capsys.readouterr().out)["honest_gap_m"] > 1.5
+    assert "ended" not in (tmp_path / "logs" / "drone-1.log").read_text()
+    assert "released (failsafe)" in (tmp_path / "logs" / "drone-2.log").read_text()
