@@ -89,8 +89,10 @@ class Examiner:
 
     def examine(self, now: Round, ballots: Ballots) -> Findings:
         heard_ids = frozenset(now.ids)
-        # Only founders keep their trust through silence, or one radio could collect trusted ids.
-        for identity in self._newcomers - heard_ids:
+        # Only founders in flight keep their trust through silence, or one radio could collect
+        # trusted ids one at a time.
+        must_stay = self._newcomers if self.founders.in_flight else self._trusted
+        for identity in must_stay - heard_ids if self._bounds_newcomers else ():
             self.forget(identity)
         heard = self.scoring.identify(now.measurements, now.ids)
         crowd, signals = self._consult_crowd(now, heard_ids, heard)

@@ -114,7 +114,8 @@ class Surveyor:
 
     def _others_flying(self) -> bool:
         """Heartbeats come once a second. Until the first, it is safer to assume so."""
-        heartbeats = self._neighbours.heartbeats.values()
+        tracks = self._neighbours.tracks
+        heartbeats = [each for k, each in self._neighbours.heartbeats.items() if k in tracks]
         flying = sum(each.armed and each.custom_mode == _OFFBOARD for each in heartbeats)
         return 2 * flying >= len(heartbeats)
 

@@ -28,6 +28,10 @@ class Founders:
         self._under_way_s: float | None = None
         self._is_closed = False
 
+    @property
+    def in_flight(self) -> bool:
+        return self._is_closed or self._under_way_s is not None
+
     def restore(self, ids: Ids) -> None:
         self.ids, self._is_closed = ids, bool(ids)
 
@@ -38,6 +42,11 @@ class Founders:
     def update(
         self, time_s: float, heard: Ids, trusted: Ids, *, under_way: bool, others_flying: bool
     ) -> None:
+        if self._under_way_s is not None and not under_way:
+            # It has landed, and whoever takes off with it next is a founder of that flight.
+            self._under_way_s, self._is_closed, self.came_late = None, False, False
+        if under_way and self._under_way_s is None:
+            self._under_way_s = time_s
         if self._is_closed:
             return
         for identity in heard.difference(self._first_heard_s):
@@ -46,8 +55,6 @@ class Founders:
             self._company_s = time_s
         if self._company_s is not None and time_s < self._company_s + _FIRST_COMPANY_S:
             self.came_late = others_flying
-        if under_way and self._under_way_s is None:
-            self._under_way_s = time_s
         if self._under_way_s is None:
             # On the ground the list follows the verdicts, so ids cannot be collected one by one.
             self.ids = trusted

@@ -27,6 +27,7 @@ RECORDS_PER_ROUND = 2
 _MOST_RECORDS_READ = 32
 """From one witness, between two looks at the patterns."""
 # One look at the patterns weighs at most this many pairs times receivers. The rest take turns.
+# While every identity is vetted, a quarter of it will do.
 _MOST_CELLS = 80_000
 
 _LEAST_BLOCKS, _LEAST_AMONG_STRANGERS = 3, 5
@@ -199,7 +200,7 @@ class SharedScorer:
     def _pairs_due(self, time_s: float, ids: Ids, receivers: int) -> tuple[Ids, Ids]:
         """Rows of `ids`. If there are too many, a stranger and a vetted identity come first."""
         first, second = np.triu_indices(len(ids), 1)
-        most = _MOST_CELLS // receivers
+        most = _MOST_CELLS // receivers // (4 if self._is_vetted[ids].all() else 1)
         if len(first) <= most:
             return first, second
         one, other = ids[first], ids[second]

@@ -11,6 +11,8 @@ from onboard.sensing.shared.ledger import Ids, Ledger, Mask
 
 # Prior log-odds that two identities are one radio: if one has just turned up, and if neither has.
 _STRANGER_PRIOR, _KNOWN_PRIOR = -2.5, -9.0
+# A spawner that drops its own id leaves its nearest honest neighbour as its ghosts' best match.
+_PRIOR_IF_ONE_IS_SILENT = -8.0
 # Liars can improve an honest drone's match, so a rival suspect counts this many times over. An
 # echoed one may match only because the spawner is echoing it.
 _RIVAL, _ECHOED_RIVAL = np.float32(6), np.float32(0.003)
@@ -95,6 +97,8 @@ def _blame(ledger: Ledger, docket: Docket) -> Floats:
     """`[i, j]` is the probability that identity `j` is sent from the radio of identity `i`."""
     cells, is_known = np.ix_(docket.ids, docket.ids), docket.is_vetted | docket.is_early
     prior = np.where(is_known & is_known[:, None], _KNOWN_PRIOR, _STRANGER_PRIOR)
+    if not docket.all_present:
+        prior = np.minimum(prior, np.where(is_known[:, None], _PRIOR_IF_ONE_IS_SILENT, 0))
     odds = np.exp(np.minimum(ledger.alike[cells] + prior, 30), dtype=np.float32)
     np.fill_diagonal(odds, 0)
     # A ghost has one radio. Where it resembles two, the better match takes the blame, so liars

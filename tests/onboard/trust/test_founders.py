@@ -61,3 +61,19 @@ def test_a_restarted_process_resumes_its_verdicts_and_knows_the_founders():
     drone.examiner.restore(frozenset(HONEST), frozenset(HONEST))
     assert drone.hear(0.05, HONEST + GHOSTS, under_way=True).trusted == set(HONEST)
     assert drone.hear(2, HONEST + GHOSTS, under_way=True).newcomers == set(GHOSTS)
+
+
+def test_ids_cannot_be_collected_one_at_a_time_on_the_ground():
+    drone = Drone()
+    for ghost in GHOSTS[:3]:
+        assert ghost in drone.hear(1, [*HONEST, ghost]).trusted
+    assert drone.hear(0.05, HONEST + GHOSTS[:3]).trusted == {*HONEST, GHOSTS[2]}
+
+
+def test_a_drone_that_joins_between_two_flights_is_a_founder_of_the_second():
+    drone = Drone()
+    drone.hear(2, HONEST)
+    drone.hear(22, HONEST, under_way=True)
+    drone.hear(2, [*HONEST, 6])
+    found = drone.hear(1, [*HONEST, 6], under_way=True)
+    assert (found.trusted, found.newcomers) == ({*HONEST, 6}, set())
