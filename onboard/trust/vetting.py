@@ -19,7 +19,7 @@ _REJECT_LEVEL = -1.0
 _REJECT_STRANGER_LEVEL = -5.0
 # With a sure crowd, this drone's own radio need only not object. Without, it must say this much.
 _ADMIT_OWN_LEVEL = 1.0
-# A radio that measures an identity and cannot tell leaves it to a sure crowd of this many votes.
+# A radio that still cannot tell after a second probation defers to a sure crowd of this many votes.
 _CROWD_TO_DEFER_TO = 3.5
 
 
@@ -99,6 +99,7 @@ class _Crowd:
             stands_alone = evidence.is_proven(ids) & (own >= _ADMIT_OWN_LEVEL)
             hopeful &= (crowd_is_sure | stands_alone) & (self._barred_until_s[ids] <= time_s)
             cannot_tell = (steps[ids] == 0) & np.isin(ids, list(scores))
+            cannot_tell &= evidence.observations[ids] >= 2 * self._settings.probation_rounds
             defers = cannot_tell & crowd_is_sure & (weights.sum() >= _CROWD_TO_DEFER_TO)
             trusted |= hopeful & ((steps[ids] > 0) | defers)
             self._reject_level[ids[trusted]] = _REJECT_LEVEL
