@@ -9,7 +9,7 @@ from onboard.base.schema import Section
 # Together they keep a route under 64 parts on the air.
 MAX_WAYPOINTS = 500
 MAX_ZONES = 16
-# A way around the zones must be found well within one round.
+# A way around the zones is found inside a round, which must not outlast PX4's offboard timeout.
 MAX_CORNERS = 100
 
 Place = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]]
