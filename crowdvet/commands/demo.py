@@ -19,11 +19,19 @@ from sitl.scenario import load_scenario
 
 # With nobody watching: long enough for the undefended flock to be driven well off its target.
 _UNATTENDED_S = 25
+_DEFAULT = "field"
+# Two fleets share one core, and the work grows with the square of their size.
+_DRONES = 8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("scenario", nargs="?", default="field", metavar="SCENARIO", help="default: %(default)s")
+    add(
+        "scenario",
+        nargs="?",
+        metavar="SCENARIO",
+        help=f"default: {_DEFAULT}, with {_DRONES} drones",
+    )
     add("--seed", type=int, default=0, metavar="N")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="override a scenario key")
     add("--port", type=int, metavar="N", help=f"default: {DEFAULT_PORT}, or any if that is taken")
@@ -42,14 +50,13 @@ def run(args: argparse.Namespace) -> int:
 
 def _show(args: argparse.Namespace, service: Service) -> None:
     attended = sys.stdout.isatty()
-    scenario = load_scenario(args.scenario, args.set)
+    name = args.scenario or _DEFAULT
+    scenario = load_scenario(name, args.set if args.scenario else [f"drones={_DRONES}", *args.set])
     if not attended and not any(item.strip().startswith("duration_s") for item in args.set):
         duration_s = min(scenario.duration_s, _UNATTENDED_S)
         scenario = scenario.model_copy(update={"duration_s": duration_s})
     demo = Demo(scenario, args.seed)
-    title = (
-        f"{args.scenario}: {scenario.drones} drones, {scenario.duration_s:g} s, seed {args.seed}"
-    )
+    title = f"{name}: {scenario.drones} drones, {scenario.duration_s:g} s, seed {args.seed}"
     summarised = False
 
     def keep_going() -> bool:

@@ -40,7 +40,7 @@ class Fleet:
 
     def hear(self, time_s: float, unix_s: float, heard: Sequence[Frame]) -> list[tuple[int, Ack]]:
         """Returns the acknowledgements among the frames, each with its sender."""
-        acks = self.listener.hear(time_s, heard, self.picture.launched)
+        acks = self.listener.hear(time_s, heard, self.picture.launched, unix_s)
         self.orders.hear(time_s, unix_s, heard)
         self.orders.hear_answers(acks, self.picture.launched)
         return acks

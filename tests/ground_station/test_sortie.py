@@ -36,6 +36,7 @@ def test_an_operator_runs_a_flight_with_a_hacked_drone_from_the_page(page, tmp_p
     given = [(each["verb"], len(each["drones"])) for each in report["commands"]]
     assert given == [("takeoff", 4), ("start", 4), ("route", 4), ("land", 1), ("home", 3)]
     assert report["off_target_s"] == 0
+    assert all(each["gnss"]["fix"] for each in report["identities"])
 
 
 def see_why_a_drone_is_not_ready(page, field):
