@@ -75,9 +75,12 @@ def round_line(inputs: Inputs, outputs: Outputs) -> bytes:
     datagrams = [base64.b64encode(datagram).decode() for datagram in inputs.datagrams]
     decision = decision_of(outputs)._asdict()
     vehicle = inputs.vehicle._asdict()
+    measured = [[*each, each.tag, each.packet] for each in inputs.measurements]
     # The host's own records only pass through the agent, and decide nothing.
     logged = {name: value for name, value in inputs._asdict().items() if name != "records"}
-    return _line(logged | {"vehicle": vehicle, "datagrams": datagrams, **decision})
+    return _line(
+        logged | {"vehicle": vehicle, "measurements": measured, "datagrams": datagrams, **decision}
+    )
 
 
 def _measurement(values: list[Any]) -> Measurement:

@@ -178,5 +178,6 @@ class Runtime:
             clock_correction_s=self._clock.correction_s,
             restart_objection=self._guard.objection,
             differing=self.agent.pilot.navigator.agreement.differing,
+            transmitting=self._job is not Job.CHECK,
             return_heights_m=self.agent.pilot.return_heights_m,
         )

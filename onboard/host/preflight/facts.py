@@ -56,6 +56,8 @@ class Facts(NamedTuple):
     """The settings keys in which this drone is the odd one of the fleet."""
     return_heights_m: Mapping[int, float] = {}
     """The trusted neighbours'."""
+    transmitting: bool = False
+    """`check` only listens, so nobody hears it."""
 
 
 def fleet_size(settings: VehicleSettings, facts: Facts) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from onboard.host.preflight.facts import Facts, Finding
 from onboard.settings import VehicleSettings
+from onboard.swarm.surroundings import Surroundings
 
 
 def check_identities(settings: VehicleSettings, facts: Facts) -> Iterator[Finding]:
@@ -14,6 +15,12 @@ def check_identities(settings: VehicleSettings, facts: Facts) -> Iterator[Findin
         yield "wait", f"two transmitters are using id {min(real)}; give each its own"
     if facts.listened_s < settings.link.timing.silence_s:
         yield "wait", "listening to the swarm link"
+    if facts.transmitting and _is_refused(settings.system_id, facts.outputs.around):
+        yield (
+            "wait",
+            "the neighbours do not hear this drone, so they could not avoid it; check its radio, "
+            "or if its key is new, run `crowdvet enrol` on it",
+        )
     if forged := facts.outputs.alert.forged:
         yield (
             "warn",
@@ -21,6 +28,13 @@ def check_identities(settings: VehicleSettings, facts: Facts) -> Iterator[Findin
             "has a new key, run `crowdvet enrol` on it",
         )
     yield "pass", "no id is used twice"
+
+
+def _is_refused(own_id: int, around: Surroundings | None) -> bool:
+    """One hacked neighbour's word is not enough to keep a drone on the ground."""
+    reports = around.reports if around else ()
+    deaf = sum(own_id not in report.heard for report in reports)
+    return deaf >= 2 and 3 * deaf > 2 * len(reports)
 
 
 def check_keys(settings: VehicleSettings, facts: Facts) -> Iterator[Finding]:

@@ -180,3 +180,13 @@ def test_each_fault_is_found_by_one_check_which_says_what_to_do(sections, facts,
 
 def test_the_wide_gains_that_the_example_file_suggests_pass():
     assert problems({"flock": {"k_avoid": 24, "max_push_mps": 4, "separation_m": 7}}) == []
+
+
+@pytest.mark.parametrize(("deaf", "refused"), [(1, False), (3, True)])
+def test_a_drone_that_its_neighbours_do_not_accept_stays_down(deaf, refused):
+    fleet = Fleet(4)
+    fleet.hears = lambda receiver, sender: sender != 1 or receiver > deaf + 1
+    outputs = fleet.run(2).first.out
+    for transmitting in (True, False):
+        found = problems(outputs=outputs, transmitting=transmitting)
+        assert any("do not hear this drone" in each for each in found) == (refused and transmitting)
