@@ -71,7 +71,7 @@ def compare(
 def _mean_difference(
     window: Window, first: NDArray[np.intp], second: NDArray[np.intp]
 ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-    """By pair and receiver: the mean, its variance, and whether the blocks stray too far from it."""
+    """By pair and receiver: the mean, its variance, and whether blocks stray too far from it."""
     # The paths drift in the time between the two identities' packets.
     apart_s = np.abs(window.times_s[first] - window.times_s[second])[..., None]
     fading_db2 = window.variance_db2[first] + window.variance_db2[second]
