@@ -105,7 +105,7 @@ def test_a_replayed_command_is_refused(field):
     field.run(0.5)
     field.station.commander.close("superseded")
     assert field.run(0.5, [hold, field.resigned(hold)]) == {State.FLOCKING}
-    assert field.dropped("expired command") == [1, 1, 1]
+    assert field.dropped("duplicate or late") == field.dropped("expired command") == [1, 1, 1]
 
 
 def test_a_command_signed_only_with_the_fleet_key_is_refused(field):
