@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
         if out and out.exists() and out.samefile(args.log):
             raise InputError(f"{out} is the log itself; give another --out")
         report = review(log, *options)
-    summary = report.summary | {"simulated_max_error_m": _simulated_error_m(args.log)}
+    summary: Json = report.summary | {"simulated_max_error_m": _simulated_error_m(args.log)}
     if summary["launched_from"] == "assumed":
         print(assumption(frozenset(summary["launched"])), file=sys.stderr)
     if summary["skipped_bytes"]:

@@ -15,7 +15,7 @@ from ground_station.assessment.identity import Identity
 from ground_station.assessment.listener import Listener
 from ground_station.assessment.orders import OrderLog
 from ground_station.assessment.roster import Roster
-from ground_station.assessment.tracking import Tracking, survey_field, track_target
+from ground_station.assessment.tracking import Field, Tracking, survey_field, track_target
 from ground_station.assessment.verdict import Judge, Verdict
 from ground_station.ids import ids_of, mask_of
 from onboard.link.extension import Kind
@@ -68,7 +68,8 @@ class Picture:
 
         witnesses = [self.identities[sender] for sender in self.witnesses]
         others = (self.identities[k] for k in sorted(self.on_air & (self.launched or self.on_air)))
-        self.field = survey_field(time_s, witnesses, others, previous and previous.field)
+        known = previous.field if previous else None
+        self.field: Field | None = survey_field(time_s, witnesses, others, known)
         # Once home, each drone has a spot of its own, and the flock has no target.
         is_home = self.progress is not None and self.progress.phase is Phase.DESCENT
         self.tracking = Tracking(None, None)
