@@ -16,7 +16,7 @@ from onboard.sensing.scorers.uniqueness import LoneSay
 from onboard.sensing.shared.comparison import LIAR_SHARE, compare
 from onboard.sensing.shared.ledger import Comparison, Ids, Ledger, Mask
 from onboard.sensing.shared.logbook import OWN, PACKETS_PER_BLOCK, Logbook, Packet
-from onboard.sensing.shared.panel import ENOUGH_WITNESSES, Panel, Roll
+from onboard.sensing.shared.panel import Panel, Roll
 from onboard.sensing.shared.patterns import WINDOW_BLOCKS, Patterns, Window
 from onboard.sensing.shared.strangers import credit_among_strangers
 from onboard.sensing.shared.verdict import Docket, Judge
@@ -230,11 +230,12 @@ class SharedScorer:
         is_elder = is_current & (first_s <= first_s[:, None] + self._block_s)
         must_differ: Mask = self._is_vetted[ids] | is_elder
         np.fill_diagonal(must_differ, False)
-        # A small fleet has too few witnesses to tell close neighbours apart, and must still fly.
-        witnesses, is_early = self._ledger.witnesses[np.ix_(ids, ids)], self._is_early[ids]
-        if len(self.panel.witnesses) <= ENOUGH_WITNESSES:
-            is_thin = witnesses < _FEWEST_TO_HOLD_BACK
-            must_differ &= ~(is_thin & is_early & is_early[:, None])
+        # A small or sparse fleet has too few witnesses to tell close neighbours apart, and must
+        # still fly.
+        cells, is_early = np.ix_(ids, ids), self._is_early[ids]
+        witnesses = self._ledger.witnesses[cells]
+        is_thin = (witnesses < _FEWEST_TO_HOLD_BACK) & np.isfinite(self._ledger.compared_s[cells])
+        must_differ &= ~(is_thin & is_early & is_early[:, None])
         if self.panel.lone_say is LoneSay.ALL:
             must_differ &= witnesses > 0
         return must_differ
