@@ -91,7 +91,7 @@ class Logbook:
 
     def measured(self) -> NDArray[np.intp]:
         """The identities that have a packet in the current block."""
-        return self._counts[self.block % OPEN_BLOCKS].nonzero()[0]
+        return np.flatnonzero(self._counts[self.block % OPEN_BLOCKS])
 
     def excerpt(self, own_id: int, packets_each: int) -> Signals:
         """Up to `packets_each` of this drone's measurements of each identity in this block."""
@@ -109,7 +109,7 @@ class Logbook:
 
         A tag that fits none of this drone's packets, or more than one, is passed over.
         """
-        ids = self._counts.any(axis=0).nonzero()[0]
+        ids = np.flatnonzero(self._counts.any(axis=0))
         rows = np.full(SYSTEM_IDS, -1)
         rows[ids] = np.arange(len(ids))
         # The last row is for identities that this drone has not measured.
