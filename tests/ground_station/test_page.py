@@ -112,7 +112,7 @@ def test_250_identities_fit_a_tablet(page, tmp_path):
 
 def test_the_demo_switches_between_defence_on_and_off(page):
     overrides = ("drones=4", "attack.spawners=1", "attack.start_s=-1", "duration_s=600")
-    with serving("demo", *(f"--set={item}" for item in overrides)) as demo:
+    with serving("demo", "sybil", *(f"--set={item}" for item in overrides)) as demo:
         page.goto(demo.page_url)
         expect(page.locator("#trust-headline h2")).to_have_text("1 drone and 5 ghosts rejected")
         page.click("#defence-off")

@@ -43,7 +43,7 @@ def test_running_it_again_begins_afresh_and_leaves_no_command_waiting():
 def test_off_a_terminal_it_ends_by_itself_with_both_summaries(tmp_path):
     options = [f"--set={item}" for item in (*SMALL, "duration_s=1")]
     output = subprocess.check_output(
-        [sys.executable, "-m", "crowdvet", "demo", "--port", "0", *options],
+        [sys.executable, "-m", "crowdvet", "demo", "sybil", "--port", "0", *options],
         cwd=tmp_path,
         env=os.environ | {"XDG_STATE_HOME": str(tmp_path)},
         text=True,
@@ -58,3 +58,9 @@ def test_a_port_that_is_taken_is_named(capsys):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert main(["demo", "--port", str(taken.getsockname()[1])]) == 1
     assert "try another --port" in capsys.readouterr().err
+
+
+def test_by_default_it_shows_the_field_scenario(capsys, monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    assert main(["demo", "--port=0", "--set=drones=2", "--set=duration_s=1"]) == 0
+    assert "field: 2 drones" in capsys.readouterr().out
