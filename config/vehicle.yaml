@@ -32,7 +32,7 @@ link:
   # roster: [1, 2, 3]             # ignore every other id
 
 sensing:
-  sources: ["monitor://mon0"]     # CHANGE: see docs/radios.md. Without one the drone is blind.
+  sources: ["monitor://mon0"]     # CHANGE: see the hardware guide. Without one the drone is blind.
 
 mission:
   start: pilot                    # flocking begins when the pilot selects offboard mode

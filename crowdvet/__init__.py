@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from crowdvet.scenarios import run_scenario
     from crowdvet.vetting import OwnState, Vetting
     from onboard.errors import InputError, RunError
-    from onboard.flight.controller import Body, Controller, View
+    from onboard.flight.control.controller import Body, Controller, View
     from onboard.graph import (
         ResilientGraph,
         Robustness,
@@ -113,9 +113,9 @@ _MODULES = {
     "Vetting": "crowdvet.vetting",
     "InputError": "onboard.errors",
     "RunError": "onboard.errors",
-    "Body": "onboard.flight.controller",
-    "Controller": "onboard.flight.controller",
-    "View": "onboard.flight.controller",
+    "Body": "onboard.flight.control.controller",
+    "Controller": "onboard.flight.control.controller",
+    "View": "onboard.flight.control.controller",
     "Findings": "onboard.host.findings",
     "Neighbour": "onboard.host.findings",
     "Place": "onboard.host.findings",

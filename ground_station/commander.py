@@ -7,12 +7,20 @@ from typing import Any, NamedTuple
 
 from onboard.errors import InputError
 from onboard.link import frames
-from onboard.link.commands import MAX_RUN_IDS, Ack, Command, Result, Verb, encode_command, overrides
 from onboard.link.extension import pack_records
 from onboard.link.frames import STATION_COMPONENT, STATION_ID
 from onboard.link.idset import NOBODY, IdSet
-from onboard.link.reasons import Reason, in_words
-from onboard.link.route import ALL_PARTS, route_id, split_route
+from onboard.link.records.commands import (
+    MAX_RUN_IDS,
+    Ack,
+    Command,
+    Result,
+    Verb,
+    encode_command,
+    overrides,
+)
+from onboard.link.records.reasons import Reason, in_words
+from onboard.link.records.route import ALL_PARTS, route_id, split_route
 from onboard.settings.route import Place, Route
 
 # Inside the 15 s for which a drone of release 0.1 accepts a command.

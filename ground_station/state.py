@@ -13,10 +13,10 @@ from ground_station.assessment.readiness import Preflight, preflight
 from ground_station.assessment.reasons import Reasons
 from ground_station.assessment.verdict import Verdict
 from onboard.flight.vehicle import Mode
-from onboard.link.commands import Verb
-from onboard.link.condition import Condition
-from onboard.link.reasons import in_words
-from onboard.link.status import State
+from onboard.link.records.commands import Verb
+from onboard.link.records.condition import Condition
+from onboard.link.records.reasons import in_words
+from onboard.link.records.status import State
 
 Json = dict[str, Any]
 

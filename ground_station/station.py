@@ -13,10 +13,10 @@ from ground_station.commander import Commander, Flock, Instruction, Order
 from ground_station.ids import format_ids
 from onboard.errors import InputError
 from onboard.link import frames
-from onboard.link.commands import Verb, public_key_of
 from onboard.link.idset import IdSet
+from onboard.link.records.commands import Verb, public_key_of
+from onboard.link.records.status import State
 from onboard.link.signing import Verifier
-from onboard.link.status import State
 from onboard.settings.link import DEFAULT_TYPE
 
 _ROUND_S = 0.04

@@ -8,13 +8,13 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from onboard.base.geo import LocalFrame, Motion, Vector
-from onboard.flight.machine import Event
+from onboard.flight.navigation.machine import Event
 from onboard.flight.pilot import Decision, Pilot
 from onboard.flight.position import OwnPosition
 from onboard.flight.situation import Situation
 from onboard.flight.vehicle import Request, VehicleState
-from onboard.link.alert import Alert
-from onboard.link.status import State, Status, Trouble, encode_status
+from onboard.link.records.alert import Alert
+from onboard.link.records.status import State, Status, Trouble, encode_status
 from onboard.sensing.measurement import Measurement
 from onboard.settings import VehicleSettings
 from onboard.swarm.member import Member

@@ -6,11 +6,12 @@ from hashlib import sha256
 from onboard.agent import Agent, Inputs, Keys
 from onboard.base.geo import ZERO, LocalFrame, Origin
 from onboard.flight.vehicle import Mode
-from onboard.link import extension, frames, gossip, telemetry
-from onboard.link.commands import Command, decode_ack, encode_command, public_key_of
-from onboard.link.enrolment import OwnKey, encode_key, enrol
+from onboard.link import extension, frames, telemetry
 from onboard.link.extension import Kind
-from onboard.link.proof import DatagramWriter, Stamp, ticks_of
+from onboard.link.identity.enrolment import OwnKey, encode_key, enrol
+from onboard.link.identity.proof import DatagramWriter, Stamp, ticks_of
+from onboard.link.records import gossip
+from onboard.link.records.commands import Command, decode_ack, encode_command, public_key_of
 from onboard.link.tag import tag_of
 from onboard.link.telemetry import Fix
 from onboard.sensing.measurement import Measurement

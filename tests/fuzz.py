@@ -26,8 +26,8 @@ with atheris.instrument_imports(include=["onboard", "ground_station"], exclude=U
     from ground_station.logs.tlog import TlogReader, TlogWriter
     from onboard.errors import InputError
     from onboard.host.flight_log import LogReader
-    from onboard.host.installation import load_vehicle
     from onboard.host.identity import memory_from_json
+    from onboard.host.installation import load_vehicle
     from onboard.host.keys import read_own_key
     from onboard.link import extension, frames
     from onboard.sensing.recording import Recording

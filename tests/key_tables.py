@@ -45,7 +45,8 @@ def rows(model, names=None, prefix=""):
             for rule in field.metadata:
                 limits = ((sign, getattr(rule, key, None)) for key, sign in BOUNDS.items())
                 allowed += [f"{sign} {limit:.10g}" for sign, limit in limits if limit is not None]
-            yield f"| `{prefix}{name}` | {shown(field)} | {', '.join(allowed)} | {field.description} |"
+            cells = (f"`{prefix}{name}`", shown(field), ", ".join(allowed), field.description)
+            yield f"| {' | '.join(cells)} |"
             if get_origin(field.annotation) is tuple and is_section(get_args(field.annotation)[0]):
                 yield from rows(get_args(field.annotation)[0], prefix=f"{prefix}{name}.N.")
 

@@ -15,8 +15,8 @@ from onboard.errors import InputError
 from onboard.host.interrupts import deferred_interrupts
 from onboard.host.keys import FILE_NAMES, read_key, read_own_key
 from onboard.host.transport import Transport, open_transport
-from onboard.link.beacon import BeaconWriter
-from onboard.link.enrolment import OwnKey, beacon_key
+from onboard.link.identity.beacon import BeaconWriter
+from onboard.link.identity.enrolment import OwnKey, beacon_key
 from onboard.settings.link import LinkSettings
 
 # Faster than this only costs airtime.

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from onboard.errors import InputError
 from onboard.host.keys import FILE_NAMES, new_private_key, read_key, read_own_key, write_own_key
-from onboard.link.enrolment import enrol
+from onboard.link.identity.enrolment import enrol
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,12 +7,12 @@ from contextlib import closing
 from pathlib import Path
 
 from onboard.errors import RunError
-from onboard.flight.machine import Event
+from onboard.flight.navigation.machine import Event
 from onboard.host.installation import read_installation
 from onboard.host.interrupts import stop_on_signal
 from onboard.host.journal import Journal, background_logging, in_words
 from onboard.host.runtime import Job, Runtime
-from onboard.link.status import State
+from onboard.link.records.status import State
 
 # A takeover is the pilot's right. These are ours to answer for.
 _FAILURES = {

@@ -10,7 +10,7 @@ from onboard.host.installation import read_installation
 from onboard.host.interrupts import stop_on_signal
 from onboard.host.journal import Journal, background_logging
 from onboard.host.runtime import Job, Runtime
-from onboard.link.status import State
+from onboard.link.records.status import State
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

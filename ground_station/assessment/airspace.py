@@ -8,8 +8,8 @@ from typing import NamedTuple
 from ground_station.assessment.identity import Identity, Place, frame_at
 from ground_station.assessment.picture import Picture
 from onboard.base.geo import Vector, moved
-from onboard.link.condition import Quality
-from onboard.link.status import State
+from onboard.link.records.condition import Quality
+from onboard.link.records.status import State
 
 # A drone that is cut off keeps its course for a few seconds, and then holds.
 _COASTS_S = 6.0

@@ -8,12 +8,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from ground_station.assessment.identity import Identity
-from onboard.link.alert import Alert, decode_alert
-from onboard.link.condition import Condition, decode_condition
-from onboard.link.evidence import Doubt, decode_evidence
 from onboard.link.extension import Kind
-from onboard.link.progress import Progress, decode_progress
-from onboard.link.readiness import Readiness, decode_readiness, updated
+from onboard.link.records.alert import Alert, decode_alert
+from onboard.link.records.condition import Condition, decode_condition
+from onboard.link.records.evidence import Doubt, decode_evidence
+from onboard.link.records.progress import Progress, decode_progress
+from onboard.link.records.readiness import Readiness, decode_readiness, updated
 from onboard.link.telemetry import MalformedError
 
 # Three periods of the slower link profile.

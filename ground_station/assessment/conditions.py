@@ -10,7 +10,7 @@ from ground_station.assessment.troubles import TROUBLES
 from ground_station.assessment.verdict import Verdict
 from ground_station.ids import counted, format_ids, ids_of, name_drones
 from onboard.link.idset import IdSet
-from onboard.link.status import State, Trouble
+from onboard.link.records.status import State, Trouble
 
 # Drops that a wrong setting at the station would explain.
 _DROP_HINTS = {

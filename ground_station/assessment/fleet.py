@@ -14,8 +14,8 @@ from ground_station.assessment.picture import Picture
 from ground_station.assessment.reasons import remember_charges
 from ground_station.assessment.roster import Roster
 from ground_station.assessment.verdict import Judge
-from onboard.link.commands import Ack
 from onboard.link.frames import Frame
+from onboard.link.records.commands import Ack
 
 ASSESS_S = 0.25
 _SAMPLE_S = 0.5

@@ -4,8 +4,8 @@ from collections import Counter
 from typing import NamedTuple
 
 from ground_station.assessment.picture import Picture
-from onboard.link.alert import Alert
 from onboard.link.idset import NOBODY, IdSet
+from onboard.link.records.alert import Alert
 
 # One receiver hears several neighbours as loud as the forger. This many can tell them apart.
 _LEAST_TO_NAME = 3

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from onboard.base.geo import LocalFrame, Origin
 from onboard.graph.fram import is_newer
-from onboard.link.gossip import Report
-from onboard.link.status import Status
+from onboard.link.records.gossip import Report
+from onboard.link.records.status import Status
 from onboard.link.telemetry import Fix, Heartbeat
 from onboard.link.track import Fit, Track
 

@@ -5,14 +5,14 @@ from collections.abc import Container, Iterable
 
 from ground_station.assessment.identity import Identity
 from onboard.link import frames, telemetry
-from onboard.link.bundles import Bundle, Bundler, follows
-from onboard.link.commands import Ack, decode_ack
 from onboard.link.extension import Kind
-from onboard.link.gate import Admission, Gate, Parcel
-from onboard.link.gossip import decode_report
+from onboard.link.identity.bundles import Bundle, Bundler, follows
+from onboard.link.identity.gate import Admission, Gate, Parcel
+from onboard.link.identity.keyring import Keyring
 from onboard.link.idset import IdSet
-from onboard.link.keyring import Keyring
-from onboard.link.status import decode_status
+from onboard.link.records.commands import Ack, decode_ack
+from onboard.link.records.gossip import decode_report
+from onboard.link.records.status import decode_status
 from onboard.link.telemetry import MalformedError
 
 # The station is not told the link's profile, and may itself fall behind.

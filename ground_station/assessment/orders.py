@@ -9,11 +9,11 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from onboard.link.commands import Ack, Command, Result, Verb, decode_command, parse_command
 from onboard.link.extension import Kind, unpack_records
 from onboard.link.frames import EXTENSION, STATION_ID, Frame
 from onboard.link.idset import NOBODY, IdSet
-from onboard.link.route import Assembly
+from onboard.link.records.commands import Ack, Command, Result, Verb, decode_command, parse_command
+from onboard.link.records.route import Assembly
 from onboard.link.telemetry import MalformedError
 from onboard.settings.route import Place, Route
 

@@ -20,8 +20,8 @@ from ground_station.assessment.verdict import Judge, Verdict
 from ground_station.ids import ids_of, mask_of
 from onboard.link.extension import Kind
 from onboard.link.idset import IdSet
-from onboard.link.progress import Progress
-from onboard.link.status import Status
+from onboard.link.records.progress import Progress
+from onboard.link.records.status import Status
 from onboard.route.track import Phase
 
 

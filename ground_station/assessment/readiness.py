@@ -7,11 +7,11 @@ from typing import Literal, NamedTuple
 from ground_station.assessment.picture import Picture
 from ground_station.assessment.troubles import TROUBLES
 from ground_station.assessment.verdict import Verdict
-from onboard.link.agreement import differing_keys
 from onboard.link.extension import Kind
 from onboard.link.idset import IdSet
-from onboard.link.readiness import Problem, Readiness, Start
-from onboard.link.status import State, Trouble
+from onboard.link.records.agreement import differing_keys
+from onboard.link.records.readiness import Problem, Readiness, Start
+from onboard.link.records.status import State, Trouble
 
 Stage = Literal["ready", "pilot", "wait", "fix", "unheard"]
 

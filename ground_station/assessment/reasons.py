@@ -5,7 +5,7 @@ from collections import Counter
 from ground_station.assessment.picture import Charges, Picture
 from ground_station.assessment.verdict import Verdict
 from ground_station.ids import counted
-from onboard.link.evidence import Doubt, Reason
+from onboard.link.records.evidence import Doubt, Reason
 
 _SHARES_A_RADIO = "shares a radio with another identity"
 

@@ -6,7 +6,7 @@ from typing import Literal
 from ground_station.assessment.ballots import Ballots
 from ground_station.assessment.identity import Identity
 from onboard.link.idset import IdSet
-from onboard.link.status import State
+from onboard.link.records.status import State
 
 # Long enough for honest drones to have accused a ghost.
 _SETTLED_S = 2.0

@@ -9,7 +9,7 @@ import numpy as np
 
 from ground_station.assessment.identity import Identity, Place, frame_at
 from onboard.base.geo import LocalFrame
-from onboard.link.status import State
+from onboard.link.records.status import State
 
 
 class Field(NamedTuple):

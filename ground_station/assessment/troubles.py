@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ground_station.assessment.alarms import Severity
-from onboard.link.status import Trouble
+from onboard.link.records.status import Trouble
 
 
 class Meaning(NamedTuple):

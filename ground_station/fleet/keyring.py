@@ -15,7 +15,7 @@ from onboard.host.keys import (
     write_own_key,
 )
 from onboard.link.ed25519 import public_key_of
-from onboard.link.enrolment import enrol
+from onboard.link.identity.enrolment import enrol
 
 
 class Keyring:

@@ -10,7 +10,7 @@ from typing import Any
 from ground_station.fleet.file import STATION_HOST, DroneEntry, FleetFile
 from ground_station.fleet.folder import OWN_KEY_FILE, PARAMS_FILE
 from onboard.errors import InputError
-from onboard.flight.planner import room_m
+from onboard.flight.navigation.planner import room_m
 from onboard.flight.spacing import layer_m
 from onboard.host.keys import FILE_NAMES
 from onboard.host.px4_params import read_params

@@ -10,8 +10,8 @@ from ground_station.logs.tlog import TlogReader
 from ground_station.source import Control
 from ground_station.state import Json, rounded
 from ground_station.views.timeline import timeline
-from onboard.link.gossip import Report
 from onboard.link.idset import IdSet
+from onboard.link.records.gossip import Report
 
 # Verdicts depend on what went before, so a seek replays from the nearest earlier bookmark.
 _BOOKMARKS = 24

@@ -8,7 +8,7 @@ from ground_station.assessment.readiness import preflight
 from ground_station.assessment.reasons import Reasons
 from ground_station.assessment.verdict import Verdict
 from ground_station.ids import counted, format_ids, ids_of, name_drones
-from onboard.link.status import State, Trouble
+from onboard.link.records.status import State, Trouble
 from onboard.route.track import Phase
 
 

@@ -16,7 +16,7 @@ from ground_station.assessment.troubles import TROUBLES
 from ground_station.ids import format_ids, name_drones
 from ground_station.state import Json, fleet_state
 from ground_station.views.headlines import target_headline, trust_headline
-from onboard.link.status import Trouble
+from onboard.link.records.status import Trouble
 
 _TONES = {"good": "white on blue", "caution": "black on yellow", "bad": "white on red"}
 _STYLES = {"rejected": "bold yellow", "disputed": "bold magenta", "critical": "bold red"}

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from ground_station.commander import Instruction
 from onboard.base.schema import Section, SystemId
-from onboard.link.commands import Verb
+from onboard.link.records.commands import Verb
 from onboard.route.plan_file import parse_plan
 from onboard.settings.route import Place, Route
 

@@ -6,8 +6,8 @@ from onboard.base.geo import Vector
 from onboard.flight.limits import has_breached
 from onboard.flight.position import quality_of
 from onboard.flight.vehicle import VehicleState
-from onboard.link.condition import Quality
-from onboard.link.status import Trouble
+from onboard.link.records.condition import Quality
+from onboard.link.records.status import Trouble
 from onboard.route.zones import Zones
 from onboard.settings import VehicleSettings
 from onboard.settings.mission import FenceSettings

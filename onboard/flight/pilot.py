@@ -5,17 +5,17 @@ from collections import Counter
 from typing import NamedTuple
 
 from onboard.base.geo import LocalFrame, Motion, Vector
+from onboard.flight.control.lookout import Lookout
+from onboard.flight.control.steering import Course, Steering
 from onboard.flight.health import Health
-from onboard.flight.lookout import Lookout
-from onboard.flight.navigator import Navigator
+from onboard.flight.navigation.navigator import Navigator
 from onboard.flight.position import condition_of, estimate_of
 from onboard.flight.situation import Situation
-from onboard.flight.steering import Course, Steering
 from onboard.flight.vehicle import Request
 from onboard.link.cadence import Every
-from onboard.link.condition import Condition, Quality, encode_condition
 from onboard.link.idset import NOBODY
-from onboard.link.status import State, Trouble
+from onboard.link.records.condition import Condition, Quality, encode_condition
+from onboard.link.records.status import State, Trouble
 from onboard.settings import VehicleSettings
 
 _CONDITION_S = 1.0

@@ -4,7 +4,7 @@ import math
 
 from onboard.base.geo import ZERO, LocalFrame, Motion, Vector, moved
 from onboard.flight.vehicle import VehicleState
-from onboard.link.condition import Condition, Quality
+from onboard.link.records.condition import Condition, Quality
 from onboard.link.telemetry import Fix
 from onboard.settings import VehicleSettings
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from onboard.host.preflight import Result
 from onboard.link.cadence import Every
-from onboard.link.readiness import Problem, Readiness, Start, encode_readiness
+from onboard.link.records.readiness import Problem, Readiness, Start, encode_readiness
 from onboard.settings import VehicleSettings
 
 _STARTS = {

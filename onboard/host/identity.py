@@ -10,8 +10,8 @@ from pydantic import BaseModel, Field, ValidationError
 from onboard.agent import Memory
 from onboard.base.schema import SystemId
 from onboard.host.keys import new_private_key, read_own_key, write_own_key
-from onboard.link.enrolment import OwnKey
-from onboard.link.keyring import Binding
+from onboard.link.identity.enrolment import OwnKey
+from onboard.link.identity.keyring import Binding
 from onboard.settings import VehicleSettings
 
 _log = logging.getLogger(__name__)

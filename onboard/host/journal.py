@@ -11,8 +11,8 @@ from itertools import accumulate
 
 from onboard.agent import Outputs
 from onboard.host.preflight import Result
-from onboard.link.alert import Alert
-from onboard.link.status import State, Trouble
+from onboard.link.records.alert import Alert
+from onboard.link.records.status import State, Trouble
 
 _log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from typing import Literal
 
 from onboard.errors import InputError
 from onboard.link.ed25519 import public_key_of
-from onboard.link.enrolment import Enrolment, OwnKey
+from onboard.link.identity.enrolment import Enrolment, OwnKey
 from onboard.link.signing import KEY_BYTES
 from onboard.settings.yaml_file import read_text
 

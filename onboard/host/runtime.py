@@ -8,8 +8,8 @@ from enum import Enum, auto
 from pathlib import Path
 
 from onboard.agent import Agent, Inputs, Outputs
-from onboard.flight.mission import STALL_S
-from onboard.flight.reynolds import closest_pair_m
+from onboard.flight.control.reynolds import closest_pair_m
+from onboard.flight.navigation.mission import STALL_S
 from onboard.flight.vehicle import VehicleState
 from onboard.host import preflight, storage
 from onboard.host.announcer import Announcer
@@ -20,7 +20,7 @@ from onboard.host.identity import load_memory
 from onboard.host.installation import Installation
 from onboard.host.restart import RestartGuard
 from onboard.link.cadence import Every
-from onboard.link.status import State
+from onboard.link.records.status import State
 from onboard.sensing.measurement import Measurement
 
 # The sockets are emptied this often between rounds, so that a flood does not overflow them.

@@ -6,18 +6,18 @@ This is steady flight in which every drone hears every other, so that no FRAM ro
 from typing import NamedTuple
 
 from onboard.link.airtime import USABLE_SHARE, Medium, media_of
-from onboard.link.condition import Condition, encode_condition
 from onboard.link.ed25519 import KEY_BYTES
 from onboard.link.ed25519 import SIGNATURE_BYTES as ENROLMENT_BYTES
-from onboard.link.enrolment import Enrolment, PublicKey, encode_key
 from onboard.link.extension import ENVELOPE_BYTES
 from onboard.link.frames import OVERHEAD_BYTES
-from onboard.link.gossip import Report, encode_report
+from onboard.link.identity.enrolment import Enrolment, PublicKey, encode_key
+from onboard.link.identity.proof import PROOF_BYTES
 from onboard.link.idset import NOBODY
-from onboard.link.progress import Progress, encode_progress
-from onboard.link.proof import PROOF_BYTES
+from onboard.link.records.condition import Condition, encode_condition
+from onboard.link.records.gossip import Report, encode_report
+from onboard.link.records.progress import Progress, encode_progress
+from onboard.link.records.status import State, Status, Trouble, encode_status
 from onboard.link.signing import SIGNATURE_BYTES
-from onboard.link.status import State, Status, Trouble, encode_status
 from onboard.link.telemetry import HEARTBEAT_BYTES, POSITION_BYTES
 from onboard.settings import VehicleSettings
 from onboard.settings.link import HEARTBEAT_S, Profile

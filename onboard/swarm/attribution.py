@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import repeat
 from typing import NamedTuple
 
-from onboard.link.bundles import Bundle
+from onboard.link.identity.bundles import Bundle
 from onboard.link.idset import IdSet
 from onboard.sensing.measurement import Measurement
 from onboard.swarm.receiver import Post

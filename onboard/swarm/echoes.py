@@ -7,8 +7,8 @@ no second copy, and would blame that drone for the attacker's signal.
 from collections import Counter
 from collections.abc import Iterable
 
-from onboard.link.alert import decode_alert
 from onboard.link.idset import IdSet
+from onboard.link.records.alert import decode_alert
 from onboard.link.telemetry import MalformedError
 
 _LEAST_WITNESSES = 2

@@ -7,10 +7,11 @@ from hashlib import sha256
 
 from onboard.base.geo import LocalFrame, Vector
 from onboard.base.schema import SYSTEM_IDS
-from onboard.link import frames, gossip, telemetry
-from onboard.link.commands import SHORTEST_COMMAND_BYTES, Command, decode_command
+from onboard.link import frames, telemetry
 from onboard.link.extension import Kind
-from onboard.link.gate import Parcel
+from onboard.link.identity.gate import Parcel
+from onboard.link.records import gossip
+from onboard.link.records.commands import SHORTEST_COMMAND_BYTES, Command, decode_command
 from onboard.link.telemetry import MalformedError
 from onboard.link.track import Fit
 from onboard.settings import VehicleSettings

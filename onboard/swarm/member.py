@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from onboard.base.geo import ZERO, LocalFrame, Motion
 from onboard.base.schema import SYSTEM_IDS
 from onboard.graph.fram import Fram, Row
-from onboard.link import gossip
-from onboard.link.alert import Alert, encode_alert
 from onboard.link.cadence import Every
 from onboard.link.extension import Kind
 from onboard.link.frames import FrameReader
+from onboard.link.identity.keyring import Keyring
 from onboard.link.idset import NOBODY, IdSet
-from onboard.link.keyring import Keyring
+from onboard.link.records import gossip
+from onboard.link.records.alert import Alert, encode_alert
 from onboard.link.signing import Verifier
 from onboard.link.track import Fit
 from onboard.sensing.measurement import Measurement

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from onboard.link.enrolment import OwnKey
-from onboard.link.keyring import Binding
+from onboard.link.identity.enrolment import OwnKey
+from onboard.link.identity.keyring import Binding
 
 
 class Keys(NamedTuple):

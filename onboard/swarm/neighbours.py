@@ -3,7 +3,7 @@
 from collections import Counter
 
 from onboard.base.geo import Vector
-from onboard.link.gossip import Sighting
+from onboard.link.records.gossip import Sighting
 from onboard.link.telemetry import Heartbeat
 from onboard.link.track import Fit, Track
 from onboard.swarm.reports import Reports

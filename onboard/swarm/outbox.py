@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from onboard.link import frames, telemetry
 from onboard.link.cadence import Every
-from onboard.link.enrolment import OwnKey, encode_key
-from onboard.link.proof import MOST_FRAMES, DatagramWriter, Message, StampClock
+from onboard.link.identity.enrolment import OwnKey, encode_key
+from onboard.link.identity.proof import MOST_FRAMES, DatagramWriter, Message, StampClock
 from onboard.link.telemetry import Fix, Heartbeat
 from onboard.settings import VehicleSettings
 from onboard.settings.link import HEARTBEAT_S

@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Container, Sequence
 from typing import NamedTuple
 
-from onboard.link.bundles import Bundle, Bundler, open_datagram
 from onboard.link.extension import Kind
 from onboard.link.frames import FrameReader
-from onboard.link.gate import Admission, Gate
-from onboard.link.keyring import Keyring
-from onboard.link.signals import LOTS, lot
+from onboard.link.identity.bundles import Bundle, Bundler, open_datagram
+from onboard.link.identity.gate import Admission, Gate
+from onboard.link.identity.keyring import Keyring
+from onboard.link.records.signals import LOTS, lot
 from onboard.settings import VehicleSettings
 
 # A position that has waited longer than this is misleading, whoever held it up.

@@ -6,13 +6,11 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from onboard.graph.fram import Row
-from onboard.link import gossip
-from onboard.link.enrolment import OwnKey, PublicKey, decode_key, pack_key
-from onboard.link.freshness import CLOCK_TOLERANCE_S
-from onboard.link.idset import IdSet
-from onboard.link.keyring import Keyring
-from onboard.link.proof import ticks_of
-from onboard.link.seal import (
+from onboard.link.identity.enrolment import OwnKey, PublicKey, decode_key, pack_key
+from onboard.link.identity.freshness import CLOCK_TOLERANCE_S
+from onboard.link.identity.keyring import Keyring
+from onboard.link.identity.proof import ticks_of
+from onboard.link.identity.seal import (
     SEAL_BYTES,
     Seal,
     decode_sealed_row,
@@ -21,6 +19,8 @@ from onboard.link.seal import (
     pack_seal,
     unpack_seal,
 )
+from onboard.link.idset import IdSet
+from onboard.link.records import gossip
 from onboard.link.telemetry import MalformedError
 from onboard.settings import VehicleSettings
 from onboard.swarm.reports import Filed

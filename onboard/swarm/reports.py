@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from onboard.base.schema import SYSTEM_IDS
 from onboard.graph.fram import is_newer
-from onboard.link.gossip import ReportDecoder, report_sequence
+from onboard.link.records.gossip import ReportDecoder, report_sequence
 from onboard.link.telemetry import MalformedError
 from onboard.link.track import Fit
 

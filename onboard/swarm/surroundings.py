@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from onboard.base.geo import Motion
-from onboard.link.commands import Command
 from onboard.link.idset import IdSet
+from onboard.link.records.commands import Command
 from onboard.link.telemetry import Heartbeat
 from onboard.link.track import Track
 from onboard.swarm.reports import Filed

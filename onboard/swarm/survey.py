@@ -7,9 +7,9 @@ from typing import NamedTuple
 from onboard.base.geo import Motion
 from onboard.base.schema import SYSTEM_IDS
 from onboard.link.cadence import Every
-from onboard.link.evidence import MAX_DOUBTS, encode_evidence
 from onboard.link.extension import Kind
 from onboard.link.idset import IdSet
+from onboard.link.records.evidence import MAX_DOUBTS, encode_evidence
 from onboard.sensing.examiner import Examiner, Round
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.shared.logbook import BLOCK_S

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from onboard.base.geo import LocalFrame, Motion, capped, moved
 from onboard.graph.wmsr import wmsr_step
-from onboard.link.gossip import Sighting
+from onboard.link.records.gossip import Sighting
 from onboard.link.telemetry import Fix
 from onboard.link.track import Fit, Track
 from onboard.settings.mission import TargetSettings

@@ -7,9 +7,10 @@ released drone's would. The other comes after it, and carries the real datagram'
 from collections.abc import Collection
 
 from onboard.base.geo import LocalFrame, Motion, moved
-from onboard.link import extension, frames, gossip, telemetry
+from onboard.link import extension, frames, telemetry
 from onboard.link.extension import Kind
-from onboard.link.proof import Message, Record
+from onboard.link.identity.proof import Message, Record
+from onboard.link.records import gossip
 from onboard.link.telemetry import Fix
 from onboard.trust.votes import MAX_LEVEL
 from sitl.attacks.attacker import Air, Attacker

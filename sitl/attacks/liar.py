@@ -8,12 +8,20 @@ import numpy as np
 
 from onboard.base.geo import LocalFrame, Motion
 from onboard.base.schema import SYSTEM_IDS
-from onboard.link import extension, frames, gossip
-from onboard.link.enrolment import OwnKey, encode_key
+from onboard.link import extension, frames
 from onboard.link.extension import Kind
+from onboard.link.identity.enrolment import OwnKey, encode_key
+from onboard.link.identity.proof import (
+    DatagramWriter,
+    Message,
+    Record,
+    Stamp,
+    decode_proof,
+    ticks_of,
+)
+from onboard.link.identity.seal import encode_sealed_row, make_seal
 from onboard.link.idset import IdSet
-from onboard.link.proof import DatagramWriter, Message, Record, Stamp, decode_proof, ticks_of
-from onboard.link.seal import encode_sealed_row, make_seal
+from onboard.link.records import gossip
 from onboard.link.telemetry import Fix, encode_position
 from onboard.settings.link import DEFAULT_TYPE
 from onboard.trust.votes import MAX_LEVEL

@@ -8,7 +8,13 @@ import numpy as np
 
 from onboard.base.schema import SYSTEM_IDS
 from onboard.link import frames
-from onboard.link.signals import Integers, Signals, decode_signals, encode_signals, tag_modulus
+from onboard.link.records.signals import (
+    Integers,
+    Signals,
+    decode_signals,
+    encode_signals,
+    tag_modulus,
+)
 from onboard.sensing.shared.logbook import PACKETS_PER_BLOCK
 from sitl.scenario.attack import FalseSignals
 from sitl.world.radio import Audience, Transmission

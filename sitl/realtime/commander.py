@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from onboard.base.geo import Motion
 from onboard.link.cadence import Every
-from onboard.link.commands import Verb, public_key_of
 from onboard.link.idset import NOBODY, IdSet
-from onboard.link.status import State
+from onboard.link.records.commands import Verb, public_key_of
+from onboard.link.records.status import State
 from sitl.realtime.hub import Hub
 from sitl.scenario import Scenario
 from sitl.world.operator import Operator

@@ -4,10 +4,11 @@ import contextlib
 import json
 from collections.abc import Sequence
 
-from onboard.link import extension, frames, gossip
+from onboard.link import extension, frames
 from onboard.link.extension import Kind
 from onboard.link.idset import NOBODY
-from onboard.link.status import State, decode_status
+from onboard.link.records import gossip
+from onboard.link.records.status import State, decode_status
 from sitl.realtime.processes import drain, free_ports, loopback_socket
 from sitl.world.radio import Delivery
 

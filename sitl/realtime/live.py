@@ -19,7 +19,7 @@ from onboard.host.installation import load_keys
 from onboard.host.interrupts import Interrupts, deferred_interrupts
 from onboard.host.keys import FILE_NAMES, generate_keys, read_key
 from onboard.link.idset import NOBODY
-from onboard.link.status import State
+from onboard.link.records.status import State
 from sitl.realtime.commander import Follower, Script
 from sitl.realtime.fleets import (
     ScenarioPx4s,

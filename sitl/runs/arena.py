@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onboard.link.idset import IdSet
-from onboard.link.status import State
+from onboard.link.records.status import State
 from sitl.attacks.attack import Attack
 from sitl.runs.recorder import Recorder
 from sitl.scenario import Defence, Scenario

@@ -10,10 +10,10 @@ import numpy as np
 from onboard.agent import Agent, Inputs, Memory, Outputs
 from onboard.base.geo import LocalFrame, Vector, moved
 from onboard.flight.vehicle import Mode
-from onboard.link.commands import Verb, public_key_of
 from onboard.link.idset import NOBODY
+from onboard.link.records.commands import Verb, public_key_of
+from onboard.link.records.status import State, Trouble
 from onboard.link.signing import KEY_BYTES
-from onboard.link.status import State, Trouble
 from sitl.runs.arena import Arena
 from sitl.runs.fram_audit import FramAudit
 from sitl.scenario import Defence, Scenario, vehicle_settings

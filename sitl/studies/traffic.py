@@ -10,11 +10,11 @@ from onboard.agent import Inputs
 from onboard.base.geo import LocalFrame
 from onboard.flight.vehicle import Mode, VehicleState
 from onboard.link import frames
-from onboard.link.gossip import Report, encode_report
+from onboard.link.identity.proof import DatagramWriter, Stamp, ticks_of
 from onboard.link.idset import NOBODY
-from onboard.link.proof import DatagramWriter, Stamp, ticks_of
-from onboard.link.signals import Signals, encode_signals, lot, tag_modulus
-from onboard.link.status import State, Status, Trouble, encode_status
+from onboard.link.records.gossip import Report, encode_report
+from onboard.link.records.signals import Signals, encode_signals, lot, tag_modulus
+from onboard.link.records.status import State, Status, Trouble, encode_status
 from onboard.link.tag import tag_of
 from onboard.link.telemetry import Fix, Heartbeat, encode_position
 from onboard.sensing.measurement import Measurement

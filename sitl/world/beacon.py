@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from onboard.base.geo import LocalFrame
-from onboard.link.beacon import BeaconWriter
 from onboard.link.cadence import Every
+from onboard.link.identity.beacon import BeaconWriter
 from onboard.link.telemetry import Fix
 from sitl.scenario import TARGET_ID, Scenario
 from sitl.world.credentials import Credentials

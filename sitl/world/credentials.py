@@ -7,7 +7,7 @@ from typing import Any
 from onboard.agent import Keys
 from onboard.host.keys import write_own_key
 from onboard.link.ed25519 import public_key_of
-from onboard.link.enrolment import OwnKey, beacon_key, enrol
+from onboard.link.identity.enrolment import OwnKey, beacon_key, enrol
 from sitl.scenario import TARGET_ID, Scenario
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from onboard.base.schema import SYSTEM_IDS
 from onboard.link.idset import NOBODY, IdSet
-from onboard.link.status import State
+from onboard.link.records.status import State
 from onboard.trust.bounds import convergence_range_m
 from sitl.scenario import Scenario
 from sitl.world.able import Able

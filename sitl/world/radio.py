@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onboard.link.airtime import Medium
-from onboard.link.bundles import open_datagram
 from onboard.link.frames import claimed_senders
+from onboard.link.identity.bundles import open_datagram
 from onboard.sensing.measurement import Measurement
 from onboard.settings.link import DEFAULT_TYPE
 from sitl.scenario import Scenario

@@ -4,14 +4,14 @@ import contextlib
 from collections.abc import Iterator, Sequence
 
 from onboard.base.geo import Motion
-from onboard.flight.logbook import LOGGED, MOVING, PAUSING, Logbook
-from onboard.flight.orders import FLYING
-from onboard.flight.planner import Planner
+from onboard.flight.navigation.logbook import LOGGED, MOVING, PAUSING, Logbook
+from onboard.flight.navigation.orders import FLYING
+from onboard.flight.navigation.planner import Planner
 from onboard.link import frames
-from onboard.link.commands import Command, Verb, decode_command
 from onboard.link.extension import Kind, unpack_records
 from onboard.link.idset import NOBODY, IdSet
-from onboard.link.status import State
+from onboard.link.records.commands import Command, Verb, decode_command
+from onboard.link.records.status import State
 from onboard.link.telemetry import MalformedError
 from onboard.route.track import Phase
 from sitl.scenario import Scenario, vehicle_settings

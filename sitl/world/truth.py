@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onboard.base.geo import Motion
-from onboard.flight.paths import on_path
-from onboard.flight.reynolds import closest_pair_m
+from onboard.flight.control.reynolds import closest_pair_m
+from onboard.flight.navigation.paths import on_path
 from onboard.flight.spacing import widening
 from sitl.scenario import Scenario
 from sitl.world.faults import Faults

@@ -10,7 +10,7 @@ from crowdvet.cli import main
 from onboard.agent import Inputs, Outputs
 from onboard.flight.vehicle import VehicleState
 from onboard.host.flight_log import Header, header_line, round_line
-from onboard.link.status import State, Trouble
+from onboard.link.records.status import State, Trouble
 from onboard.sensing import Measurement
 from sitl.scenario import Scenario, vehicle_settings
 from sitl.scenario.observations import RssiSettings

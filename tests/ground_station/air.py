@@ -8,8 +8,8 @@ from onboard.base.geo import LocalFrame, Origin
 from onboard.flight.vehicle import Mode
 from onboard.link import frames
 from onboard.link.extension import pack_records
-from onboard.link.gossip import Report, encode_report
-from onboard.link.status import State, Status, Trouble, encode_status
+from onboard.link.records.gossip import Report, encode_report
+from onboard.link.records.status import State, Status, Trouble, encode_status
 from onboard.link.telemetry import Fix, Heartbeat, encode_heartbeat, encode_position
 
 UNIX_S = 1_767_225_600.0

@@ -1,8 +1,8 @@
 import pytest
 
 from ground_station.assessment.airspace import whereabouts
-from onboard.link.condition import Condition, Quality, encode_condition
-from onboard.link.evidence import Doubt, Reason, encode_evidence
+from onboard.link.records.condition import Condition, Quality, encode_condition
+from onboard.link.records.evidence import Doubt, Reason, encode_evidence
 from tests.ground_station.air import MAP, Bench, camp, identity
 
 FLEET = [1, 2, 3, 4]

@@ -1,7 +1,7 @@
 import pytest
 
-from onboard.link.alert import Alert, encode_alert
-from onboard.link.status import Trouble
+from onboard.link.records.alert import Alert, encode_alert
+from onboard.link.records.status import Trouble
 from tests.ground_station.air import STATUS, Bench, alarms, camp
 
 FLEET = [1, 2, 3, 4, 5, 6]

@@ -8,8 +8,8 @@ from ground_station.commander import PATIENCE_S, Commander
 from ground_station.station import Station, StationKeys
 from onboard.errors import InputError
 from onboard.link import frames
-from onboard.link.commands import Ack, Result, Verb
-from onboard.link.status import State
+from onboard.link.records.commands import Ack, Result, Verb
+from onboard.link.records.status import State
 from onboard.settings.link import DEFAULT_TYPE
 from sitl.runs.simulation import Simulation
 from sitl.scenario import load_scenario

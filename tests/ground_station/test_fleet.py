@@ -9,7 +9,7 @@ from ground_station.views.page import page_view
 from onboard.link import frames
 from onboard.link.extension import Kind, pack_records, record
 from onboard.link.idset import encode_ids
-from onboard.link.status import State, Trouble
+from onboard.link.records.status import State, Trouble
 from onboard.link.telemetry import Fix, encode_follow_target, encode_position
 from tests.ground_station.air import MAP, ORIGIN, STATUS, Bench, Voice, alarms, camp, identity
 

@@ -16,7 +16,7 @@ from crowdvet.cli import main
 from crowdvet.commands import ground
 from ground_station.logs.tlog import TlogReader
 from onboard.host.keys import generate_keys, read_key
-from onboard.link.status import State
+from onboard.link.records.status import State
 from sitl.realtime.processes import loopback_socket
 from tests.ground_station.air import camp
 from tests.ground_station.rig import (

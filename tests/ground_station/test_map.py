@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from onboard.host.keys import generate_keys
-from onboard.link.readiness import Problem, Readiness, Start, encode_readiness
-from onboard.link.status import State
+from onboard.link.records.readiness import Problem, Readiness, Start, encode_readiness
+from onboard.link.records.status import State
 from sitl.realtime.processes import loopback_socket
 from tests.ground_station.air import MAP, ORIGIN, STATUS, camp
 from tests.ground_station.chromium import confirm, expect

@@ -8,7 +8,8 @@ from ground_station.commander import Instruction
 from ground_station.state import commands_state, fleet_state
 from ground_station.station import Station, StationKeys
 from onboard.link import frames
-from onboard.link.commands import (
+from onboard.link.extension import pack_records
+from onboard.link.records.commands import (
     Ack,
     Command,
     Result,
@@ -17,7 +18,6 @@ from onboard.link.commands import (
     encode_command,
     public_key_of,
 )
-from onboard.link.extension import pack_records
 from onboard.route.plan_file import parse_plan
 from onboard.settings.link import DEFAULT_TYPE
 from tests.ground_station.air import MAP, UNIX_S, identity

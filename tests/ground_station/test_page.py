@@ -4,7 +4,7 @@ import shutil
 from contextlib import closing
 
 from crowdvet.cli import main
-from onboard.link.status import State
+from onboard.link.records.status import State
 from tests.ground_station.air import camp, foreign_log
 from tests.ground_station.chromium import expect
 from tests.ground_station.rig import Flight, serving

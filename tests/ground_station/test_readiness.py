@@ -1,11 +1,17 @@
 import pytest
 
 from ground_station.views.headlines import target_headline
-from onboard.link.agreement import KEYS, encode_agreement
-from onboard.link.commands import public_key_of
 from onboard.link.extension import Kind, record
-from onboard.link.readiness import OPERATOR_BYTES, Problem, Readiness, Start, encode_readiness
-from onboard.link.status import State, Trouble
+from onboard.link.records.agreement import KEYS, encode_agreement
+from onboard.link.records.commands import public_key_of
+from onboard.link.records.readiness import (
+    OPERATOR_BYTES,
+    Problem,
+    Readiness,
+    Start,
+    encode_readiness,
+)
+from onboard.link.records.status import State, Trouble
 from tests.ground_station.air import STATUS, Bench, alarms, camp, identity
 
 FLEET = [1, 2, 3]

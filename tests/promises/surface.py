@@ -26,8 +26,9 @@ import numpy as np
 
 import onboard.graph
 import onboard.trust
-from onboard.link import commands as command_codec
-from onboard.link import extension, gossip, status
+from onboard.link import extension
+from onboard.link.records import commands as command_codec
+from onboard.link.records import gossip, status
 from onboard.sensing import Measurement, Observer, SensingSettings
 from onboard.settings import VehicleSettings
 from sitl.scenario import Scenario

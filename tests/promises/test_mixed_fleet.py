@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from onboard.agent import Outputs
-from onboard.link.status import State, Trouble
+from onboard.link.records.status import State, Trouble
 from tests.fleet import FLEET_KEY, ORIGIN, Fleet, own_key
 
 RELEASE = "707bac3"

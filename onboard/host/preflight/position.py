@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from onboard.base.geo import LocalFrame
 from onboard.host.preflight.facts import Facts, Finding, Verdict
-from onboard.link.status import Trouble
+from onboard.link.records.status import Trouble
 from onboard.settings import VehicleSettings
 
 # More than GNSS altitudes differ by, and less than sea level and the ellipsoid usually do.

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from onboard.host import px4_params
 from onboard.host.preflight.facts import Facts, Finding
-from onboard.link.status import Trouble
+from onboard.link.records.status import Trouble
 from onboard.settings import VehicleSettings
 
 _OLDEST_PX4 = (1, 15)

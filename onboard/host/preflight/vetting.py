@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from onboard.host.preflight.facts import Facts, Finding, fleet_size
-from onboard.link.status import Trouble
+from onboard.link.records.status import Trouble
 from onboard.sensing.limits import thin_evidence
 from onboard.settings import VehicleSettings
 

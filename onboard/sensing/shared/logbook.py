@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from onboard.base.arrays import Floats
 from onboard.base.schema import SYSTEM_IDS
-from onboard.link.signals import (
+from onboard.link.records.signals import (
     FAINTEST_DBM,
     LOTS,
     LOUDEST_DBM,

@@ -8,9 +8,9 @@ import numpy as np
 
 from onboard.base.arrays import Floats
 from onboard.base.schema import SYSTEM_IDS
-from onboard.link.evidence import Doubt, Reason
 from onboard.link.idset import IdSet
-from onboard.link.signals import check_signals, decode_signals, encode_signals
+from onboard.link.records.evidence import Doubt, Reason
+from onboard.link.records.signals import check_signals, decode_signals, encode_signals
 from onboard.link.telemetry import MalformedError
 from onboard.sensing.scorers.uniqueness import LoneSay
 from onboard.sensing.shared.comparison import LIAR_SHARE, compare

@@ -6,7 +6,7 @@ import numpy as np
 
 from onboard.base.arrays import Floats
 from onboard.base.schema import SYSTEM_IDS
-from onboard.link.evidence import Doubt, Reason
+from onboard.link.records.evidence import Doubt, Reason
 from onboard.sensing.shared.ledger import Ids, Ledger, Mask
 
 # Prior log-odds that two identities are one radio: if one has just turned up, and if neither has.

@@ -13,7 +13,7 @@ import numpy as np
 from onboard.base.geo import ZERO, Motion
 from onboard.errors import RunError
 from onboard.host.interrupts import Interrupts
-from onboard.link.status import State
+from onboard.link.records.status import State
 from sitl.realtime.live import StandInFleet
 from sitl.realtime.processes import Children, tail
 from sitl.realtime.px4 import Px4Fleet

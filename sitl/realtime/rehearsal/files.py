@@ -13,7 +13,7 @@ from ground_station.live.settings import FILE_NAME as STATION_FILE
 from ground_station.live.settings import StationSettings, load_station
 from onboard.base.geo import Origin, Vector
 from onboard.errors import InputError
-from onboard.flight.reynolds import closest_pair_m
+from onboard.flight.control.reynolds import closest_pair_m
 from onboard.host.installation import load_vehicle
 from onboard.host.px4_params import read_params
 from onboard.settings import VehicleSettings

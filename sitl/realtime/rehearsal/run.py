@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from onboard.errors import InputError, RunError
-from onboard.flight.plans import fitted
+from onboard.flight.navigation.plans import fitted
 from onboard.host.interrupts import deferred_interrupts
 from onboard.route.plan_file import read_plan
 from sitl.realtime.px4 import find_px4

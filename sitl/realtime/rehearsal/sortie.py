@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from onboard.errors import RunError
-from onboard.link.status import State
+from onboard.link.records.status import State
 from onboard.route.track import Phase
 from sitl.realtime.rehearsal.field import Field
 

@@ -8,12 +8,12 @@ from typing import NamedTuple, TextIO
 
 from onboard.base.geo import Vector
 from onboard.host.journal import in_words
-from onboard.link import readiness
-from onboard.link.agreement import differing_keys
 from onboard.link.extension import Kind, unpack_records
 from onboard.link.frames import EXTENSION, FrameReader
-from onboard.link.progress import Progress, decode_progress
-from onboard.link.status import State, Status, Trouble, decode_status
+from onboard.link.records import readiness
+from onboard.link.records.agreement import differing_keys
+from onboard.link.records.progress import Progress, decode_progress
+from onboard.link.records.status import State, Status, Trouble, decode_status
 from onboard.link.telemetry import MalformedError
 from onboard.route.track import Phase
 

@@ -15,7 +15,7 @@ from ground_station.live.settings import load_station
 from onboard.host.installation import load_vehicle
 from onboard.host.keys import generate_keys, read_key, read_own_key
 from onboard.host.px4_params import read_params
-from onboard.link.agreement import digests_of
+from onboard.link.records.agreement import digests_of
 
 SITE = "site: {latitude_deg: 47.4, longitude_deg: 8.5, altitude_m: 400}\n"
 PLAN = "QGC WPL 110\n0 1 0 16 0 0 0 0 47.4 8.5 400 1\n1 0 3 16 0 0 0 0 {} 8.5 20 1\n"

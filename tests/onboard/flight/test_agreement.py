@@ -1,10 +1,10 @@
 import pytest
 
 from onboard.link import frames
-from onboard.link.agreement import digests_of, encode_agreement
-from onboard.link.commands import Result, Verb
 from onboard.link.extension import Kind
-from onboard.link.status import State, Trouble
+from onboard.link.records.agreement import digests_of, encode_agreement
+from onboard.link.records.commands import Result, Verb
+from onboard.link.records.status import State, Trouble
 from sitl.realtime.hub import records_in
 from tests.fleet import ORIGIN, Drone, Fleet, Voice, enrolled_key, settings_for
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from onboard.errors import InputError
-from onboard.flight.controller import Controller
-from onboard.link.status import State, Trouble
+from onboard.flight.control.controller import Controller
+from onboard.link.records.status import State, Trouble
 from tests.fleet import Fleet, Voice
 
 

@@ -8,13 +8,13 @@ import pytest
 
 from ground_station.commander import Commander, Flock, Instruction
 from onboard.agent import Agent
-from onboard.flight.orders import FLYING
+from onboard.flight.navigation.orders import FLYING
 from onboard.flight.vehicle import Mode, Request
 from onboard.link import frames
-from onboard.link.commands import Command, Verb, decode_ack, encode_command
 from onboard.link.extension import Kind
-from onboard.link.progress import WRAP, Progress, encode_progress
-from onboard.link.status import State
+from onboard.link.records.commands import Command, Verb, decode_ack, encode_command
+from onboard.link.records.progress import WRAP, Progress, encode_progress
+from onboard.link.records.status import State
 from onboard.route.plan_file import parse_plan
 from onboard.settings.link import DEFAULT_TYPE
 from sitl.world.true_target import records_in

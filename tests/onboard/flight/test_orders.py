@@ -1,8 +1,8 @@
 import pytest
 
 from onboard.flight.vehicle import Mode, Request
-from onboard.link.commands import Result, Verb
-from onboard.link.status import State
+from onboard.link.records.commands import Result, Verb
+from onboard.link.records.status import State
 from tests.fleet import FLEET_KEY, Drone, Fleet, Voice
 
 OPERATED = {"key": FLEET_KEY, "mission": {"start": "operator", "takeoff": True}}

@@ -4,12 +4,12 @@ import math
 
 import pytest
 
-from onboard.flight.reynolds import closest_pair_m
+from onboard.flight.control.reynolds import closest_pair_m
 from onboard.flight.spacing import layer_m, widened, widening
 from onboard.link import frames
-from onboard.link.condition import Quality, decode_condition
 from onboard.link.extension import Kind
-from onboard.link.status import State, Trouble
+from onboard.link.records.condition import Quality, decode_condition
+from onboard.link.records.status import State, Trouble
 from onboard.settings.flight import FlockSettings
 from sitl.realtime.hub import records_in
 from tests.fleet import Fleet

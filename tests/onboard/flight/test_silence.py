@@ -6,11 +6,11 @@ from itertools import combinations
 import pytest
 
 from onboard.base.geo import moved
+from onboard.flight.control.steering import climb_bound_m, push_bound_m
 from onboard.flight.spacing import layer_m
-from onboard.flight.steering import climb_bound_m, push_bound_m
 from onboard.flight.vehicle import Mode
-from onboard.link.condition import Condition, Quality, encode_condition
-from onboard.link.status import State, Trouble
+from onboard.link.records.condition import Condition, Quality, encode_condition
+from onboard.link.records.status import State, Trouble
 from tests.fleet import ROUND_S, Fleet, Voice, settings_for
 
 # The drones stand in a row from west to east, so on this path they fly in single file.

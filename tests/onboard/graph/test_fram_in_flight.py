@@ -2,10 +2,10 @@ import networkx as nx
 import pytest
 
 from onboard.graph.fram import Fram, Row
-from onboard.link.enrolment import pack_key
-from onboard.link.gossip import encode_row
-from onboard.link.proof import ticks_of
-from onboard.link.seal import make_seal, pack_seal
+from onboard.link.identity.enrolment import pack_key
+from onboard.link.identity.proof import ticks_of
+from onboard.link.identity.seal import make_seal, pack_seal
+from onboard.link.records.gossip import encode_row
 from tests.fleet import ROUND_S, UNIX_S, Fleet, ProvenVoice, Voice, enrolled_key, own_key
 
 PAPER_EXAMPLE = nx.Graph([(1, 3), (1, 4), (2, 3), (2, 5), (3, 4)])

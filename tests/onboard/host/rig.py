@@ -13,7 +13,7 @@ import yaml
 from onboard.flight.vehicle import Mode
 from onboard.link.extension import Kind
 from onboard.link.frames import FrameReader
-from onboard.link.readiness import decode_readiness, updated
+from onboard.link.records.readiness import decode_readiness, updated
 from sitl.realtime.hub import records_in
 from sitl.realtime.processes import drain, free_ports, loopback_socket
 from tests.fleet import ORIGIN

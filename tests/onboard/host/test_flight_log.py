@@ -9,7 +9,7 @@ import pytest
 from crowdvet.cli import main
 from onboard.host.flight_log import Header, LogReader
 from onboard.host.storage import Storage, last_run_unix_s
-from onboard.link.commands import Verb, public_key_of
+from onboard.link.records.commands import Verb, public_key_of
 from onboard.sensing.measurement import Measurement
 from tests.fleet import FLEET_KEY, OPERATOR_KEY, UNIX_S, Fleet, Voice
 

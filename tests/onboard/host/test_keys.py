@@ -3,7 +3,7 @@ import pytest
 from crowdvet.cli import main
 from onboard.errors import InputError
 from onboard.host.keys import read_key
-from onboard.link.commands import public_key_of
+from onboard.link.records.commands import public_key_of
 
 HEX = "0f" * 32
 

@@ -5,7 +5,7 @@ import pytest
 from onboard.flight.vehicle import Identity
 from onboard.host.preflight import Facts, run_checks
 from onboard.host.px4_params import read_params
-from onboard.link.status import Trouble
+from onboard.link.records.status import Trouble
 from tests.fleet import Fleet, settings_for
 
 SHIPPED = read_params(files("crowdvet_config") / "px4.params") | {"RTL_RETURN_ALT": 30.0}

@@ -6,7 +6,7 @@ from contextlib import closing
 from crowdvet.cli import main
 from onboard.base.geo import ZERO, Origin
 from onboard.flight.vehicle import Mode, Request
-from onboard.link.readiness import Readiness, Start
+from onboard.link.records.readiness import Readiness, Start
 from sitl.realtime.processes import loopback_socket
 from sitl.realtime.standin import StandIn
 from tests.fleet import ORIGIN

@@ -2,7 +2,7 @@ import json
 import re
 import socket
 
-from onboard.link.readiness import Readiness, Start
+from onboard.link.records.readiness import Readiness, Start
 from tests.waiting import eventually
 
 

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from onboard.base.schema import keys_of
-from onboard.link.agreement import (
+from onboard.link.records.agreement import (
     KEYS,
     decode_agreement,
     differing_keys,

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from onboard.link.condition import Condition, Quality, decode_condition, encode_condition
+from onboard.link.records.condition import Condition, Quality, decode_condition, encode_condition
 from onboard.link.telemetry import MalformedError
 
 

@@ -66,7 +66,7 @@ def test_a_flood_is_cut_to_size_and_spares_vetted_senders():
     dropped = Counter()
     kept = FrameReader().within_budget([position_frame(2), *flood], {2}, dropped)
     assert position_frame(2) in kept
-    assert len(kept) < 2000
+    assert sum(map(len, kept)) < 100_000
     assert dropped["flood"] == 20_001 - len(kept)
 
 

@@ -2,7 +2,7 @@ import contextlib
 import random
 
 from onboard.link.extension import MAX_RECORDS_BYTES
-from onboard.link.readiness import (
+from onboard.link.records.readiness import (
     Problem,
     Readiness,
     Start,

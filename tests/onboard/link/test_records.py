@@ -3,11 +3,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from onboard.graph.fram import Row
-from onboard.link import commands, gossip, status
-from onboard.link.commands import Ack, Command, Result, Verb
 from onboard.link.extension import MAX_RECORDS_BYTES, Kind, pack_records, unpack_records
 from onboard.link.idset import NOBODY, decode_ids, encode_ids
-from onboard.link.status import State, Status, Trouble
+from onboard.link.records import commands, gossip, status
+from onboard.link.records.commands import Ack, Command, Result, Verb
+from onboard.link.records.status import State, Status, Trouble
 from onboard.link.telemetry import MalformedError
 from tests.fleet import OPERATOR_KEY
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from onboard.link.evidence import Doubt, Reason, decode_evidence, encode_evidence
-from onboard.link.signals import Signals, check_signals, decode_signals, encode_signals
+from onboard.link.records.evidence import Doubt, Reason, decode_evidence, encode_evidence
+from onboard.link.records.signals import Signals, check_signals, decode_signals, encode_signals
 from onboard.link.telemetry import MalformedError
 
 

@@ -4,9 +4,9 @@ import random
 import pytest
 
 from onboard.errors import InputError
-from onboard.link.commands import Command, Verb, encode_command
 from onboard.link.extension import MAX_RECORDS_BYTES
-from onboard.link.route import MAX_PARTS, Assembly, encode_route, route_id, split_route
+from onboard.link.records.commands import Command, Verb, encode_command
+from onboard.link.records.route import MAX_PARTS, Assembly, encode_route, route_id, split_route
 from onboard.route.plan_file import parse_plan, read_plan
 from onboard.settings.route import MAX_CORNERS, MAX_WAYPOINTS, MAX_ZONES
 from tests.fleet import FRAME, OPERATOR_KEY

@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from onboard.base.geo import moved
-from onboard.flight.separation import BODY
+from onboard.flight.control.separation import BODY
 from onboard.flight.vehicle import Mode
 from onboard.link import extension, frames
-from onboard.link.commands import Verb
-from onboard.link.gossip import Report, encode_report
-from onboard.link.status import State, Trouble
+from onboard.link.records.commands import Verb
+from onboard.link.records.gossip import Report, encode_report
+from onboard.link.records.status import State, Trouble
 from onboard.sensing.measurement import Measurement
 from tests.fleet import FLEET_KEY, UNIX_S, Drone, Fleet, Voice
 

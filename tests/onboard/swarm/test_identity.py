@@ -9,11 +9,11 @@ from ground_station.assessment.listener import Listener
 from onboard.agent import Agent
 from onboard.host.identity import memory_from_json, memory_to_json
 from onboard.link import frames
-from onboard.link.beacon import BeaconWriter
-from onboard.link.enrolment import beacon_key
 from onboard.link.extension import Kind, pack_records, record
+from onboard.link.identity.beacon import BeaconWriter
+from onboard.link.identity.enrolment import beacon_key
+from onboard.link.records.status import State, Trouble
 from onboard.link.signing import Verifier
-from onboard.link.status import State, Trouble
 from onboard.link.tag import tag_of
 from onboard.link.telemetry import Fix
 from onboard.sensing.measurement import Measurement

@@ -3,8 +3,8 @@ import math
 import pytest
 
 from onboard.link import frames
-from onboard.link.gossip import Sighting, encode_sighting
-from onboard.link.status import State
+from onboard.link.records.gossip import Sighting, encode_sighting
+from onboard.link.records.status import State
 from tests.fleet import FRAME, Fleet, Voice
 
 NAMED = {"target": {"system_id": 200}}

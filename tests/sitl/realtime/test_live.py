@@ -13,7 +13,7 @@ import pytest
 from crowdvet.cli import main
 from onboard.base.geo import ZERO, Motion
 from onboard.errors import RunError
-from onboard.link.status import State
+from onboard.link.records.status import State
 from sitl.realtime.commander import Moment, Script
 from sitl.realtime.live import LiveOptions, fly_live
 from sitl.realtime.processes import Children

@@ -5,7 +5,7 @@ import sys
 
 from crowdvet.cli import main
 from ground_station.source import Control
-from onboard.link.commands import Verb
+from onboard.link.records.commands import Verb
 from sitl.runs.demo import Demo
 from sitl.scenario import load_scenario
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from onboard.link.evidence import Reason
+from onboard.link.records.evidence import Reason
 from onboard.sensing.shared.logbook import Logbook
 from tests.onboard.sensing.shared.flock import Flock
 

@@ -1,0 +1,1 @@
+"""From the goal and the other aircraft to a velocity: the flocking law, and separation."""

@@ -1,0 +1,54 @@
+"""Runs the flocking law, which is Reynolds's unless `flock.controller` names the user's own."""
+
+import importlib
+import math
+from numbers import Real
+
+from onboard.base.geo import ZERO, Vector
+from onboard.errors import InputError
+from onboard.flight.control.controller import Controller, View
+from onboard.flight.control.reynolds import Reynolds
+from onboard.settings.flight import FlockSettings, LimitSettings
+
+
+class Law:
+    def __init__(self, flock: FlockSettings, limits: LimitSettings) -> None:
+        self._reynolds = Reynolds(flock, limits)
+        self._own = load_controller(flock.controller) if flock.controller else None
+        self.fault: str | None = None
+        """What the user's controller did wrong. It is not asked again in this flight."""
+
+    def velocity(self, view: View, flock: FlockSettings) -> Vector:
+        """`flock` has the gains that suit this round's position accuracy."""
+        if self._own is None:
+            self._reynolds.flock = flock
+            return self._reynolds.velocity(view)
+        try:
+            return _as_velocity(self._own.velocity(view))
+        except (Exception, SystemExit) as error:
+            self.fault = f"{flock.controller}: {type(error).__name__}: {error}"
+            return ZERO
+
+
+def _as_velocity(answer: object) -> Vector:
+    try:
+        north, east, down = answer  # type: ignore[misc]
+        parts = (north, east, down)  # type: ignore[has-type]
+    except (TypeError, ValueError):
+        parts = None
+    if parts is None or not all(isinstance(part, Real) and math.isfinite(part) for part in parts):
+        raise ValueError(f"expected north, east and down as finite numbers, got {answer!r:.60}")
+    return float(parts[0]), float(parts[1]), float(parts[2])
+
+
+def load_controller(name: str) -> Controller:
+    module, _, class_name = name.partition(":")
+    try:
+        kind = getattr(importlib.import_module(module), class_name)
+        if isinstance(kind, type) and issubclass(kind, Controller):
+            return kind()
+    except ModuleNotFoundError as error:
+        raise InputError(f"flock.controller {name}: {error}; is it on PYTHONPATH?") from None
+    except Exception as error:
+        raise InputError(f"flock.controller {name}: {type(error).__name__}: {error}") from None
+    raise InputError(f"flock.controller {name}: expected a subclass of crowdvet.Controller")

@@ -1,0 +1,1 @@
+"""Where the flock is going: commands, routes and the state machine."""

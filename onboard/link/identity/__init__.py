@@ -1,0 +1,1 @@
+"""Keys and proofs, which show who really sent a datagram."""

@@ -1,0 +1,126 @@
+"""How a drone answers a command, and the words that the operator is shown."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+from onboard.link.records.status import State, Trouble
+
+
+class Result(IntEnum):
+    """A station of release 0.1 refuses any other value, so detail goes into `Reason`."""
+
+    ACCEPTED = 0
+    NOT_READY = 1
+    NOT_IN_CONTROL = 2
+    """The pilot or PX4 has the vehicle, or it is already on its way down."""
+    EXPIRED = 3
+    """Older than a command already obeyed, or the two clocks disagree."""
+    OUTSIDE_FENCE = 4
+
+
+class Reason(IntEnum):
+    NONE = 0
+    HELD = 1
+    SLOWED = 2
+    TROUBLES = 3
+    PILOT_STARTS = 4
+    NO_TAKEOFF = 5
+    NOT_ARMABLE = 6
+    NOT_PARKED = 7
+    LOADING = 8
+    BAD_ROUTE = 9
+    STATE = 10
+    OVERRIDDEN = 11
+    CLOCK = 12
+    BEFORE_START = 13
+    UNCONFIRMED = 14
+    PLACE_OUTSIDE = 15
+    HEIGHT_OUTSIDE = 16
+    ITEM_OUTSIDE = 17
+    ITEM_HEIGHT = 18
+    LEG_CROSSES = 19
+    NO_WAY = 20
+    DRONE_OUTSIDE = 21
+    SQUEEZED = 22
+
+    @property
+    def is_final(self) -> bool:
+        """False if the drone only asks the station for something, and will answer later."""
+        return self not in (Reason.LOADING, Reason.UNCONFIRMED)
+
+
+class Answer(NamedTuple):
+    reason: Reason = Reason.NONE
+    detail: int = 0
+
+    @property
+    def result(self) -> Result:
+        return _MEANINGS[self.reason][0]
+
+
+class RefusalError(Exception):
+    """A command or a route cannot be carried out."""
+
+    def __init__(self, reason: Reason, detail: int = 0) -> None:
+        super().__init__(in_words(reason, detail))
+        self.answer = Answer(reason, detail)
+
+
+_FENCE = Result.OUTSIDE_FENCE
+# In the words, {n} is the answer's detail, and {tenths} a tenth of it.
+_MEANINGS = {
+    Reason.NONE: (Result.ACCEPTED, ""),
+    Reason.HELD: (Result.ACCEPTED, "it takes effect on `start`"),
+    Reason.SLOWED: (Result.ACCEPTED, "flown at no more than {tenths} m/s, for limits.speed_mps"),
+    Reason.SQUEEZED: (
+        Result.ACCEPTED,
+        "poor GNSS makes the flock {tenths} times as wide, so the fence will squeeze it",
+    ),
+    Reason.TROUBLES: (Result.NOT_READY, "{troubles}"),
+    Reason.PILOT_STARTS: (
+        Result.NOT_READY,
+        "mission.start is `pilot`, so only its pilot starts it",
+    ),
+    Reason.NO_TAKEOFF: (Result.NOT_READY, "it is on the ground, and mission.takeoff is false"),
+    Reason.NOT_ARMABLE: (Result.NOT_READY, "PX4 will not arm, or someone else has armed it"),
+    Reason.NOT_PARKED: (Result.NOT_READY, "it is flying, but not parked in PX4's Hold mode"),
+    Reason.LOADING: (Result.NOT_READY, "it has not received the whole route"),
+    Reason.BAD_ROUTE: (Result.NOT_READY, "it cannot read the route; it may need a newer crowdvet"),
+    Reason.STATE: (Result.NOT_IN_CONTROL, "its state is `{state}`"),
+    Reason.OVERRIDDEN: (Result.EXPIRED, "it has already obeyed a later command"),
+    Reason.CLOCK: (Result.EXPIRED, "the command is old, or the two clocks are {n} s apart"),
+    Reason.BEFORE_START: (Result.EXPIRED, "it started after the command was given; send it again"),
+    Reason.UNCONFIRMED: (Result.EXPIRED, "it has just started, and cannot rule out a replay"),
+    Reason.PLACE_OUTSIDE: (_FENCE, "the place is outside the fence, or too near a no-fly zone"),
+    Reason.HEIGHT_OUTSIDE: (_FENCE, "the height is not between fence.floor_m and fence.ceiling_m"),
+    Reason.ITEM_OUTSIDE: (
+        _FENCE,
+        "item {item} is not {room} m inside the fence, as the flock needs",
+    ),
+    Reason.ITEM_HEIGHT: (_FENCE, "item {n} is not between fence.floor_m and fence.ceiling_m"),
+    Reason.LEG_CROSSES: (
+        _FENCE,
+        "the leg to item {item} crosses the fence, or passes it closer than the {room} m "
+        "that the flock needs",
+    ),
+    Reason.NO_WAY: (_FENCE, "the fence leaves no way there, or back home, that is wide enough"),
+    Reason.DRONE_OUTSIDE: (_FENCE, "the drone, or its takeoff spot, is outside the plan's fence"),
+}
+_ITEM_BITS = 16
+
+
+def item_and_room(item: int, room_m: float) -> int:
+    """The detail of an answer that names a plan's item, and the room that the flock needs."""
+    return item | round(room_m * 10) << _ITEM_BITS
+
+
+def in_words(reason: Reason, detail: int = 0) -> str:
+    troubles = [str(trouble.name) for trouble in Trouble if trouble & detail]
+    return _MEANINGS[reason][1].format(
+        n=detail,
+        tenths=detail / 10,
+        item=detail % (1 << _ITEM_BITS),
+        room=(detail >> _ITEM_BITS) / 10,
+        troubles=", ".join(troubles).lower().replace("_", " "),
+        state=State(detail).name.lower().replace("_", " ") if detail in set(State) else "unknown",
+    )
