@@ -37,7 +37,7 @@ class Listener:
         """Senders of FOLLOW_TARGET."""
         self.dropped: Counter[str] = Counter()
         self.keyring = Keyring(operator_public, _SILENCE_S)
-        self._bundler = Bundler(extension_type, self.dropped)
+        self._bundler = Bundler(extension_type, lambda fault: self.dropped.update([fault]))
         self._gate = Gate(self.keyring, self.dropped, _MOST_DELAY_S)
         self._forged_s: dict[int, float] = {}
         self._last_proven: dict[int, Bundle] = {}

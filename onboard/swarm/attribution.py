@@ -149,4 +149,6 @@ class Attribution:
 
 def _counted(sending: _Sending, measurement: Measurement) -> Measurement:
     sending.first, packet = measurement, sending.bundle.packet
-    return measurement if measurement.packet == packet else measurement._replace(packet=packet)
+    if measurement.packet == packet:
+        return measurement
+    return Measurement(*measurement, measurement.tag, packet)

@@ -50,7 +50,9 @@ class Receiver:
         self._extension_type = settings.link.extension_type
         self._keyring = keyring
         self._dropped: Counter[str] = reader.dropped
-        self._bundler = Bundler(settings.link.extension_type, reader.dropped)
+        self._bundler = Bundler(
+            settings.link.extension_type, lambda fault: reader.dropped.update([fault])
+        )
         self._gate = Gate(keyring, reader.dropped, _MOST_DELAY_S)
         self._seen_s: dict[str, float] = {}
 

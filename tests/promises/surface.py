@@ -27,11 +27,16 @@ import numpy as np
 import onboard.graph
 import onboard.trust
 from onboard.link import extension
-from onboard.link.records import commands as command_codec
-from onboard.link.records import gossip, status
 from onboard.sensing import Measurement, Observer, SensingSettings
 from onboard.settings import VehicleSettings
 from sitl.scenario import Scenario
+
+try:
+    from onboard.link.records import commands as command_codec
+    from onboard.link.records import gossip, status
+except ImportError:  # Where release 0.1 has them.
+    from onboard.link import commands as command_codec
+    from onboard.link import gossip, status
 
 (COMMAND,) = entry_points(group="console_scripts", name="crowdvet")
 TINY_RUN = ["sybil", "--set", "drones=4", "--set", "duration_s=4", "--set", "attack.start_s=2"]

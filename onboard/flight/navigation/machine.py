@@ -117,7 +117,7 @@ _LEFT_OVER_MODES = (Mode.OFFBOARD, Mode.LAND, Mode.RETURN)
 class Machine:
     def __init__(self, *, repeat: bool = False, launches: bool = False) -> None:
         """`launches` means that crowdvet may arm the vehicle itself."""
-        self._launches = launches
+        self.launches = launches
         self._relaunches = launches and repeat
         self._transitions = _REPEATING if repeat else TRANSITIONS
         self.state = State.WAITING
@@ -169,7 +169,7 @@ class Machine:
         """Take a disarmed vehicle out of the mode that its last flight left it in."""
         just_landed = self.cause is Event.DISARMED and time_s - self._entered_s < _GIVE_UP_S
         at_rest = self.state is State.WAITING and Event.DISARMED in events
-        ours = just_landed or self._launches
+        ours = just_landed or self.launches
         return Request.HOLD if ours and at_rest and mode in _LEFT_OVER_MODES else None
 
     def _is_asking(self) -> bool:

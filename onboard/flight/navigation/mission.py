@@ -81,6 +81,9 @@ class Mission:
         if at_home and Event.HOLD not in events:
             events.add(Event.AT_HOME)
         mode = vehicle.heartbeat.custom_mode if vehicle.heartbeat else None
+        if self._settings.mission.start == "auto" and not self._automatic:
+            # It will not launch by itself any more, so it leaves a pilot's mode alone.
+            self.machine.launches = False
         request = self.machine.step(time_s, mode, events)
         if self._began_s is None and self.machine.state is State.FLOCKING:
             self._began_s = time_s

@@ -1,15 +1,12 @@
 """Puts each sender's frames back together with the proof that covers them."""
 
-from collections import Counter
-from collections.abc import Container, Iterable, Iterator
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Container, Iterable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from onboard.link import ed25519, frames
 from onboard.link.extension import Kind, unpack_records
 from onboard.link.frames import Frame
-from onboard.link.identity.enrolment import PublicKey, decode_key
 from onboard.link.identity.proof import (
     MOST_FRAMES,
     Message,
@@ -23,44 +20,49 @@ from onboard.link.telemetry import MalformedError
 
 _SEQUENCE_AT, _COMPONENT_AT = 4, 6
 _AUTOPILOT = 1
+_KEY, _PROOF = Kind.KEY.value, Kind.PROOF.value
 
 
-@dataclass(frozen=True)
 class Bundle:
-    """Frames that claim one sender. Nothing has been checked yet."""
+    """Frames that claim one sender. Nothing has been checked yet, and nothing may be changed."""
 
-    sender: int
-    messages: list[Message]
-    records: list[Record]
-    proof: Proof | None
-    frames: list[Frame]
-    tag: str | None
-    """Of the datagram that it came in, where that is known."""
+    def __init__(self, parts: list["_Part"], proof: Proof | None, tag: str | None) -> None:
+        self.sender = parts[0].frame[0]
+        self.proof = proof
+        self.tag = tag
+        """Of the datagram that it came in, where that is known."""
+        self.frames: list[Frame] = []
+        self.messages: list[Message] = []
+        self.records: list[Record] = []
+        self.packet: int | None = None
+        """Its first position's `time_boot_ms`."""
+        self.key_record: bytes | None = None
+        """The body of the record in which the sender names its key."""
+        self._signed: bytes | None = None
+        for frame, records in parts:
+            _, message_id, payload, _ = frame
+            self.frames.append(frame)
+            self.records += records
+            if message_id != frames.EXTENSION:
+                self.messages.append((message_id, payload))
+            if message_id == frames.POSITION and self.packet is None:
+                self.packet = int.from_bytes(payload[:4], "little")
+            for kind, body in records:
+                if kind == _KEY:
+                    self.key_record = body
 
     def is_signed_by(self, key: bytes) -> bool:
-        return self.proof is not None and ed25519.verify(key, self._signed, self.proof.signature)
-
-    @cached_property
-    def _signed(self) -> bytes:
-        proof = self.proof
-        return signed_bytes(self.sender, proof[:2], self.messages, self.records) if proof else b""
-
-    @cached_property
-    def announced(self) -> PublicKey | None:
-        """The key that the sender says is its own. Raises `MalformedError`."""
-        return next((decode_key(body) for kind, body in self.records if kind == Kind.KEY), None)
-
-    @cached_property
-    def packet(self) -> int | None:
-        """Its position's `time_boot_ms`."""
-        positions = (payload for kind, payload in self.messages if kind == frames.POSITION)
-        return next((int.from_bytes(payload[:4], "little") for payload in positions), None)
+        if self.proof is None:
+            return False
+        if self._signed is None:
+            self._signed = signed_bytes(self.sender, self.proof[:2], self.messages, self.records)
+        return ed25519.verify(key, self._signed, self.proof.signature)
 
 
 class Opened(NamedTuple):
     tag: str
     bundles: list[Bundle]
-    faults: Counter[str]
+    faults: list[str]
 
 
 class _Part(NamedTuple):
@@ -71,9 +73,9 @@ class _Part(NamedTuple):
 class Bundler:
     """A serial radio or a log gives single frames, so a proof may come in a later call."""
 
-    def __init__(self, extension_type: int, dropped: Counter[str]) -> None:
+    def __init__(self, extension_type: int, on_fault: Callable[[str], object]) -> None:
         self._extension_type = extension_type
-        self._dropped = dropped
+        self._on_fault = on_fault
         self._waiting: dict[int, list[_Part]] = {}
         self._proving: set[int] = set()
 
@@ -83,16 +85,16 @@ class Bundler:
             try:
                 is_ours = message_id == frames.EXTENSION
                 records = list(unpack_records(payload, self._extension_type)) if is_ours else []
-                has_proof = bool(records) and records[-1][0] == Kind.PROOF
+                has_proof = bool(records) and records[-1][0] == _PROOF
                 proof = decode_proof(records.pop()[1]) if has_proof else None
             except MalformedError as error:
-                self._dropped[str(error)] += 1
+                self._on_fault(str(error))
                 continue
             if whole[_COMPONENT_AT] != _AUTOPILOT:
                 # A station, a phone or a camera, none of which sends proofs. A camera's heartbeat
                 # says nothing about its vehicle.
                 if message_id != frames.HEARTBEAT:
-                    yield _bundle([_Part(frame, records)], None, tag)
+                    yield Bundle([_Part(frame, records)], None, tag)
                 continue
             waiting = self._waiting.setdefault(sender, [])
             waiting.append(_Part(frame, records))
@@ -102,7 +104,7 @@ class Bundler:
                 yield from self._close(waiting, proof, tag)
             elif len(waiting) > MOST_FRAMES:
                 self._proving.discard(sender)
-                yield _bundle([waiting.pop(0)], None, tag)
+                yield Bundle([waiting.pop(0)], None, tag)
 
     def flush(self, tag: str | None = None, keyless: Container[int] | None = None) -> list[Bundle]:
         """What no proof has closed.
@@ -113,25 +115,18 @@ class Bundler:
         ready = [
             k for k in self._waiting if keyless is None or k in keyless or k not in self._proving
         ]
-        return [_bundle(self._waiting.pop(sender), None, tag) for sender in ready]
+        return [Bundle(self._waiting.pop(sender), None, tag) for sender in ready]
 
     def _close(self, parts: list[_Part], proof: Proof, tag: str | None) -> Iterator[Bundle]:
         if earlier := parts[: -proof.frames]:
-            yield _bundle(earlier, None, tag)
+            yield Bundle(earlier, None, tag)
         covered = parts[-proof.frames :]
         first, last = covered[0].frame[3], covered[-1].frame[3]
         # Without this, a frame lost on a serial radio would look like a forgery.
         if len(covered) == proof.frames == (last[_SEQUENCE_AT] - first[_SEQUENCE_AT]) % 256 + 1:
-            yield _bundle(covered, proof, tag)
+            yield Bundle(covered, proof, tag)
         else:
-            self._dropped["incomplete"] += 1
-
-
-def _bundle(parts: list[_Part], proof: Proof | None, tag: str | None) -> Bundle:
-    whole = [part.frame for part in parts]
-    messages = [frame[1:3] for frame in whole if frame[1] != frames.EXTENSION]
-    records = [item for part in parts for item in part.records]
-    return Bundle(whole[0][0], messages, records, proof, whole, tag)
+            self._on_fault("incomplete")
 
 
 # It depends on nothing but its arguments, so simulated drones share the work on each datagram.
@@ -139,9 +134,8 @@ def _bundle(parts: list[_Part], proof: Proof | None, tag: str | None) -> Bundle:
 def open_datagram(datagram: bytes, fleet_key: bytes | None, extension_type: int) -> Opened:
     """For a link that keeps a datagram whole. The result must not be changed."""
     sound, faults = frames.sound_frames(datagram, fleet_key)
-    tag, dropped = tag_of(datagram), Counter(faults)
-    bundler = Bundler(extension_type, dropped)
-    return Opened(tag, [*bundler.feed(sound, tag), *bundler.flush(tag)], dropped)
+    tag, bundler = tag_of(datagram), Bundler(extension_type, faults.append)
+    return Opened(tag, [*bundler.feed(sound, tag), *bundler.flush(tag)], faults)
 
 
 def follows(earlier: Bundle, later: Bundle) -> bool:

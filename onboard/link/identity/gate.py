@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from onboard.link.extension import Kind
 from onboard.link.identity.bundles import Bundle
+from onboard.link.identity.enrolment import PublicKey, decode_key
 from onboard.link.identity.freshness import CLOCK_TOLERANCE_S, Freshness
 from onboard.link.identity.keyring import Holder, Keyring
 from onboard.link.identity.proof import Proof
@@ -107,11 +108,12 @@ class Gate:
         admission: Admission,
     ) -> None:
         keyring, sender, stamp = self._keyring, bundle.sender, proof.stamp
-        holder, announced = keyring.holders.get(sender), bundle.announced
+        holder = keyring.holders.get(sender)
+        announced = None if bundle.key_record is None else decode_key(bundle.key_record)
         if holder and holder.key and (announced is None or announced.key == holder.key):
             key = holder.key
         else:
-            key, holder = self._challenger(time_s, bundle, admission), None
+            key, holder = self._challenger(time_s, bundle, announced, admission), None
         if not bundle.is_signed_by(key):
             raise self._refusal(bundle, admission, "bad proof")
 
@@ -135,9 +137,11 @@ class Gate:
             admission.parcels = [p for p in admission.parcels if p.bundle.sender != identity]
         return self._keyring.hand_to(time_s, identity, key)
 
-    def _challenger(self, time_s: float, bundle: Bundle, admission: Admission) -> bytes:
+    def _challenger(
+        self, time_s: float, bundle: Bundle, announced: PublicKey | None, admission: Admission
+    ) -> bytes:
         """The key of a sender that does not hold the id, if it may take it."""
-        keyring, sender, announced = self._keyring, bundle.sender, bundle.announced
+        keyring, sender = self._keyring, bundle.sender
         if announced and keyring.may_take(time_s, sender, announced):
             return announced.key
         if announced or keyring.is_firmly_held(time_s, sender):

@@ -1,4 +1,4 @@
-"""The steps of the simulation guide: a fleet of real flight processes, commanded from a real station."""
+"""The simulation guide's steps: real flight processes, commanded from a real station."""
 
 import json
 import socket
