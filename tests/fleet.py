@@ -17,9 +17,9 @@ from onboard.link.telemetry import Fix
 from onboard.sensing.measurement import Measurement
 from onboard.settings import VehicleSettings
 from onboard.settings.link import DEFAULT_TYPE
-from sitl.realtime.hub import records_in
 from sitl.world.autopilot_model import AutopilotModel
 from sitl.world.dynamics import Airframe
+from sitl.world.true_target import records_in
 
 ORIGIN = {"latitude_deg": 47.4, "longitude_deg": 8.5, "altitude_m": 400}
 FRAME = LocalFrame(Origin(**ORIGIN))

@@ -1,6 +1,5 @@
 """The base class of an attacker, and what it can see and do in one round."""
 
-import importlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -8,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from onboard.base.geo import Motion, Origin, Vector
+from onboard.base.plugins import load_plugin
 from onboard.errors import InputError
 from sitl.scenario import TARGET_ID
 from sitl.world.truth import Truth
@@ -148,13 +148,4 @@ def _vector(name: str, values: Sequence[float], limit: float) -> Vector:
 
 
 def load_attacker(name: str) -> Attacker:
-    module, _, class_name = name.partition(":")
-    if not (module and class_name):
-        raise InputError(f"attack.plugin: expected module:Class, got {name!r}")
-    try:
-        kind = getattr(importlib.import_module(module), class_name)
-        if isinstance(kind, type) and issubclass(kind, Attacker):
-            return kind()
-    except Exception as error:
-        raise InputError(f"attack.plugin {name}: {type(error).__name__}: {error}") from None
-    raise InputError(f"attack.plugin {name}: expected a subclass of crowdvet.Attacker")
+    return load_plugin("attack.plugin", name, Attacker)

@@ -4,13 +4,14 @@ import contextlib
 import json
 from collections.abc import Sequence
 
-from onboard.link import extension, frames
+from onboard.link import frames
 from onboard.link.extension import Kind
 from onboard.link.idset import NOBODY
 from onboard.link.records import gossip
 from onboard.link.records.status import State, decode_status
 from sitl.realtime.processes import drain, free_ports, loopback_socket
 from sitl.world.radio import Delivery
+from sitl.world.true_target import records_in
 
 _LINES_PER_DATAGRAM = 12
 
@@ -71,13 +72,3 @@ class Hub:
 
     def close(self) -> None:
         self._socket.close()
-
-
-def records_in(reader: frames.FrameReader, datagrams: list[bytes]) -> list[tuple[int, int, bytes]]:
-    """The sender, kind and body of each of crowdvet's own records."""
-    records = []
-    for sender, message_id, payload, _ in reader.read(datagrams, 0.0):
-        if message_id == frames.EXTENSION:
-            with contextlib.suppress(ValueError):
-                records += [(sender, *item) for item in extension.unpack_records(payload)]
-    return records

@@ -1,11 +1,10 @@
 """Runs the flocking law, which is Reynolds's unless `flock.controller` names the user's own."""
 
-import importlib
 import math
 from numbers import Real
 
 from onboard.base.geo import ZERO, Vector
-from onboard.errors import InputError
+from onboard.base.plugins import load_plugin
 from onboard.flight.control.controller import Controller, View
 from onboard.flight.control.reynolds import Reynolds
 from onboard.settings.flight import FlockSettings, LimitSettings
@@ -42,13 +41,4 @@ def _as_velocity(answer: object) -> Vector:
 
 
 def load_controller(name: str) -> Controller:
-    module, _, class_name = name.partition(":")
-    try:
-        kind = getattr(importlib.import_module(module), class_name)
-        if isinstance(kind, type) and issubclass(kind, Controller):
-            return kind()
-    except ModuleNotFoundError as error:
-        raise InputError(f"flock.controller {name}: {error}; is it on PYTHONPATH?") from None
-    except Exception as error:
-        raise InputError(f"flock.controller {name}: {type(error).__name__}: {error}") from None
-    raise InputError(f"flock.controller {name}: expected a subclass of crowdvet.Controller")
+    return load_plugin("flock.controller", name, Controller)

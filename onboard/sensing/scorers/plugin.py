@@ -1,10 +1,9 @@
 """The base class of a user's own scorer, and how one is loaded."""
 
-import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 
-from onboard.errors import InputError
+from onboard.base.plugins import load_plugin
 from onboard.sensing.measurement import Measurement
 
 
@@ -27,11 +26,4 @@ class Scorer(ABC):
 
 
 def load_scorer(name: str) -> Scorer:
-    module, _, class_name = name.partition(":")
-    try:
-        kind = getattr(importlib.import_module(module), class_name)
-        if isinstance(kind, type) and issubclass(kind, Scorer):
-            return kind()
-    except Exception as error:
-        raise InputError(f"scorer {name}: {type(error).__name__}: {error}") from None
-    raise InputError(f"scorer {name}: expected a subclass of onboard.sensing.Scorer")
+    return load_plugin("scorer", name, Scorer)

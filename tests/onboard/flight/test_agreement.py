@@ -5,7 +5,7 @@ from onboard.link.extension import Kind
 from onboard.link.records.agreement import digests_of, encode_agreement
 from onboard.link.records.commands import Result, Verb
 from onboard.link.records.status import State, Trouble
-from sitl.realtime.hub import records_in
+from sitl.world.true_target import records_in
 from tests.fleet import ORIGIN, Drone, Fleet, Voice, enrolled_key, settings_for
 
 OPERATOR = {"mission": {"start": "operator", "takeoff": True}}

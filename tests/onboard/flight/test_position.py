@@ -11,7 +11,7 @@ from onboard.link.extension import Kind
 from onboard.link.records.condition import Quality, decode_condition
 from onboard.link.records.status import State, Trouble
 from onboard.settings.flight import FlockSettings
-from sitl.realtime.hub import records_in
+from sitl.world.true_target import records_in
 from tests.fleet import Fleet
 
 

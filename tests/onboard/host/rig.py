@@ -14,8 +14,8 @@ from onboard.flight.vehicle import Mode
 from onboard.link.extension import Kind
 from onboard.link.frames import FrameReader
 from onboard.link.records.readiness import decode_readiness, updated
-from sitl.realtime.hub import records_in
 from sitl.realtime.processes import drain, free_ports, loopback_socket
+from sitl.world.true_target import records_in
 from tests.fleet import ORIGIN
 from tests.waiting import eventually
 
