@@ -101,6 +101,7 @@ def test_a_replayed_command_is_refused(field):
     field.station.command(Verb.HOLD)
     assert field.run(0.5) == {State.HOLDING}
     hold = field.sent[-1]
+    field.run(0.05, [hold])
     field.station.command(Verb.START)
     field.run(0.5)
     field.station.commander.close("superseded")
