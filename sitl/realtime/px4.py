@@ -62,6 +62,13 @@ def _lean_links(instance: int) -> str:
     )
 
 
+def _renumbering(instance: int, system_id: int) -> str:
+    """PX4's start-up script overwrites MAV_SYS_ID, and its commander reads that only once."""
+    if system_id == instance + 1:
+        return ""
+    return f"param set MAV_SYS_ID {system_id}\ncommander stop\ncommander start\n"
+
+
 class Px4Fleet:
     """Instance `i` has system id `i + 1`, and stands on the ground at `starts_ned_m[i]`."""
 
@@ -123,8 +130,7 @@ class Px4Fleet:
             **{f"PX4_PARAM_{name}": str(value) for name, value in parameters.items()},
         }
         if self._lean:
-            # PX4's start-up script overwrites MAV_SYS_ID, so it is set again before the links.
-            own_id = f"param set MAV_SYS_ID {parameters.get('MAV_SYS_ID', instance + 1):.0f}\n"
+            own_id = _renumbering(instance, int(parameters.get("MAV_SYS_ID", instance + 1)))
             # PX4 takes its links from the first file of this name on the PATH.
             (work / "px4-rc.mavlink").write_text(own_id + _lean_links(instance))
             environment["PATH"] = os.pathsep.join([str(work), *os.get_exec_path()])
