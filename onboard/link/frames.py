@@ -89,17 +89,25 @@ class FrameReader:
     def key(self) -> bytes | None:
         return self._verifier.key if self._verifier else None
 
-    def frames_in(self, datagram: bytes) -> list[Frame]:
+    def sound_frames_in(self, datagram: bytes) -> list[Frame]:
+        """The frames whose checksum and signature hold. Some may be replays."""
         sound, faults = sound_frames(datagram, self.key)
         for fault in faults:
             self.dropped[fault] += 1
-        # A proof has a stamp of its own against replays. Were its frames checked one by one here,
-        # sending just one of them early would tear the real datagram apart.
-        proven = len({frame[0] for frame in sound}) == 1 and len(sound) > 1 and _is_proof(sound[-1])
-        return sound if proven else self.without_replays(sound)
+        return sound
 
-    def without_replays(self, sound: list[Frame]) -> list[Frame]:
-        if self._verifier is None:
+    def frames_in(self, datagram: bytes) -> list[Frame]:
+        sound = self.sound_frames_in(datagram)
+        one_sender = len(sound) > 1 and len({frame[0] for frame in sound}) == 1
+        return self.without_replays(sound, has_proof=one_sender and _is_proof(sound[-1]))
+
+    def without_replays(self, sound: list[Frame], *, has_proof: bool) -> list[Frame]:
+        """The frames of `sound` that pass MAVLink's replay filter, or all if a proof closes them.
+
+        A proof has its own stamp against replays, which the gate checks. If its frames were
+        filtered too, a copy of one of them, sent ahead, would cost the real datagram that frame.
+        """
+        if has_proof or self._verifier is None:
             return sound
         fresh = []
         for frame in sound:

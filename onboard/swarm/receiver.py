@@ -76,6 +76,11 @@ class Receiver:
         )
         others, as_us = [], []
         for bundle in bundles:
+            fresh = self._reader.without_replays(bundle.frames, has_proof=bundle.proof is not None)
+            if not fresh:
+                continue
+            if len(fresh) < len(bundle.frames):
+                bundle = bundle.reduced_to(fresh)
             if bundle.sender != self._own_id:
                 others.append(bundle)
             elif bundle.frames[0][3] not in own_frames:
@@ -102,16 +107,11 @@ class Receiver:
             elif bundles and bundles[0].sender != self._own_id:
                 self._dropped["duplicate or late"] += 1
                 repeated += bundles
-        # A proof has a stamp of its own against replays.
-        return [
-            each
-            for each in found
-            if each.proof or self._reader.without_replays(each.frames) == each.frames
-        ]
+        return found
 
     def _joined(self, pieces: list[bytes]) -> list[Bundle]:
         """The bundles in a serial radio's frames, which come one by one."""
-        frames = (frame for piece in pieces for frame in self._reader.frames_in(piece))
+        frames = (frame for piece in pieces for frame in self._reader.sound_frames_in(piece))
         return [*self._bundler.feed(frames), *self._bundler.flush(None, self._keyring.keyless())]
 
     def _forget_tags(self, time_s: float) -> None:

@@ -38,6 +38,7 @@ class Bundle:
         """Its first position's `time_boot_ms`."""
         self.key_record: bytes | None = None
         """The body of the record in which the sender names its key."""
+        self._parts = parts
         self._signed: bytes | None = None
         for frame, records in parts:
             _, message_id, payload, _ = frame
@@ -50,6 +51,11 @@ class Bundle:
             for kind, body in records:
                 if kind == _KEY:
                     self.key_record = body
+
+    def reduced_to(self, kept: list[Frame]) -> "Bundle":
+        """A bundle of just these of its frames, each once. No proof covers it."""
+        parts = {part.frame: part for part in self._parts}
+        return Bundle([parts[frame] for frame in kept], None, self.tag)
 
     def is_signed_by(self, key: bytes) -> bool:
         if self.proof is None:
@@ -99,9 +105,8 @@ class Bundler:
             waiting = self._waiting.setdefault(sender, [])
             waiting.append(_Part(frame, records))
             if proof:
-                del self._waiting[sender]
                 self._proving.add(sender)
-                yield from self._close(waiting, proof, tag)
+                yield from self._close(sender, proof, tag)
             elif len(waiting) > MOST_FRAMES:
                 self._proving.discard(sender)
                 yield Bundle([waiting.pop(0)], None, tag)
@@ -117,16 +122,33 @@ class Bundler:
         ]
         return [Bundle(self._waiting.pop(sender), None, tag) for sender in ready]
 
-    def _close(self, parts: list[_Part], proof: Proof, tag: str | None) -> Iterator[Bundle]:
-        if earlier := parts[: -proof.frames]:
-            yield Bundle(earlier, None, tag)
-        covered = parts[-proof.frames :]
-        first, last = covered[0].frame[3], covered[-1].frame[3]
-        # Without this, a frame lost on a serial radio would look like a forgery.
-        if len(covered) == proof.frames == (last[_SEQUENCE_AT] - first[_SEQUENCE_AT]) % 256 + 1:
+    def _close(self, sender: int, proof: Proof, tag: str | None) -> Iterator[Bundle]:
+        """The bundle that `proof` covers, after one of the sender's other waiting frames."""
+        covered, others = _split(self._waiting.pop(sender), proof.frames)
+        if len(covered) == proof.frames:
+            if others:
+                yield Bundle(others, None, tag)
             yield Bundle(covered, proof, tag)
         else:
+            # A frame was lost, so checking the proof would make the rest look like a forgery.
             self._on_fault("incomplete")
+            if others:
+                # The proof may be a stray copy, and theirs may be still to come.
+                self._waiting[sender] = others
+
+
+def _split(parts: list[_Part], count: int) -> tuple[list[_Part], list[_Part]]:
+    """Those of the `count` frames that end with the last of `parts`, and the other parts.
+
+    They are picked by sequence number, because on a serial radio copies of other frames may come
+    between them. Of two with one number, the later is taken.
+    """
+    last = parts[-1].frame[3][_SEQUENCE_AT]
+    if len(parts) == count == (last - parts[0].frame[3][_SEQUENCE_AT]) % 256 + 1:
+        return parts, []
+    by_steps_back = {(last - part.frame[3][_SEQUENCE_AT]) % 256: part for part in parts}
+    covered = [by_steps_back[steps] for steps in reversed(range(count)) if steps in by_steps_back]
+    return covered, [part for part in parts if part not in covered]
 
 
 # It depends on nothing but its arguments, so simulated drones share the work on each datagram.
