@@ -1,7 +1,7 @@
 import pytest
 from pymavlink.dialects.v20 import common as mavlink
 
-from onboard.link import frames
+from onboard.link import frames, signing
 from onboard.link.frames import FrameReader, FrameWriter
 from onboard.link.signing import Verifier
 from tests.fleet import FLEET_KEY, UNIX_S
@@ -124,3 +124,13 @@ def test_a_sender_whose_clock_moves_only_when_it_sends_is_heard_after_a_gap():
     for number, now_s in enumerate([*range(70), 77, 200]):
         assert accepted(reader, signed(UNIX_S + number / 1e4), UNIX_S + now_s)
     assert not accepted(reader, signed(UNIX_S + 5 / 1e4), UNIX_S + 201)
+
+
+def test_frames_beyond_the_cap_pass_unremembered_until_a_sweep_makes_room(reader, monkeypatch):
+    monkeypatch.setattr(signing, "_MAX_REMEMBERED", 3)
+    flood = [signed(UNIX_S, payload=b"%d" % number) for number in range(5)]
+    assert all(accepted(reader, frame) for frame in flood)
+    assert [accepted(reader, frame) for frame in flood] == [False, False, False, True, True]
+    later = signed(UNIX_S + 20)
+    assert [accepted(reader, later, UNIX_S + 20) for _ in range(2)] == [True, False]
+    assert not any(accepted(reader, frame, UNIX_S + 20) for frame in flood)

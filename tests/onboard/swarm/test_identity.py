@@ -115,8 +115,9 @@ def test_a_recording_cannot_bring_back_a_silent_drone_even_if_we_missed_it(we_re
     assert not fleet.first.out.heard
 
 
-def echoing(fleet, victim, *, early):
+def echoing(fleet, victim, *, early, both_sides=False):
     """The echo's radio scores as a fake, and a fifth of the originals are lost."""
+    places = [0, 99] if both_sides else [0 if early else 99]
     rng = random.Random(0)
 
     def each_round():
@@ -127,8 +128,9 @@ def echoing(fleet, victim, *, early):
                     drone.datagrams = [each for each in drone.datagrams if each != real]
                     drone.measurements = [m for m in drone.measurements if m.tag != tag_of(real)]
                 echo = Measurement(fleet.time_s, str(victim.id), score=0.0, tag=tag_of(real))
-                drone.datagrams.insert(0 if early else 99, real)
-                drone.measurements.insert(0 if early else 99, echo)
+                for place in places:
+                    drone.datagrams.insert(place, real)
+                    drone.measurements.insert(place, echo)
 
     return each_round
 
@@ -147,6 +149,15 @@ def test_a_latecomer_gets_in_although_it_is_echoed(early, within_s):
     fleet = flock()
     fleet.drones.append(late := Drone(4, (30, 0, -15), FLEET_KEY, own_key(4)))
     assert 4 in fleet.run(within_s, echoing(fleet, late, early=early)).first.out.trusted
+
+
+def test_a_latecomer_echoed_on_both_sides_gets_in_once_the_middle_copy_is_tried():
+    fleet = flock(2)
+    fleet.drones.append(late := Drone(4, (30, 0, -15), FLEET_KEY, own_key(4)))
+    echo = echoing(fleet, late, early=True, both_sides=True)
+    # The first copy is measured for 6 s, the last for 12 s, and then the second.
+    assert 4 not in fleet.run(17.5, echo).first.out.trusted
+    assert 4 in fleet.run(12, echo).first.out.trusted
 
 
 def test_a_key_takes_an_id_from_a_keyless_forger_that_was_there_first():
