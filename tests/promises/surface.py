@@ -217,12 +217,19 @@ def wire_codes():
     return {kind.__name__: {each.name: each.value for each in kind} for kind in codes}
 
 
+def _decode_row(body):
+    # Neither name is public. Release 0.1 has only the second.
+    if hasattr(gossip, "decode_relayed"):
+        return gossip.decode_relayed(body)[0]
+    return gossip.decode_row(body)
+
+
 def wire_records(operator_key):
     """For each kind of record, how it is decoded and encoded."""
     public_key = command_codec.public_key_of(operator_key)
     return {
         "report": (gossip.decode_report, gossip.encode_report),
-        "row": (gossip.decode_row, gossip.encode_row),
+        "row": (_decode_row, gossip.encode_row),
         "status": (status.decode_status, status.encode_status),
         "target": (gossip.decode_sighting, gossip.encode_sighting),
         "command": (

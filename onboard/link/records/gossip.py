@@ -116,10 +116,6 @@ def encode_row(row: Row, appendix: bytes = b"") -> bytes:
     return record(Kind.ROW, head + encode_ids(row.trusted) + appendix)
 
 
-def decode_row(body: bytes) -> Row:
-    return decode_relayed(body)[0]
-
-
 def decode_relayed(body: bytes) -> tuple[Row, bytes]:
     """The row, and its appendix."""
     origin, sequence, age = fields(_ROW, body)

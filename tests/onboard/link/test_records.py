@@ -45,7 +45,12 @@ VERSION_1 = [
         gossip.Report(258, IDS, frozenset({2}), bytes([7, 249, 0])),
         "010f0201010000020c0101000000047900",
     ),
-    (gossip.encode_row, gossip.decode_row, Row(9, 258, 0.5, IDS), "020a0902010a010000020c01"),
+    (
+        gossip.encode_row,
+        lambda body: gossip.decode_relayed(body)[0],
+        Row(9, 258, 0.5, IDS),
+        "020a0902010a010000020c01",
+    ),
     (
         status.encode_status,
         status.decode_status,
