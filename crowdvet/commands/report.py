@@ -14,6 +14,9 @@ from ground_station.logs.tlog import TlogReader
 from ground_station.state import Json, rounded
 from onboard.errors import InputError
 
+# An attack under fresh ids can leave hundreds of rejected identities.
+_MOST_REASONS = 12
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -68,6 +71,7 @@ def _print_summary(summary: Json) -> None:
         ids = [each["id"] for each in summary["identities"] if each["verdict"] == verdict]
         if ids or verdict in summary:
             print(f"  {verdict}: {format_ids(ids) or 'none'}")
+    _print_reasons(summary)
     if summary["max_tracking_error_m"] is not None:
         print(
             f"Furthest from the target: {summary['max_tracking_error_m']:.1f} m. "
@@ -83,6 +87,28 @@ def _print_summary(summary: Json) -> None:
         accepted = list(command["results"].values()).count("accepted")
         drones = format_ids(command["drones"], 8)
         print(f"At {command['time_s']:.0f} s: {command['verb']} for {drones}; {accepted} accepted")
+
+
+def _print_reasons(summary: Json) -> None:
+    """Launched drones come first. Identities with the same evidence share a line."""
+    groups: dict[tuple[bool, str], list[int]] = {}
+    for each in sorted(summary["identities"], key=lambda each: not each["launched"]):
+        if each["verdict"] == "rejected":
+            # An expelled drone is out whatever the radios say.
+            findings = [] if each["id"] in summary["expelled"] else each["findings"]
+            why = "; ".join(findings) or each["reason"].lower().removeprefix("never launched; ")
+            groups.setdefault((each["launched"], why), []).append(each["id"])
+    if groups:
+        print("When each was first rejected, from the start of the log, and why it still is:")
+    for (launched, why), ids in list(groups.items())[:_MOST_REASONS]:
+        kind = ("drone" if launched else "ghost") + "s" * (len(ids) > 1)
+        first_s = min(summary["first_rejected_s"][str(each)] for each in ids)
+        print(f"  {kind} {format_ids(ids, 8)} at {first_s:.1f} s: {why}")
+    if len(groups) > _MOST_REASONS:
+        print("  The HTML report and --json have the rest")
+    now = {each for ids in groups.values() for each in ids}
+    if earlier := set(map(int, summary["first_rejected_s"])) - now:
+        print(f"Rejected earlier, and since gone or readmitted: {format_ids(earlier, 8)}")
 
 
 def _write(out: Path, report: Report, log_name: str) -> None:

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 
 import pytest
 from pymavlink.dialects.v10 import common as mavlink1
@@ -143,3 +144,24 @@ def test_bad_options_are_named_and_the_log_is_untouched(clique, capsys, options,
     assert main(["report", str(clique.log), *(item.format(clique.log) for item in options)]) == 2
     assert cause in capsys.readouterr().err
     assert clique.log.read_bytes() == before
+
+
+def test_the_text_names_the_radio_that_each_ghost_came_from(tmp_path, capsys):
+    overrides = ["drones=6", "attack.ghosts_each=2", "attack.start_s=0", "duration_s=5"]
+    (spawner,) = simulate(load_scenario("field", overrides), out=tmp_path)["spawners"]
+    assert main(["report", str(tmp_path / "swarm.tlog")]) == 0
+    printed = capsys.readouterr().out
+    assert re.search(rf"drone {spawner} at [\d.]+ s: shares a radio with [78]: ", printed)
+    assert re.search(rf"ghosts? 7.* s: shares a radio with {spawner}: 5 of 5 receivers", printed)
+
+
+def test_the_text_gives_a_reason_where_the_radios_name_none(clique, tmp_path, capsys):
+    assert main(["report", str(clique.log), "--out", str(tmp_path / "a.html")]) == 0
+    assert re.search(r"ghosts 14–28 at 5.\d s: radio signal fails", capsys.readouterr().out)
+
+
+def test_the_text_remembers_ghosts_that_have_left_the_air(tmp_path, capsys):
+    attack = ["attack.strategy=blink", "attack.start_s=0", "attack.burst_s=1", "attack.rest_s=60"]
+    simulate(load_scenario("px4", [*attack, "duration_s=10"]), out=tmp_path)
+    assert main(["report", str(tmp_path / "swarm.tlog")]) == 0
+    assert re.search(r"Rejected earlier.*–14\n", capsys.readouterr().out)
