@@ -27,5 +27,6 @@ def run(args: argparse.Namespace) -> int:
         write_own_key(args.key, enrol(private, args.id, operator, time.time()))
     except OSError as error:
         raise InputError(f"{args.key}: cannot write there: {error.strerror}") from None
-    print(f"{args.key}: secret; copy it to drone {args.id} alone, and name it in link.own_key_file")
+    print(f"{args.key}: secret; copy it to system {args.id} alone")
+    print("A drone names it in link.own_key_file, and a beacon with --key")
     return 0

@@ -12,28 +12,30 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 from rich.table import Table
 
+from crowdvet.scenarios import fly_model
+from ground_station.ids import format_ids
 from onboard.errors import InputError
 from sitl.runs.recorder import earlier_files
-from sitl.runs.simulation import simulate
 from sitl.scenario import Defence, Scenario, bundled, load_scenario
 
 _SLOW_AUTOPILOT = 0.9
 _LONG_STALL_S = 0.5
 _FIGURES = {
-    "observations": ("Observation model", "{}"),
+    "observations": ("Model of what the radios measure", "{}"),
+    "spawners": ("Ids of the spawners, which make the ghosts", "{}"),
     "max_error_m": ("Furthest from the target, once attacked", "{:.2f} m"),
     "max_error_all_m": ("The same, counting drones that have failed", "{:.2f} m"),
     "settled_error_m": ("Mean distance over the last 20 s", "{:.2f} m"),
     "honest_gap_m": ("Closest honest pair", "{:.2f} m"),
     "hacked_gap_m": ("Closest to a hacked drone", "{:.2f} m"),
     "closest_m": ("Closest pair of all", "{:.2f} m"),
-    "honest_held": ("Honest drones that held at some time", "{}"),
+    "honest_held": ("Honest drones that ever stopped to hold", "{}"),
     "detection_s": ("Every spawner rejected after", "{:.2f} s"),
     "relapses": ("Times a spawner was trusted again", "{}"),
     "ghosts_trusted": ("Ghosts ever trusted", "{}"),
-    "wrongly_rejected": ("Honest pair-rounds rejected", "{:.3%}"),
-    "fram_correct": ("Time with every FRAM matrix right", "{:.1%}"),
-    "fram_lag_s": ("Longest FRAM lag behind a change", "{:.2f} s"),
+    "wrongly_rejected": ("Time that honest drones distrusted each other", "{:.3%}"),
+    "fram_correct": ("Time with every drone's fleet graph right", "{:.1%}"),
+    "fram_lag_s": ("Longest lag of that graph behind a change", "{:.2f} s"),
     "sent_bytes_per_s": ("Sent by each drone", "{} B/s"),
     "flocking_at_end": ("Honest drones still flocking at the end", "{}"),
     "real_time_factor": ("Autopilot time per second", "{:.2f} s"),
@@ -73,7 +75,7 @@ def run(args: argparse.Namespace) -> int:
         print(f"Replacing the earlier run in {args.out}: {', '.join(names)}", file=sys.stderr)
     with _progress(scenario) as progress:
         if args.autopilot == "model":
-            summary = simulate(scenario, args.seed, defence, args.out, progress)
+            summary = fly_model(scenario, args.seed, defence, args.out, progress)
         else:
             from sitl.realtime.live import LiveOptions, fly_live
 
@@ -84,6 +86,8 @@ def run(args: argparse.Namespace) -> int:
         print(json.dumps(summary, indent=2))
     else:
         print_summaries(title, {"": summary})
+        if args.out:
+            print(f"Who was rejected, and why: crowdvet report {args.out / 'swarm.tlog'}")
     if args.json and summary["collision"]:
         print(_collision(summary), file=sys.stderr)
     if overload := _overload(summary):
@@ -139,13 +143,19 @@ def _progress(scenario: Scenario) -> Iterator[Callable[[float, str], None]]:
         yield lambda time_s, note: bar.update(task, completed=max(time_s, 0), description=note)
 
 
+def _cell(value: object, style: str) -> str:
+    if isinstance(value, list):
+        return format_ids(value) or "-"
+    return "-" if value is None else style.format(value)
+
+
 def print_summaries(title: str, summaries: Mapping[str, Mapping[str, Any]]) -> None:
     """Print runs side by side, each under its name."""
     table = Table("", *summaries, box=None, show_header=any(summaries))
     for key, (label, style) in _FIGURES.items():
         if all(key in summary for summary in summaries.values()):
             values = (summary[key] for summary in summaries.values())
-            table.add_row(label, *("-" if v is None else style.format(v) for v in values))
+            table.add_row(label, *(_cell(value, style) for value in values))
     print(title)
     Console().print(table)
     for name, summary in summaries.items():
