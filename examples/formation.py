@@ -5,7 +5,7 @@ import math
 
 import crowdvet
 
-GAP_M = 5.0  # between neighbours, along the ring
+GAP_M = 10.0  # between neighbours, along the ring; well over flock.separation_m
 GAIN = 0.6  # m/s for each metre that a drone is out of place
 
 

@@ -101,6 +101,8 @@ def _show_build(built: Built, out: Path) -> None:
     print(
         f"{out / STATION}: {keys}. It alone can command the fleet; keep it safe, and off the drones"
     )
+    for name in built.modules:
+        print(f"{name}: copied for the drones. Build again whenever you change it")
     for path in built.retired:
         print(
             f"{path}: moved here, as it has left the file. Its key stays valid unless you expel it"

@@ -21,6 +21,7 @@ from ground_station.fleet.folder import (
     write_files,
 )
 from ground_station.fleet.keyring import Keyring
+from ground_station.fleet.plugins import plugins_of
 from ground_station.fleet.review import Design, cautions, problems
 from ground_station.fleet.settings import (
     Tree,
@@ -54,6 +55,8 @@ class Built(NamedTuple):
     edited: list[Path]
     """Where the files went that somebody had changed by hand."""
     cautions: list[str]
+    modules: list[str]
+    """The user's own Python files that went into the drones' folders."""
 
 
 def design_of(fleet: FleetFile, source: str) -> Design:
@@ -81,7 +84,8 @@ def build_fleet(path: Path, out: Path, keys: Path | None = None) -> Built:
     station = _station_files(fleet, path)
     wheel = own_wheel()
     common = {wheel.name: wheel.content}
-    notes = list(cautions(design))
+    plugins = {drone: plugins_of(vehicle, path) for drone, vehicle in design.vehicles.items()}
+    notes = [*cautions(design), *(note for each in plugins.values() for note in each.cautions)]
     if fleet.station.plan:
         notes += plan_notes(_named_file(path, "station.plan", fleet.station.plan), design)
     if fleet.target.plan:
@@ -97,7 +101,8 @@ def build_fleet(path: Path, out: Path, keys: Path | None = None) -> Built:
         enrolled = [i for i in fleet.ids if keyring.enrol_drone(i, out / drone_folder(i))]
         common |= keyring.for_every_drone()
         folders: dict[str, Mapping[str, Content]] = {
-            drone_folder(drone.id): _drone_files(design, drone, common) for drone in fleet.drones
+            drone_folder(drone.id): _drone_files(design, drone, common | plugins[drone.id].files)
+            for drone in fleet.drones
         }
         everything: dict[str, Content] = {
             f"{folder}/{name}": content
@@ -107,7 +112,9 @@ def build_fleet(path: Path, out: Path, keys: Path | None = None) -> Built:
         edited = write_files(out, everything)
     except OSError as error:
         raise InputError(f"{error.filename or out}: cannot build there: {error.strerror}") from None
-    return Built(design, keyring.is_new, enrolled, retired, edited, list(dict.fromkeys(notes)))
+    modules = sorted({name for each in plugins.values() for name in each.files})
+    notes = list(dict.fromkeys(notes))
+    return Built(design, keyring.is_new, enrolled, retired, edited, notes, modules)
 
 
 def _match_folders(out: Path, ids: list[int]) -> list[Path]:

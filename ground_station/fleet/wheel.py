@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from onboard.errors import RunError
 
-_PACKAGES = ("crowdvet", "crowdvet_config", "ground_station", "onboard", "sitl")
+PACKAGES = ("crowdvet", "crowdvet_config", "ground_station", "onboard", "sitl")
 # In a checkout, keys and built fleets may lie among the packages. They must not travel.
 _SHIPPED = {
     *(".py", ".typed"),
@@ -57,7 +57,7 @@ def own_wheel() -> Wheel:
 
 
 def _package_files() -> Iterator[tuple[str, bytes]]:
-    for package in _PACKAGES:
+    for package in PACKAGES:
         root = Path(str(files(package)))
         for path in sorted(root.rglob("*")):
             if path.suffix in _SHIPPED and path.is_file():

@@ -53,7 +53,7 @@ def test_the_controller_flies_a_ring_under_attack(tmp_path):
         last = {row["id"]: row for row in csv.DictReader(file)}
     places = {k: (float(row["north_m"]), float(row["east_m"])) for k, row in last.items()}
     radii_m = [math.dist(places[k], places["254"]) for k in last if last[k]["role"] == "honest"]
-    assert radii_m == pytest.approx([5 * 5 / math.tau] * 5, abs=1)
+    assert radii_m == pytest.approx([10 * 5 / math.tau] * 5, abs=1)
 
 
 def test_the_attacker_beats_only_the_fleet_that_trusts_everybody(tmp_path):

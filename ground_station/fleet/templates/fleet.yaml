@@ -39,6 +39,7 @@ mission:
 
 flock:
   height_m: 20
+  # controller: formation:Ring  # your own law: the class Ring in formation.py, beside this file
 
 limits:
   speed_mps: 4.5

@@ -68,6 +68,10 @@ install_the_program() {
     "$@" "$wheel" || fail "pip could not install the dependencies; is this computer online?"
     # pip skips a wheel whose version it has, though the code in it may differ.
     "$@" --force-reinstall --no-deps "$wheel"
+    # Your own controller and scorers lie among the settings. This lets Python import them there.
+    for packages in "$program"/lib/python3*/site-packages; do
+        echo ../../../../../etc/crowdvet >"$packages/crowdvet-plugins.pth"
+    done
 }
 
 install_the_settings() {

@@ -60,6 +60,7 @@ class Field:
         self._folder = folder
         self._interrupts = interrupts
         self._page_port = 0
+        self._logs: dict[int, Path] = {}
         spots = built.spots_ned_m()
         with ExitStack() as stack:
             csv = stack.enter_context((folder / "truth.csv").open("w"))
@@ -100,7 +101,15 @@ class Field:
         ports = zip(self.autopilots.urls, air.link_ports, air.feed_ports, strict=True)
         for vehicle, wires in zip(self.built.vehicles, ports, strict=True):
             file = write_vehicle(vehicle, Wiring(*wires, air.port), self._folder)
-            self._children.start([*_CROWDVET, "fly", file], file.with_suffix(".log"))
+            log = self._logs[vehicle.system_id] = file.with_suffix(".log")
+            environment = self.built.environment(vehicle.system_id)
+            self._children.start([*_CROWDVET, "fly", file], log, environment)
+
+    def describe(self, drone: int) -> str:
+        """The swarm link says only that a controller has failed. The drone's log says how."""
+        log = self._logs[drone].read_text(errors="replace")
+        faults = re.findall(r"flock\.controller: (.*)", log)
+        return ": ".join([self.reports.describe(drone), *faults[-1:]])
 
     def command(self, *words: str | Path) -> None:
         """Runs `crowdvet command`, as an operator would. Every drone must accept."""

@@ -1,6 +1,7 @@
 """Reads a built fleet, and changes in it only what one computer cannot give."""
 
 import math
+import os
 from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,6 +27,7 @@ class BuiltFleet(NamedTuple):
     station: StationSettings
     vehicles: list[VehicleSettings]
     """In the order of their ids."""
+    folder: Path
 
     @property
     def ids(self) -> list[int]:
@@ -42,6 +44,14 @@ class BuiltFleet(NamedTuple):
             {"MAV_SYS_ID": system_id} | (read_params(file) if file else {})
             for system_id, file in zip(self.ids, files, strict=True)
         ]
+
+    def environment(self, system_id: int) -> dict[str, str]:
+        """Lets a drone import the plug-ins in its folder, and leave no cache there."""
+        folder = self.folder / drone_folder(system_id)
+        if not any(folder.glob("*.py")):
+            return {}
+        path = filter(None, [str(folder), os.environ.get("PYTHONPATH")])
+        return {"PYTHONPATH": os.pathsep.join(path), "PYTHONDONTWRITEBYTECODE": "1"}
 
     def spots_ned_m(self) -> list[Vector]:
         """Where the drones stand: in rows, around the origin."""
@@ -71,7 +81,7 @@ def load_built(folder: Path) -> BuiltFleet:
         vehicles.append(load_vehicle(path))
         if vehicles[-1].system_id != system_id:
             raise InputError(f"{path}: system_id: expected {system_id}, as the folder is named")
-    return BuiltFleet(station, vehicles)
+    return BuiltFleet(station, vehicles, folder.absolute())
 
 
 def _loopback_link(port: int, air_port: int) -> dict[str, Any]:

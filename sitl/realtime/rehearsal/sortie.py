@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from onboard.errors import RunError
-from onboard.link.records.status import State
+from onboard.link.records.status import State, Trouble
 from onboard.route.track import Phase
 from sitl.realtime.rehearsal.field import Field
 
@@ -58,7 +58,7 @@ def fly_sortie(field: Field, plan: Path | None, duration_s: float, say: Say) -> 
     field.wait_until(lambda: reports.all_in(*_IN_THE_FLOCK) or _lost(field), _TAKEOFF_S)
     if not reports.all_in(*_IN_THE_FLOCK):
         raise _failure(field, "not every drone took off", _others(field, *_IN_THE_FLOCK))
-    say(f"{len(reports.ids)} in the air")
+    say("Every drone is in the air")
 
     _fly(field, plan, duration_s, say)
     if not reports.all_in(*_IN_THE_FLOCK):
@@ -96,14 +96,26 @@ def _fly(field: Field, plan: Path | None, duration_s: float, say: Say) -> None:
         )
     else:
         say(f"Flocking for {duration_s:g} s")
-        field.wait_until(leaving, duration_s)
+        _wait_in_flight(field, leaving, duration_s)
+
+
+def _wait_in_flight(field: Field, done: Callable[[], bool], limit_s: float) -> bool:
+    """A drone whose controller has failed holds until it lands, so waiting longer is no use."""
+
+    def failed() -> list[int]:
+        return field.reports.with_trouble(Trouble.CONTROLLER_FAULT)
+
+    ended = field.wait_until(lambda: done() or bool(failed()), limit_s)
+    if failed():
+        raise _failure(field, "flock.controller failed", failed())
+    return ended
 
 
 def _await_with_headway(field: Field, done: Callable[[], bool], aim: str) -> None:
     """However long it takes, as long as the flock does not stand still for no reason."""
     while True:
         before, left_s = field.tracks.positions_ned_m, field.reports.route_left_s
-        if field.wait_until(lambda: done() or _lost(field), _HEADWAY_S) and not _lost(field):
+        if _wait_in_flight(field, lambda: done() or _lost(field), _HEADWAY_S) and not _lost(field):
             return
         now = field.tracks.positions_ned_m
         moved_m = max(math.dist(before[drone], now[drone]) for drone in now)
@@ -123,4 +135,4 @@ def _others(field: Field, *states: State) -> list[int]:
 
 
 def _failure(field: Field, what: str, drones: Iterable[int]) -> RunError:
-    return RunError("\n  ".join([f"{what}:", *map(field.reports.describe, drones)]))
+    return RunError("\n  ".join([f"{what}:", *map(field.describe, drones)]))

@@ -92,6 +92,9 @@ class Reports:
     def all_in(self, *states: State) -> bool:
         return len(self.in_state(*states)) == len(self.ids)
 
+    def with_trouble(self, trouble: Trouble) -> list[int]:
+        return [drone for drone, each in sorted(self.statuses.items()) if trouble in each.troubles]
+
     def is_ready(self, drone: int) -> bool:
         status = self.statuses.get(drone)
         return (

@@ -255,3 +255,30 @@ def test_keys_that_lie_in_a_checkout_stay_out_of_the_wheel(tmp_path, monkeypatch
     names = zipfile.ZipFile(io.BytesIO(wheel.own_wheel().content)).namelist()
     assert "onboard/code.py" in names
     assert not [name for name in names if "keys" in name]
+
+
+def test_a_plugin_beside_the_fleet_file_goes_to_the_drones_that_name_it(tmp_path, capsys):
+    for name in ("law", "nose"):
+        (tmp_path / f"{name}.py").write_text(f"# {name}")
+    text = "drones: [1, {id: 2, sensing: {scorers: ['nose:Nose']}}]\n"
+    out = built(tmp_path, text + "flock: {controller: 'law:Law'}")
+    carried = {str(path): content for path, content in contents(out, "*.py").items()}
+    assert carried == {
+        "drone-1/law.py": b"# law",
+        "drone-2/law.py": b"# law",
+        "drone-2/nose.py": b"# nose",
+    }
+    assert "Caution: flock.controller" not in capsys.readouterr().err
+    assert list(map(str, contents(built(tmp_path, text), "*.py"))) == ["drone-2/nose.py"]
+
+
+@pytest.mark.parametrize("name", ["absent:Law", "package.module:Law"])
+def test_a_plugin_that_is_not_carried_is_a_caution(name, tmp_path, capsys):
+    built(tmp_path, f"drones: [1, 2]\nflock: {{controller: '{name}'}}")
+    assert capsys.readouterr().err.count(f"{name} is not in the drones' folders") == 1
+
+
+def test_a_plugin_that_python_would_hide_is_refused(tmp_path, capsys):
+    (tmp_path / "queue.py").write_text("")
+    out = built(tmp_path, "drones: [1]\nflock: {controller: 'queue:Law'}", status=2)
+    assert ("rename queue.py" in capsys.readouterr().err, out.exists()) == (True, False)

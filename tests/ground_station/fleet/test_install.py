@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import venv
 
 import pytest
 
@@ -14,6 +15,9 @@ from onboard.host.keys import read_own_key
 def out(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fleet")
     assert main(["fleet", "init", str(folder / "fleet.yaml"), "--drones=2"]) == 0
+    text = (folder / "fleet.yaml").read_text()
+    (folder / "fleet.yaml").write_text(text.replace("# controller:", "controller:"))
+    (folder / "formation.py").write_text("print('my own law')")
     assert main(["fleet", "build", str(folder / "fleet.yaml"), f"--out={folder / 'out'}"]) == 0
     return folder / "out"
 
@@ -26,7 +30,7 @@ def stick(out, tmp_path):
 @pytest.fixture
 def root(tmp_path):
     pip = tmp_path / "root/opt/crowdvet/bin/pip"
-    pip.parent.mkdir(parents=True)
+    venv.create(pip.parents[1], symlinks=True)
     pip.write_text('#!/bin/sh\nfor last; do :; done\necho "$last" >>"$0.log"\n')
     pip.chmod(0o755)
     return tmp_path / "root"
@@ -52,6 +56,13 @@ def test_it_installs_the_folders_own_wheel_and_every_file_that_the_service_reads
         named = [word for word in words if word.startswith("/etc/crowdvet/")]
         assert named
         assert all((root / name[1:]).is_file() for name in named)
+
+
+def test_the_installed_python_imports_the_fleets_own_controller(stick, root):
+    install(stick, root)
+    shutil.rmtree(stick)
+    command = [root / "opt/crowdvet/bin/python", "-I", "-c", "import formation"]
+    assert subprocess.check_output(command, text=True) == "my own law\n"
 
 
 def test_an_update_keeps_what_it_replaces(stick, root):

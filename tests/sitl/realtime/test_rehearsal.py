@@ -74,6 +74,22 @@ def test_a_drone_with_another_origin_is_named_and_nobody_takes_off(out, capsys):
     assert "origin.latitude_deg" in odd
 
 
+def test_the_folders_own_controller_is_flown_and_its_fault_is_named(out, tmp_path, capsys):
+    (tmp_path / "typo.py").write_text(
+        "import crowdvet\nclass Law(crowdvet.Controller):\n"
+        "    def velocity(self, view): return view.own.place\n"
+    )
+    fleet = tmp_path / "fleet.yaml"
+    fleet.write_text(FLEET.replace("height_m: 6", "height_m: 6, controller: 'typo:Law'"))
+    assert main(["fleet", "build", str(fleet), f"--out={out}"]) == 0
+    (tmp_path / "typo.py").unlink()
+    before = snapshot(out)
+    status, summary, said = rehearse(out, capsys)
+    assert (status, "Coming home" in said) == (1, False)
+    assert "typo:Law: AttributeError" in summary["failure"]
+    assert snapshot(out) == before
+
+
 def test_only_what_loopback_needs_is_changed(out, tmp_path):
     built = load_vehicle(out / "drone-3/vehicle.yaml")
     wiring = Wiring("udpout://127.0.0.1:1", 2, 3, 4)
