@@ -1,7 +1,7 @@
 """Checks a round's measurements, and sorts them into arrays for the scorers."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,6 @@ from onboard.sensing.measurement import LIMITS, Measurement
 
 Scores = NDArray[np.float64]
 """X by system id, and NaN for no opinion."""
-no_scores: Callable[[], Scores] = np.full(SYSTEM_IDS, np.nan).copy
 
 _MIN_SUBCARRIERS, _MAX_SUBCARRIERS = 16, 1024
 _MAX_AMPLITUDE = 1e12
@@ -40,8 +39,12 @@ class Batch(NamedTuple):
     csi: Readings | None
 
 
+def no_scores() -> Scores:
+    return np.full(SYSTEM_IDS, np.nan)
+
+
 def is_sound(measurement: Measurement) -> bool:
-    """Whether every value is absent or possible. NaN is neither."""
+    """Whether every value is either absent or within its limits. A NaN fails."""
     _, _, rssi_dbm, range_m, bearing_deg, score, csi = measurement[:7]
     try:
         return (
@@ -70,7 +73,10 @@ class Batcher:
         self._range_clock, self._bearing_clock = _SourceClock(), _SourceClock()
 
     def batch(self, time_s: float, heard: list[tuple[int, Measurement]]) -> tuple[Batch, int]:
-        """`heard` pairs system ids with sound measurements. Also returns how much CSI was unfit."""
+        """The arrays, and how many packets' CSI was left out for having the wrong length.
+
+        `heard` pairs system ids with sound measurements.
+        """
         csi = [(identity, m.csi, time_s) for identity, m in heard if m.csi is not None]
         if csi and time_s > self._csi_seen_s + _LENGTH_KEPT_S:
             self._csi_length = Counter(len(values) for _, values, _ in csi).most_common(1)[0][0]

@@ -23,6 +23,8 @@ _NEAR_FIELD_M = 0.3
 _LEAST_LOSS_DB, _MOST_LOSS_DB = 20.0, 25.0
 # How far a packet moves an identity's smoothed level, and how fast that level's extremes fade.
 _SMOOTHING, _FORGETTING_DB_PER_S = 0.3, 0.1
+# X = 1 / (1 + misfit⁶), so it is 0.5 at the error allowed, and 0.02 at twice that.
+_STEEPNESS = 6
 
 
 class Consistency:
@@ -46,7 +48,8 @@ class Consistency:
             extremes_dbm = self._extremes(time_s, readings)
             misfit = _path_loss_misfit(settings, *extremes_dbm, claims_ned_m[readings.ids])
             if misfit.max() > 1:
-                # Most places fit a given signal strength, so it can only speak against a claim.
+                # Many places fit one signal strength, so a fit proves nothing. Only an X below 0.5
+                # is kept.
                 against = _scores(readings, misfit)
                 scores = np.fmin(scores, np.where(against < 0.5, against, np.nan))
         return scores
@@ -69,9 +72,10 @@ class Consistency:
 
 
 def _scores(readings: Readings, misfit: _Values) -> Scores:
+    """X for each identity, from the least misfit among its packets."""
     least = no_scores()
     np.fmin.at(least, readings.ids, misfit)
-    scores: Scores = 1 / (1 + np.minimum(least, 100) ** 6)
+    scores: Scores = 1 / (1 + np.minimum(least, 100) ** _STEEPNESS)
     return scores
 
 
@@ -98,7 +102,10 @@ def _bearing_misfit(
 def _path_loss_misfit(
     settings: SensingSettings, faintest_dbm: _Values, loudest_dbm: _Values, claims_ned_m: _Values
 ) -> _Values:
-    # The reference is never learned from the air: a majority of ghosts could move it.
+    """How far the level lies outside the range that the claimed distance allows.
+
+    The level at 1 m is a setting and is never learned, because a majority of ghosts could move it.
+    """
     claimed_m = np.sqrt(np.vecdot(claims_ned_m, claims_ned_m))
     at_1m_dbm = settings.rssi_at_1m_dbm
     nearest_m = np.maximum(claimed_m - settings.position_error_m, _NEAR_FIELD_M)

@@ -23,9 +23,9 @@ class Quantity(NamedTuple):
     """Typical sizes, in the quantity's own unit."""
 
     spread: float
-    """Between two radios."""
+    """The difference between two radios."""
     noise: float
-    """Of one sample, until it has been measured."""
+    """The standard deviation of one sample, assumed until it has been measured."""
     resolution: float
     period: float | None = None
     forgeable: bool = False
@@ -41,16 +41,19 @@ BEARING = Quantity(spread=100.0, noise=8.0, resolution=0.2, period=360.0)
 
 # How many samples are remembered by the estimates of a curve's noise and of a pair's constant.
 _NOISE_SAMPLES, _CONSTANT_SAMPLES = 30, 100
+# The same for the variance about that constant, which only sets the size of an outlier.
+_SCATTER_SAMPLES = 10
 # The variance of two radios' difference is taken to be at most this many times the noise's.
 _WANDER = 5.0
-# Two samples taken at once differ by more than one strays from the line between its neighbours.
+# Noise is measured within each identity's own curve. The variance between two curves from one radio
+# is taken to be this many times that.
 _BETWEEN_CURVES = 1.5
 # Errors are correlated, so all the samples in this time count as one.
 _INDEPENDENT_S = 0.2
 # No sample counts as further off than this many deviations.
 _OUTLIER = 3.0
 # Prior log-odds against a sender having added a constant, and for a difference of exactly zero.
-# Each comes in by this much a sample, so that no verdict rests on a first glance.
+# Each case gains at most its step with each sample, so that a few samples cannot decide a verdict.
 _AGAINST_OFFSET, _FOR_ZERO = 4.0, 4.0
 _AGAINST_OFFSET_STEP, _FOR_ZERO_STEP = 0.15, 0.25
 
@@ -93,7 +96,8 @@ class CurveMatcher:
     def update(self, rows: Rows, readings: Readings) -> Evidence:
         heard = self._extend(rows, readings)
         self._learn_noise(heard)
-        # One radio has one noise. Going by the lesser keeps a noisy ghost from matching everyone.
+        # A pair is judged by the lesser of its two noises. On one radio they would be equal, and
+        # the greater would let a noisy ghost match everyone.
         noise = np.minimum.outer(self._curves.noise_variance, self._curves.noise_variance)
         noise = _BETWEEN_CURVES * noise + self._quantity.resolution**2
         self._compare(heard[self._curves.samples[heard] >= 2], noise)
@@ -136,13 +140,17 @@ class CurveMatcher:
         curves.variance[heard] += gain * (departure**2 - variance)
 
     def _miss(self, before: _Sample, middle: _Sample, after: _Sample) -> tuple[Values, Values]:
-        """How far the middle sample is off the line between the others, and how far from them."""
+        """The middle sample's error from the line between the others, and a gap in seconds.
+
+        The gap is (t1 − t0)(t2 − t1) / (t2 − t0). A random walk's variance about that line is
+        proportional to it.
+        """
         (t0, x0), (t1, x1), (t2, x2) = before, middle, after
         share, wrapped = (t1 - t0) / (t2 - t0), self._quantity.wrapped
         return wrapped(x1 - x0 - share * wrapped(x2 - x0)), share * (t2 - t1)
 
     def _compare(self, heard: Rows, usual_noise: Values) -> None:
-        """Take each identity's last sample that falls on the newest stretch of these curves."""
+        """Test every identity against the line between the last two samples of each of `heard`."""
         curves, pairs = self._curves, self._pairs
         t0, t2 = curves.times_s[heard, 1:].T[..., None]
         x0, x2 = curves.values[heard, 1:].T[..., None]
@@ -158,12 +166,14 @@ class CurveMatcher:
         error = self._quantity.wrapped(difference - pairs.mean[heard])
         is_test = is_due & (earlier > 0)
 
-        # Two steady curves are parallel whoever sends them, so then `wander` is 1 and `step` is 0.
+        # `step` is the log-ratio of two Gaussian likelihoods: that the error is noise alone, and
+        # that it has `wander` times that variance. Two steady curves are parallel whoever sends
+        # them, so for those `wander` is 1 and `step` is 0.
         liveliest = np.maximum(curves.variance[heard, None], curves.variance)
         wander = (liveliest / noise).clip(1, _WANDER)
         squared = np.minimum(error**2 / (noise * (1 + 1 / np.maximum(earlier, 1))), _OUTLIER**2)
         step = (np.log(wander) - squared * (1 - 1 / wander)) / 2
-        # Each pair is tested both ways round.
+        # Each pair is tested both ways round, so each test counts half.
         step *= is_test * np.minimum((t2 - t0) / _INDEPENDENT_S, 1) / 2
         pairs.parallel[heard] += step
         pairs.parallel[:, heard] += step.T
@@ -171,7 +181,7 @@ class CurveMatcher:
 
         error = np.where(is_test, _held(error, pairs.variance[heard] + noise), error)
         pairs.mean[heard] += is_due * error / np.minimum(earlier + 1, _CONSTANT_SAMPLES)
-        pairs.variance[heard] += is_test * (error**2 - pairs.variance[heard]) / 10
+        pairs.variance[heard] += is_test * (error**2 - pairs.variance[heard]) / _SCATTER_SAMPLES
         pairs.samples[heard] += is_due
 
     def _alike(self, noise: Values) -> Values:
@@ -190,5 +200,6 @@ class CurveMatcher:
 
 
 def _held(error: Values, variance: Values) -> Values:
+    """`error`, limited to `_OUTLIER` standard deviations."""
     limit = _OUTLIER * np.sqrt(variance)
     return error.clip(-limit, limit)

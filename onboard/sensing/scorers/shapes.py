@@ -14,7 +14,8 @@ from onboard.base.arrays import Floats
 from onboard.sensing.scorers.batch import Readings
 from onboard.sensing.scorers.pairs import MOST_EVIDENCE, NEVER, Evidence, Rows, realign
 
-# Echoes are short, so faster ripples than these across the band are only noise.
+# A shape is the first terms of the amplitudes' cosine transform. Reflections arrive with short
+# delays, so any faster ripple across the band is noise.
 _COSINES = 12
 _KEPT_EACH = 12
 _MAX_EACH_ROUND = 6
@@ -26,10 +27,12 @@ _MAX_SKEW_ROUNDS = 2
 # second is no match, however fast an identity's own channel is changing.
 _NEAREST, _FURTHEST_MATCH = 0.005, 0.12
 _UNKNOWN = np.float32(100)
-# The log of the ratio of distances at which a packet is evidence for neither side.
+# A round adds slope × (even − r) to the log-odds of one radio, where r is the log of a packet's
+# distance to the other identity over its distance to its own.
 _EVEN_LOG_RATIO = 0.45
 _LOG_ODDS_PER_LOG_RATIO = 1.6
-# One packet that is plainly its own outweighs several that might be anyone's.
+# The limits on that step are unequal. A clearly distinct packet shows two radios, while a similar
+# one may be chance.
 _LEAST_STEP, _MOST_STEP = -4.0, 0.6
 
 
@@ -97,7 +100,8 @@ class ShapeMatcher:
             return np.maximum(2 - 2 * cosine, _NEAREST**2)
 
         to_others = squared_distance(cosines.max(axis=1).T)
-        # The channel moves, so a fair yardstick is no fresher than the other identity's packets.
+        # The channel changes with time, so an older packet is further away whoever sent it. The
+        # distance to its own identity therefore uses only packets older than the other's newest.
         skew = age.min(axis=1)
         old_enough = age[rows] > np.arange(_MAX_SKEW_ROUNDS + 1)[:, None, None]
         own = np.where(old_enough, cosines[rows, :, np.arange(len(rows))], -_UNKNOWN).max(axis=2)
