@@ -75,7 +75,7 @@ def tau(adjacency: Mask, legitimate: Mask | None = None, hidden: Mask | None = N
     legitimate = ~hidden if legitimate is None else _mask(legitimate, len(neighbours), default=True)
     if not legitimate.any():
         return 0
-    # Floats reach BLAS, and hold these small counts exactly.
+    # numpy multiplies floats much faster than integers, and they hold these small counts exactly.
     matrix = neighbours.astype(np.float32)
     lead = (matrix[legitimate] * (legitimate.astype(np.float32) - hidden)) @ matrix
     return int(lead[neighbours[legitimate]].min())

@@ -75,11 +75,13 @@ class Fram:
             if row.origin in trusted:
                 self._hold(time_s, row, row.origin)
         for relay, row in relayed:
-            # Hearsay about a drone within earshot is never needed, so it is never believed.
+            # A drone that we hear sends us its own row, so a relayed one about it is ignored.
             if relay in trusted and row.origin not in heard and row.origin != self._own_id:
                 held = self._held.get(row.origin)
                 if held is None or is_newer(row.sequence, held.sequence):
                     self._hold(time_s, row, relay)
+        # A row goes when it is too old, when the neighbour that brought it is heard but no longer
+        # trusted, or when it was relayed and its origin can now be heard.
         oldest_s = time_s - self._row_life_s
         self._held = {
             origin: held
@@ -92,6 +94,7 @@ class Fram:
     def _hold(self, time_s: float, row: Row, via: int) -> None:
         origin, sequence, age_s, trusted = row
         held = self._held.get(origin)
+        # Comparing two equal sets visits every id, and an unchanged row is usually the same object.
         if held is None or (held.trusted is not trusted and held.trusted != trusted):
             self._held[origin] = _Held(sequence, time_s - age_s, trusted, via)
         else:

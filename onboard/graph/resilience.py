@@ -77,15 +77,22 @@ def robustness_bound(edges: Mask, s: int) -> int:
 
 
 def _is_robust(edges: Mask, r: int, s: int) -> bool:
-    """Whether, of any two disjoint sets, all of one or s in all have r neighbours outside."""
+    """Whether the graph is (r, s)-robust.
+
+    A robot "reaches out" of a set if it has r neighbours outside it. For any two disjoint sets,
+    either every robot of one of them must reach out, or s robots of the two together. Each set is
+    a bit mask, and indexes the arrays.
+    """
     robots = len(edges)
     sets = np.arange(1 << robots, dtype=np.uint32)
     reaching = np.zeros(len(sets), np.uint8)
     for robot, neighbours in enumerate(edges @ (1 << np.arange(robots))):
         outside = np.bitwise_count(~sets & np.uint32(neighbours))
         reaching += (sets >> robot & 1).astype(np.bool_) & (outside >= r)
-    # A set that reaches out wholly settles any pair that it is in, as does the empty set.
+    # A set whose robots all reach out satisfies any pair by itself, so it counts as s. So does the
+    # empty set.
     count = np.where(reaching == np.bitwise_count(sets), s, reaching.astype(np.int64))
+    # The least count among each set's subsets, found by leaving out one robot at a time.
     least_within = count.copy()
     for robot in range(robots):
         halves = least_within.reshape(-1, 2, 1 << robot)

@@ -22,6 +22,7 @@ Lies = Mapping[int, Mask]
 
 def interim_vector(evidence: Floats) -> NDArray[np.int8]:
     """Line 2 of Algorithm 1, from the sum of 2X − 1: 1 for trust, which a tie earns, else -1."""
+    # The studies call this on large arrays, where `np.where` takes many times as long.
     return (evidence >= 0).astype(np.int8) * np.int8(2) - np.int8(1)
 
 

@@ -9,10 +9,13 @@ from onboard.base.arrays import Floats
 from onboard.base.schema import SYSTEM_IDS
 from onboard.trust.votes import MAX_LEVEL
 
+# A record is scaled down whenever it holds more than this many full scores.
 _RECORD_OBSERVATIONS = 100
-# On a noisy channel a ghost's level is high now and then by chance. Its longer record is not.
+# On a noisy channel a ghost's level is sometimes high by chance. So a record is proven only when
+# good − bad ≥ `_RECORD_LEAD` × √bad, where good and bad sum the positive and negative 2X − 1.
 _RECORD_LEAD = 4.0
-# Clarity estimates 2ε. Below ε = 0.2, full steps would often walk an honest drone to rejection.
+# Clarity is (good − bad) / (good + bad) over the trusted neighbours, which estimates 2ε. Below this
+# clarity, full steps would often walk an honest drone to rejection, so they shrink in proportion.
 _CLEAR_CHANNEL = 0.4
 _LEAST_GAIN = 0.5
 # Records change slowly, so they need not be reviewed every round.
@@ -30,7 +33,9 @@ class Evidence:
         """The sum of 2X − 1, held within ±`MAX_LEVEL`."""
         self.observations = np.zeros(SYSTEM_IDS, np.int64)
         self._lead: Floats = np.zeros(SYSTEM_IDS, np.float32)
+        """Each record's good − bad."""
         self._volume: Floats = np.zeros(SYSTEM_IDS, np.float32)
+        """Each record's good + bad."""
         self._gain = 1.0
         self._rounds = 0
 

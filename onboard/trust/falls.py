@@ -1,7 +1,12 @@
 """Notices when most of the crowd sees a trusted identity fall well below its usual level.
 
 That shows a hacked drone before a majority's levels turn negative, which takes over a second
-under heavy loss. Where levels usually wander, as on a noisy channel, it stays silent.
+under heavy loss. A voter's fall is `MAX_LEVEL` less the level that it reports. With `crowd` the
+total weight of this drone and the voters that have an opinion, an identity has fallen when
+
+    (mean fall − usual mean fall − `_HALF_WAY`) × crowd > `_MARGIN`
+
+On a noisy channel the usual fall is large, so the test does not fire there.
 """
 
 import numpy as np
@@ -11,15 +16,17 @@ from onboard.base.arrays import Floats
 from onboard.base.schema import SYSTEM_IDS
 from onboard.trust.votes import MAX_LEVEL
 
-# No report counts as a deeper fall than this, so accusers need a majority to fake one.
+# Each voter's fall is capped at this. The mean must rise by over half of the cap, so false accusers
+# would have to be a majority.
 _DEEPEST_FALL = 6
 _HALF_WAY = _DEEPEST_FALL / 2
-# In levels, summed over the crowd: more than a lone drone can supply beyond the half way mark.
+# One drone adds at most 3 to the left side, so it cannot reach this margin alone.
 _MARGIN = 4
 # Long enough that the second in which an attack starts barely moves the usual fall.
 _USUAL_ROUNDS = 400
 
-# Indexed by a vote, which is faster than the arithmetic.
+# Both tables are indexed by a vote, where 0 means no opinion. For a fleet of ordinary size, that is
+# faster than the arithmetic.
 _VOTES = np.arange(256, dtype=np.uint8).view(np.int8).astype(np.float32)
 _IS_OPINION = (_VOTES != 0).astype(np.float32)
 _FALL = np.clip(MAX_LEVEL - _VOTES, 0, _DEEPEST_FALL) * _IS_OPINION

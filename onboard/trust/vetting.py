@@ -12,14 +12,18 @@ from onboard.trust.evidence import Evidence
 from onboard.trust.falls import FallDetector
 from onboard.trust.votes import MAX_LEVEL, crowd_vote, majority_vote
 
-# The gap between these two is the hysteresis.
+# An identity is admitted from the first of these margins in the vote, and rejected below the
+# second. The gap between them keeps a verdict from flickering.
 _ADMIT_LEVEL = 3
 _REJECT_LEVEL = -1.0
-# A stranger is not trusted anyway, and an unlucky start should not bar an honest one.
+# A rejection also bars an identity for a while. One that was never trusted is barred only below
+# this margin, so that an unlucky start does not delay an honest drone.
 _REJECT_STRANGER_LEVEL = -5.0
-# With a sure crowd, this drone's own radio need only not object. Without, it must say this much.
+# The crowd is sure when its votes are nearly unanimous. This drone's own level for the identity
+# then need only be 0 or more. Otherwise it must reach this, with a proven record.
 _ADMIT_OWN_LEVEL = 1.0
-# A radio that still cannot tell after a second probation defers to a sure crowd of this many votes.
+# Admission normally needs a good score in this very round. If this drone still scores 0.5 after
+# twice the probation, a sure crowd with this total weight is enough.
 _CROWD_TO_DEFER_TO = 3.5
 
 
@@ -85,7 +89,7 @@ class _Crowd:
 
         senders, vectors = ballots(ids[was_trusted])
         voters, votes = ids.searchsorted(senders), vectors.take(ids, 1)
-        # Hysteresis already favours a trusted drone. Its vote for itself would only delay.
+        # A drone's vote for itself is left out, because it would only delay its rejection.
         votes[np.arange(len(voters)), voters] = 0
         margin, weights = crowd_vote(own, voters, votes)
         fallen = self._falls.update(ids, was_trusted, own, weights * own[voters], votes)
@@ -105,7 +109,8 @@ class _Crowd:
             self._reject_level[ids[trusted]] = _REJECT_LEVEL
         self._trusted[ids] = trusted
 
-        # A level that is still climbing through probation would read as a fall to the others.
+        # During probation a positive level is sent as 0, for no opinion. It is still climbing, and
+        # the neighbours would take it for a fall.
         levels = np.rint(own)
         np.putmask(levels, ~known & (levels > 0), 0)
         return Verdicts(trusted, levels.astype(np.int8))

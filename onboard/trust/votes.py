@@ -21,15 +21,17 @@ MAX_LEVEL = 7
 # A robot's own typical evidence counts as this many voters. It is the one opinion that cannot be
 # a lie, so it must break an even split, yet a few honest neighbours must be able to correct it.
 _OWN_VOTES = 2.0
-# From this share of the typical evidence, a voter counts in full. If clean honest voters started
-# below full weight, liars could raise each other above them.
+# A voter's standing is this robot's own evidence on it, and is full from this share of the typical
+# evidence. If honest voters started below full weight, liars could vote each other above them.
 _FULL_STANDING = 0.4
-# A voter counts in full from this share of the other voters' agreement, and not at all below half
-# of it. Honest voters err too: any stricter, and liars who know the truth would gain on them.
+# A voter's credibility is full from this share of the standard, which is the voters' mean agreement
+# with this robot, and is 0 below half of that. Honest voters err too, so a stricter share would
+# favour liars who know the truth.
 _CREDIBLE = 0.8
-# Liars who agree only with each other must not set the standard.
+# The standard is never lower than this, or liars who agree only with each other could set it.
 _LEAST_STANDARD = 0.5
-# A count by this share of all the votes makes a full voter of one that this robot had doubted.
+# A voter that this robot doubts gets full weight if it leads the first count by this share of all
+# the votes.
 _CLEAR_LEAD = 0.7
 _TINY = 1e-6
 
@@ -70,19 +72,20 @@ def crowd_vote(
     one_vote = typical / _OWN_VOTES
     seen = own.take(voters, -1) / one_vote
 
-    # First count only those that this robot's own radio supports, and the surer the more.
+    # The first count weighs each voter by how well this robot's own radio supports it.
     standing = np.square(share(seen / (_OWN_VOTES * _FULL_STANDING)))
     credibility = _credibility(agreement, standing)
     if heard is not None:
         credibility *= heard
     weights = standing * credibility
     lead = seen + _tally(weights, signs).take(voters, -1)
-    # Then drop those that the count rejects, and add those that it clearly supports. Nobody who
-    # survives loses weight, or liars could take over by accusing every honest voter a little.
+    # The second drops the voters that the first rejected, and adds those that it clearly supported.
+    # No other voter loses weight, or liars could take over by accusing every honest voter a little.
     support = np.square(share(lead / ((_total(weights) + 1) * _CLEAR_LEAD)))
     weights = np.maximum(standing * np.sign(lead), support) * credibility
     lead = seen + _tally(weights, signs).take(voters, -1)
-    # Last, a vote each for those left. With perfect evidence any honest majority wins it.
+    # In the third, each voter that won the second has one vote, scaled by its credibility. With
+    # perfect evidence any honest majority wins it.
     weights = credibility * (lead > 0)
     return CrowdVote(own + one_vote * _tally(weights, signs), weights)
 
@@ -90,19 +93,24 @@ def crowd_vote(
 def _agreement(own: Floats, signs: Floats, typical: Floats) -> Floats:
     """For each vector, how far those it vouches for overlap those that `own` supports, 0 to 1.
 
-    Rejecting the same ghosts earns nothing, or a liar could buy agreement by adding ghosts.
+    It is the evidence on the identities that both call genuine, over that on those that either
+    does. Identities that both reject do not count, or a liar could gain agreement by adding ghosts.
     """
     vouches = np.maximum(signs, 0).mT
     supported = np.maximum(own, 0)
-    # One imagined match keeps a voter with few common neighbours from being judged on chance.
-    both = _times(supported, vouches) + typical
-    either = _times(supported, np.abs(signs).mT) + _times(supported - own, vouches) + typical
+    # Adding `typical` to both sums counts one imaginary identity that the two agree on, so that a
+    # voter with few common neighbours is not judged on chance.
+    both = supported @ vouches + typical
+    either = supported @ np.abs(signs).mT + (supported - own) @ vouches + typical
     overlap: Floats = both / either
     return overlap
 
 
 def _credibility(agreement: Floats, standing: Floats) -> Floats:
-    """Agreement against that of the other voters, which stands in for the unknown ε."""
+    """From 0 to 1, by how each voter's agreement compares with the weighted mean of all of them.
+
+    How well an honest voter should agree depends on ε, which is unknown. The mean stands in for it.
+    """
     if standing.shape[-1] > agreement.shape[-1]:
         agreement = agreement.take(np.arange(standing.shape[-1]), -1, mode="clip")
     weighted = standing * agreement
@@ -111,16 +119,12 @@ def _credibility(agreement: Floats, standing: Floats) -> Floats:
 
 
 def _tally(weights: Floats, signs: Floats) -> Floats:
+    """The weighted sum of the votes on each identity. Colluders add their weights to one row."""
     rows = signs.shape[-2]
     if weights.shape[-1] > rows:
         weights = np.add.reduceat(weights, np.arange(rows), axis=-1)
-    return _times(weights, signs)
-
-
-def _times(left: Floats, right: Floats) -> Floats:
-    # `dot` is three times as fast in the flight loop, but does not stack trials.
-    product: Floats = left.dot(right) if right.ndim == 2 and left.ndim == 1 else left @ right
-    return product
+    tally: Floats = weights @ signs
+    return tally
 
 
 def _total(values: Floats) -> Floats:
