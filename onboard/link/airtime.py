@@ -14,7 +14,7 @@ Delivery = Literal["broadcast", "mesh", "unicast", "serial"]
 """`mesh` is broadcast on an 802.11s network whose nodes forward, as they do by default."""
 
 USABLE_SHARE = 0.7
-"""Of a shared channel's time. Above this, collisions and queues eat the rest."""
+"""The share of a channel's time that can be used. Collisions and queues take the rest."""
 
 RECOMMENDED_BPS = 12_000_000
 """The broadcast rate that the shipped radio set-up chooses."""

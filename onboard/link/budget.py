@@ -26,8 +26,8 @@ __all__ = ["USABLE_SHARE", "Traffic", "channel_share", "traffic_of"]
 
 _CONDITION_S = 1.0
 _STATUSES_PER_PROGRESS = 3
-# Shared signal strengths, for each packet that a neighbour sends. Of every ten, a drone passes on
-# four, in two bytes each, after two bytes that name the neighbour.
+# A drone shares the signal strength of four in every ten packets that a neighbour sends. Each takes
+# two bytes, and two more name the neighbour, which makes ten bytes for ten packets.
 _SIGNAL_BYTES_PER_PACKET = 1.0
 
 
@@ -38,7 +38,7 @@ class Traffic(NamedTuple):
     bytes_per_s: float
 
     def share_of(self, medium: Medium, listeners: int) -> float:
-        """Of the channel's time."""
+        """The share of the channel's time that this traffic takes."""
         return self.datagrams_hz * medium.airtime_s(self.bytes_per_s / self.datagrams_hz, listeners)
 
 

@@ -18,7 +18,8 @@ MAX_RECORDS_BYTES = 247
 
 _ENVELOPE = struct.Struct("<H3xBB")
 ENVELOPE_BYTES = _ENVELOPE.size
-# One more than the most, so that a last record with no length byte reads as too long.
+# A payload is padded to one byte more than the longest. A last record that is cut off before its
+# length byte then reads as too long, where it would otherwise be read out of bounds.
 _PADDED_BYTES = ENVELOPE_BYTES + MAX_RECORDS_BYTES + 1
 
 

@@ -34,7 +34,8 @@ CRC_EXTRA = {number: bytes([kind.crc_extra]) for number, kind in mavlink.mavlink
 # What one round may cost. 250 identities that all trust each other send up to 170 kB.
 _ROUND_BUDGET_BYTES = 200_000
 _DATAGRAM_COST_BYTES = 48
-# A flood beyond this many under vetted ids is as good as jamming.
+# In a flood, at most this many datagrams under vetted ids are checked before the budget is shared.
+# A sender that can exceed it could as well jam the channel.
 _MAX_TRIAGE_CHECKS = 4096
 
 Frame = tuple[int, int, bytes, bytes]

@@ -30,7 +30,7 @@ def decode_ids(data: bytes, start: int) -> tuple[IdSet, int]:
     return _expand(data[start:end]), end
 
 
-# The ids that each value of each bitmap byte stands for. There is no system id 0.
+# The positions of the set bits in each value of a byte.
 _BITS = [tuple(bit for bit in range(8) if byte >> bit & 1) for byte in range(256)]
 
 
@@ -39,4 +39,5 @@ def _expand(encoded: bytes) -> IdSet:
     present = int.from_bytes(encoded[:4], "little")
     bases = [8 * index for index in range(32) if present >> index & 1]
     pairs = zip(bases, encoded[4:], strict=True)
+    # There is no system id 0.
     return frozenset([base + bit for base, byte in pairs for bit in _BITS[byte]]) - {0}

@@ -17,7 +17,8 @@ _MAX_TICKS = 2**48 - 1
 _WINDOW_TICKS = 15 * _TICKS_PER_S
 # MAVLink's own limit for the first frame of a stream.
 _MAX_FIRST_AGE_TICKS = 60 * _TICKS_PER_S
-# Each sender is swept about once a second.
+# A sweep forgets a sender's frames that have left the window, and raises its floor to the newest of
+# them. Each sender is swept about once a second.
 _SWEEP_TICKS = _TICKS_PER_S // SYSTEM_IDS
 # Enough for 250 drones at 20 Hz. Only a holder of the key can send more, and it has no need to
 # replay anything, so frames beyond this are accepted without being remembered.
@@ -47,7 +48,8 @@ class Signer:
 
     def sign(self, frame: bytes, unix_s: float) -> bytes:
         now_ticks = _ticks(unix_s)
-        # If the clock has been set back, peers were refusing those timestamps anyway.
+        # Count on from the last timestamp while it is a little ahead of the clock. If it is far
+        # ahead, the clock has been set back, and peers were refusing those timestamps anyway.
         ahead = 0 <= self._last_ticks - now_ticks < _WINDOW_TICKS
         self._last_ticks = min(self._last_ticks + 1, _MAX_TICKS) if ahead else now_ticks
         signed_part = frame + b"\0" + self._last_ticks.to_bytes(6, "little")
@@ -96,8 +98,8 @@ class Verifier:
         span = self._recent[sender].get(ticks >> _SPAN_BITS)
         if ticks <= self._floor_ticks[sender] or (span and digest in span):
             return "replay"
-        # pymavlink's clock moves only when it sends, so a stream that began on time falls ever
-        # further behind. Its floor keeps replays out.
+        # An old frame is refused, unless its sender was already lagging. pymavlink's clock moves
+        # only when it sends, so its frames fall ever further behind. The floor stops their replays.
         if now_ticks - ticks > _MAX_FIRST_AGE_TICKS and not self._lagging[sender]:
             return "replay"
         if remember and self._remembered < _MAX_REMEMBERED:

@@ -8,6 +8,7 @@ from onboard.base.geo import Vector, moved
 # A claim may differ from its prediction by this much: GNSS steps, and the hardest manoeuvre.
 _JUMP_M = 3.0
 _MANOEUVRE_MPS2 = 10.0
+# The tighter limit, in place of `_JUMP_M`, for a frame that is no newer than the last one.
 _LATE_MISS_M = 0.75
 # A sender's clock may gain this much on ours between frames, as a queue drains.
 _CLOCK_GAIN_S = 0.75

@@ -20,8 +20,9 @@ _REMEMBER_S = 1.0
 _AWAIT_DATAGRAM_S = 0.25
 _MOST_WAITING = 2048
 _DISPUTE_S = 2.0
-# An echo normally comes second. If that guess has not got an id trusted in this time, the
-# attacker may be jumping the queue, so the other places are tried in turn. −1 is the last.
+# Which copy of an echoed datagram to measure, by order of arrival, where −1 is the last. The
+# original normally comes first. If the id is still not trusted when a guess's time is up, the
+# attacker may be getting its copy in ahead, so the next place is tried.
 _PLACES = (0, -1, 1, -2, 2, -3)
 _FIRST_GUESS_S = 6.0
 _LATER_GUESS_S = 12.0
@@ -123,7 +124,8 @@ class Attribution:
         for bundle in (*admission.forged, *post.as_us):
             self._forged_s[bundle.sender] = time_s
             known[bundle.tag, str(bundle.sender)] = _Sending(bundle, forged=True)
-        # After the forgeries: a genuine bundle counts even if junk was packed around it.
+        # These are filed after the forgeries and overwrite them, so that a genuine bundle counts
+        # even if junk was packed around it.
         for bundle, _, _ in admission.parcels:
             known[bundle.tag, str(bundle.sender)] = self._newest[bundle.sender] = _Sending(bundle)
         for bundle in admission.echoed:

@@ -56,7 +56,7 @@ class Member:
         self._is_enrolled = bool(
             keys.own and keys.own.public.enrolled_unix_s(own_id, keys.operator)
         )
-        # The preflight checks insist on a common clock in just these cases.
+        # With either key, the preflight checks make sure that the fleet's clocks agree.
         self._shares_clock = bool(keys.fleet or keys.operator)
         verifier = Verifier(keys.fleet, last_run_unix_s) if keys.fleet else None
         self.reader = FrameReader(verifier, dropped)
@@ -201,7 +201,7 @@ class Member:
         disputed |= self._echoes.update(time_s, mail.records.get(Kind.ALERT, ()), trusted)
         self._suspects.update(time_s, genuine, stray)
         self.alert = Alert(attribution.forged, attribution.echoed, self._suspects.ids)
-        # These need no radio to judge them, so they get the lowest score outright.
+        # An id that was expelled, or caught telling two stories, scores 0 whatever its signal.
         condemned = expelled | post.admission.two_faced | mail.two_faced
         if condemned:
             names = set(map(str, condemned))

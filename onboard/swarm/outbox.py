@@ -11,7 +11,8 @@ from onboard.link.telemetry import Fix, Heartbeat
 from onboard.settings import VehicleSettings
 from onboard.settings.link import HEARTBEAT_S
 
-# Far more than can be in flight, so an echo is never taken for a second transmitter.
+# Broadcast brings our own frames back. We remember far more than can be on their way, so that none
+# is taken for a second transmitter with our id.
 _REMEMBERED_FRAMES = 512
 # A newcomer can check nothing until it has our key, so for a while that goes out more often.
 _INTRODUCTIONS = 8

@@ -18,7 +18,8 @@ _MOST_DELAY_S = 1.0
 _REMEMBER_TAGS_S = 1.0
 # With more proven senders than this in a round, only a share of the others' datagrams is read.
 _READ_IN_FULL = 48
-# Of the time after which a neighbour counts as silent. Thinning must never cause that.
+# A sender is skipped for at most this share of the time after which it would count as silent, so
+# that thinning never makes it look silent.
 _LONGEST_SKIP = 0.3
 
 
@@ -88,7 +89,7 @@ class Receiver:
         others = self._thinned(time_s, others, priority)
         admission = self._gate.admit(time_s, shared_unix_s, others, favoured)
         if self._is_serial:
-            # There, a frame whose proof was lost looks just like a forgery.
+            # On a serial radio, a frame whose proof was lost looks just like a forgery.
             admission.forged = [bundle for bundle in admission.forged if bundle.proof]
         return Post(admission, repeated, as_us)
 
@@ -116,12 +117,15 @@ class Receiver:
 
     def _forget_tags(self, time_s: float) -> None:
         oldest_s = time_s - _REMEMBER_TAGS_S
-        # In batches, because this copies the table.
+        # Forgetting copies the table, so it waits until the oldest tag is twice too old.
         if next(iter(self._seen_s.values()), time_s) < oldest_s - _REMEMBER_TAGS_S:
             self._seen_s = {tag: at_s for tag, at_s in self._seen_s.items() if at_s >= oldest_s}
 
     def _thinned(self, time_s: float, bundles: list[Bundle], priority: Priority) -> list[Bundle]:
-        """A lot drawn from each packet's number picks it, so all receivers measure the same."""
+        """The bundles to read. In a large fleet, only a share of far drones' datagrams is kept.
+
+        The choice goes by each packet's `lot`, so that all receivers measure the same packets.
+        """
         if len(bundles) <= _READ_IN_FULL:
             return bundles
         one_in = math.ceil(len({each.sender for each in bundles if each.proof}) / _READ_IN_FULL)

@@ -27,7 +27,9 @@ from onboard.swarm.reports import Filed
 
 # A changed row is sealed in this many reports running, so that one lost packet costs one round.
 _REPEATS = 3
+# An unchanged row is sealed afresh this many times before it would expire.
 _SEALS_IN_A_LIFE = 5
+# The most seals whose signatures are checked in one round.
 _MOST_CHECKS = 48
 
 
@@ -76,7 +78,7 @@ class Relay:
         return [encode_sealed_row(row.trusted, seal)]
 
     def hear_seals(self, time_s: float, records: Iterable[tuple[int, bytes]]) -> None:
-        """First-hand ones. The datagram's proof has shown whose they are."""
+        """Keep the neighbours' own seals. Each datagram's proof has shown whose they are."""
         for sender, body in records:
             holder = self._keyring.holders.get(sender)
             try:
@@ -140,11 +142,14 @@ class Relay:
             if seal.ticks < oldest or not seal.holds(public.key, row.origin, row.trusted):
                 raise MalformedError("forged row")
             sealed = self._sealed[row.origin] = _Sealed(row.trusted, seal, public, time_s)
-        # The relay's word on the row's sequence and age is not taken.
+        # A relay could lie about the sequence and age, so they come from the seal and our clock.
         return Row(row.origin, sealed.seal.sequence, time_s - sealed.first_heard_s, sealed.trusted)
 
     def _is_key_of(self, time_s: float, origin: int, public: PublicKey | None, relay: int) -> bool:
-        """A binding or an enrolment settles it. Failing both, most relays must name that key."""
+        """Whether `public` is the origin's key.
+
+        A binding or an enrolment settles that. Failing both, it is the key that most relays name.
+        """
         keyring, key = self._keyring, public.key if public else None
         known = self._sealed.get(origin)
         enrolled_s = public.enrolled_unix_s(origin, keyring.operator_public) if public else 0

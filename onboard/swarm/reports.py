@@ -12,9 +12,10 @@ from onboard.link.records.gossip import ReportDecoder, report_sequence
 from onboard.link.telemetry import MalformedError
 from onboard.link.track import Fit
 
-# A report further behind than this is not merely late.
+# A report that is this many behind the newest cannot just be late, so it shows a second sender.
 _REMEMBERED = 32
-# A forger gets one round of votes before it is seen. This keeps it from doing so again and again.
+# After a clash, an id's reports are ignored for this long. A forger gets one round of votes before
+# it is noticed, and could otherwise repeat that again and again.
 _VOID_S = 30.0
 
 

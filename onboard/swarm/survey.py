@@ -113,14 +113,20 @@ class Surveyor:
         )
 
     def _others_flying(self) -> bool:
-        """Heartbeats come once a second. Until the first, it is safer to assume so."""
+        """Whether half or more of the neighbours say that they are flocking.
+
+        Before any heartbeat has come it is true, which is the safer guess.
+        """
         tracks = self._neighbours.tracks
         heartbeats = [each for k, each in self._neighbours.heartbeats.items() if k in tracks]
         flying = sum(each.armed and each.custom_mode == _OFFBOARD for each in heartbeats)
         return 2 * flying >= len(heartbeats)
 
     def _numbered(self, time_s: float, measurements: Sequence[Measurement]) -> list[Measurement]:
-        """A source that sees no bytes has most likely measured the position that just arrived."""
+        """Gives a packet number to measurements that lack one, as from a source that sees no bytes.
+
+        Such a measurement is most likely of the position that its identity sent in this round.
+        """
         unnumbered = [m for m in measurements if m.packet is None and m.rssi_dbm is not None]
         if not unnumbered:
             return list(measurements)

@@ -1,4 +1,7 @@
-"""Whose radio are the forgeries coming from? It is as loud here as that drone's own frames are."""
+"""Names the neighbours whose radio the forgeries and echoes may be coming from.
+
+They are those whose own frames arrive with about the same median signal strength as the stray ones.
+"""
 
 import statistics
 from collections.abc import Sequence

@@ -11,10 +11,12 @@ from onboard.link.telemetry import Fix
 from onboard.link.track import Fit, Track
 from onboard.settings.mission import TargetSettings
 
-# With feed-forward, a false velocity is as good as a false position. This bounds it likewise.
+# The most that the neighbours can change our estimate of the target's velocity. With feed-forward,
+# a false velocity moves the flock just as a false position does.
 _MAX_CORRECTION_MPS = 0.3
 _SAME_TARGET_M = 20.0
-# A proven target leaves the neighbours only noise to correct, so liars get far less room.
+# For a proven target both caps shrink to this share. Its messages cannot be forged, so the
+# neighbours have only noise to correct.
 _PROVEN_SHARE = 0.15
 
 
@@ -61,7 +63,7 @@ class Target:
         return Track(track.heard_s, track.clock_s, position, track.velocity_ned_mps)
 
     def sighting(self, time_s: float) -> Sighting | None:
-        """What to tell the neighbours. Only first-hand knowledge is shared, so none echoes."""
+        """What to tell the neighbours. It is only what we heard ourselves, so no rumour circles."""
         track = self._own_track(time_s)
         if track is None:
             return None

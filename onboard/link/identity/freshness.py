@@ -7,10 +7,12 @@ from onboard.link.identity.proof import Stamp, ticks_of, unix_s_of
 CLOCK_TOLERANCE_S = 15.0
 """How far two clocks in a fleet may differ."""
 
-# The quickest delivery seen so far is forgotten at this rate, since clocks and queues drift.
+# A datagram's lag is its arrival time less its stamp, and its delay is the excess over the least
+# lag so far. That least lag rises by this many seconds a second, because clocks and queues drift.
 _RELAX = 0.05
-# A correction of the clock moves the run on by one, and some of those runs may be lost.
+# Each correction of a sender's clock raises its run by one, and we may miss some of those runs.
 _RUNS_AHEAD = 8
+# After this long a silence the sender may have restarted, so its run may be any number.
 _RESTART_S = 1.0
 
 

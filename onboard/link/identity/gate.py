@@ -88,7 +88,8 @@ class Gate:
 
     def _admit_unproven(self, time_s: float, bundle: Bundle, admission: Admission) -> None:
         if not bundle.messages and all(kind == Kind.COMMAND for kind, _ in bundle.records):
-            # Whatever id they come under, they must neither be blocked nor count as that id's.
+            # A command carries the operator's own signature. So it is passed on whoever holds the
+            # id that it came under, and does not count as a sign of that id.
             admission.commands += [body for _, body in bundle.records]
             return
         sender, holder = bundle.sender, self._keyring.holders.get(bundle.sender)
@@ -157,13 +158,14 @@ class Gate:
         holder: Holder | None,
         admission: Admission,
     ) -> str:
-        """For a sound proof that is not the sender's newest, or that came too late."""
+        """The cause to count for a sound proof that is not the newest, or that came too late."""
         recent = holder.recent if holder else ()
         twin = next((each for each in recent if each.stamp == proof.stamp), None)
         if twin and twin != proof:
             admission.two_faced.add(bundle.sender)
             return "two datagrams with one stamp"
-        # One from within the last moments may just have been overtaken on the way.
+        # It is an echo if we have accepted this proof, or if it is older than all that we remember.
+        # Any other may just have been overtaken on the way.
         if twin or (recent and proof.stamp.ticks < recent[0].stamp.ticks):
             admission.echoed.append(bundle)
             return "echo"

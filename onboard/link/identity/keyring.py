@@ -15,9 +15,11 @@ from onboard.link.identity.enrolment import PublicKey
 from onboard.link.identity.freshness import Freshness
 from onboard.link.identity.proof import Proof
 
-# Long enough to be vetted. A holder that is not must give way, or anyone could block an id.
+# A holder that has not been vetted in this time must give way to another. Otherwise anyone could
+# block an id by claiming it first.
 _TRIAL_S = 8.0
-# A sender whose key has not arrived yet looks keyless if its proofs get lost now and then.
+# A sender is settled as keyless only after this long without a proof. One whose key has yet to
+# arrive looks keyless whenever one of its proofs is lost.
 _PROOFLESS_S = 5.0
 _REMEMBERED_PROOFS = 32
 

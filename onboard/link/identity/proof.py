@@ -64,7 +64,8 @@ class StampClock:
     def next(self, time_s: float, unix_s: float) -> Stamp:
         last, ticks = self._last, ticks_of(unix_s)
         if last is None:
-            # No randomness is at hand, but two starts seldom share the time's lowest byte.
+            # The first run is the time's lowest byte. This code may use no randomness, and two
+            # starts seldom share that byte.
             stamp = Stamp(ticks % 256, ticks)
         elif abs(unix_s - time_s - self._offset_s) > _CLOCK_STEP_S:
             stamp = Stamp((last.run + 1) % 256, ticks)

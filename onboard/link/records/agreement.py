@@ -75,13 +75,13 @@ def is_asking(body: bytes) -> bool:
 
 
 def decode_agreement(body: bytes) -> Digests:
-    """No body is malformed: a short one says nothing about the last keys."""
+    """This accepts any body. A short one just gives no digest for the last keys."""
     ends = range(1 + _DIGEST_BYTES, len(body) + 1, _DIGEST_BYTES)
     return {key: body[end - _DIGEST_BYTES : end] for key, end in zip(KEYS, ends, strict=False)}
 
 
 def differing_keys(bodies: Mapping[int, bytes]) -> dict[int, tuple[str, ...]]:
-    """For each drone that has any, the keys in which it is not with the one largest group.
+    """By drone, the keys whose value differs from the commonest one. Others are left out.
 
     Where two groups are equally large, nobody can say which is right, and both are named.
     """

@@ -49,7 +49,7 @@ def _spread(levels: bytes, places: bytes) -> bytes:
 
 @lru_cache(512)
 def _places(ids: IdSet) -> bytes:
-    """Each system id's place among `ids`. The others get the last place, which no set reaches."""
+    """Each system id's index in sorted `ids`. Other ids get 255, where `_spread` has a zero."""
     places = bytearray([SYSTEM_IDS - 1]) * SYSTEM_IDS
     for place, identity in enumerate(sorted(ids)):
         places[identity] = place

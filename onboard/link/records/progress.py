@@ -34,7 +34,7 @@ class Progress(NamedTuple):
     """It is on a sortie, and has not begun to land."""
     commands: int = 0
     digest: int = 0
-    """Of the names of all those commands."""
+    """A digest of the names of all those commands."""
     clock_ms: int | None = None
     """The operator's clock, modulo `WRAP`, if it has been heard."""
     begun_ms: int | None = None

@@ -46,9 +46,10 @@ def tag_modulus(reporter: int) -> int:
 
 
 def lot(identity: _Number, packet: _Number) -> _Number:
-    """Shuffles packets, from 0 to below `LOTS`. Whoever keeps only some keeps the lowest.
+    """A hash of a packet's sender and number, from 0 to below `LOTS`.
 
-    So every receiver keeps the same ones, and their measurements can be compared.
+    A receiver that can keep only some packets keeps those with the lowest lots. So all receivers
+    keep the same ones, and their measurements can be compared.
     """
     return (packet % 1_000_003 + 7919 * identity) * 2_654_435_761 % LOTS
 
