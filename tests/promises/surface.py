@@ -29,7 +29,7 @@ import onboard.trust
 from onboard.link import extension
 from onboard.sensing import Measurement, Observer, SensingSettings
 from onboard.settings import VehicleSettings
-from sitl.scenario import Scenario
+from sitl.scenario import Scenario, load_scenario
 
 try:
     from onboard.link.records import commands as command_codec
@@ -43,14 +43,23 @@ TINY_RUN = ["sybil", "--set", "drones=4", "--set", "duration_s=4", "--set", "att
 TINY_RUN += ["--set", "attack.spawners=1", "--set", "attack.ghosts_each=1"]
 _STUDIES = {
     "rounds": ["--trials", "20", "--legit", "4", "--hidden", "0", "--spoofed", "4"],
+    "table": ["--trials", "2", "--legit", "10"],
+    "compare": ["--trials", "1"],
+    "theorem": ["--trials", "1"],
     "epsilon": ["--trials", "5", "--epsilon", "0.4", "--legit", "4"],
+    "tau-rounds": ["--trials", "2"],
     "tau-success": ["--trials", "2"],
     "boxes": ["--trials", "2"],
     "connectivity": ["--trials", "2"],
     "false-security": [],
     "wmsr": [],
+    "convergence": [],
+    "flocking": [],
     "sweep": [*TINY_RUN, "--trials", "1"],
 }
+# These studies have no option that shortens their flights, so their scenario is cut down instead.
+_FIXED_FLIGHTS = ("convergence", "flocking")
+_SHORT_FLIGHT = ["drones=4", "duration_s=1", "attack.start_s=0.5"]
 
 
 def crowdvet(*arguments):
@@ -305,7 +314,15 @@ def _commands(folder):
 
 
 def _study(name):
-    return lambda _: shape(crowdvet_json("study", name, *_STUDIES[name], "--workers", "1"))
+    def shortened(scenario, overrides):
+        return load_scenario(scenario, [*overrides, *_SHORT_FLIGHT])
+
+    def describe(_):
+        load = shortened if name in _FIXED_FLIGHTS else load_scenario
+        with mock.patch("sitl.studies.flights.load_scenario", load):
+            return shape(crowdvet_json("study", name, *_STUDIES[name], "--workers", "1"))
+
+    return describe
 
 
 OUTPUTS = {
