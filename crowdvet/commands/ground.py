@@ -1,6 +1,7 @@
 """`crowdvet ground`: the ground station, live or on a log."""
 
 import argparse
+import errno
 import sys
 import time
 from contextlib import ExitStack, closing
@@ -27,10 +28,11 @@ from ground_station.web.access import DEFAULT_PORT
 from ground_station.web.server import PlanFile, Scenery
 from ground_station.web.service import Service
 from ground_station.web.tiles import open_tiles
-from onboard.errors import InputError
+from onboard.errors import InputError, RunError
 from onboard.host.keys import FILE_NAMES, KeyKind, read_key
-from onboard.host.transport import open_transport
+from onboard.host.transport import Transport, open_transport
 from onboard.route.plan_file import parse_plan
+from onboard.settings.link import LinkSettings
 from onboard.settings.yaml_file import read_text
 
 _LIVE_OPTIONS = (*LINK_OPTIONS, "keys", "log", "forward", "forward_as")
@@ -97,7 +99,7 @@ def _live(args: argparse.Namespace, file: StationSettings, stack: ExitStack) -> 
     launched = fleet_options(args)[0] or file.fleet
     link, keys = link_options(args, file.link), _read_keys(args.keys or file.keys)
     forwarder = _forwarder(args, file, stack)
-    transport = stack.enter_context(closing(open_transport(link)))
+    transport = stack.enter_context(closing(_open_link(link)))
     # The log comes last, so that a mistake in another option leaves no file in the way.
     path = args.log or (file.logs or Path()) / time.strftime("crowdvet-%Y%m%d-%H%M%S.tlog")
     recorder = Recorder(path, time.time(), launched, link.extension_type, keys.operator_public)
@@ -108,6 +110,18 @@ def _live(args: argparse.Namespace, file: StationSettings, stack: ExitStack) -> 
     if keys.operator and not (link.peers or link.broadcast or link.multicast or link.serial):
         print("No --peer, --broadcast or --multicast: commands reach nobody", file=sys.stderr)
     return Live(Station(launched, keys, link.extension_type), transport, recorder, forwarder)
+
+
+def _open_link(link: LinkSettings) -> Transport:
+    try:
+        return open_transport(link)
+    except RunError as error:
+        if getattr(error.__context__, "errno", None) != errno.EADDRNOTAVAIL:
+            raise
+        raise RunError(
+            f"{error}. This computer does not have that address: join the fleet's radio first, "
+            "as start.sh in a built station's folder does"
+        ) from None
 
 
 def _forwarder(

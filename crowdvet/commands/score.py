@@ -120,7 +120,9 @@ def _printed(rows: Iterator[Row]) -> Iterator[Row]:
 def _identity_table(summary: Summary) -> str:
     lines = [["identity", "packets", "mean X", f"untrusted after {SETTLING_S:g} s", "last verdict"]]
     reasons = []
-    for name, totals in sorted(summary.identities.items()):
+    # System ids go by their value, so that 20 does not come before 3.
+    for name in sorted(summary.identities, key=lambda n: n.zfill(3) if n.isdigit() else n):
+        totals = summary.identities[name]
         last = summary.last_rows[name].values()
         lines.append([name, str(totals.packets), *_figures(totals), _verdict(last)])
         if doubts := Counter(row.doubt for row in last if row.doubt and not row.trusted):
@@ -145,7 +147,7 @@ def _accuracy(summary: Summary) -> str:
         rounds = rounds and min(rounds, totals.scores)
         lines.append([name, *_figures(totals), _text(correlation, ".2f"), _text(rounds, ".1f")])
     return (
-        f"{_table(lines)}\n\nmeasured epsilon: {_text(summary.epsilon, '.3f')}\n"
+        f"{_table(lines)}\n\nmeasured epsilon: {_text(summary.epsilon, 'z.3f')}\n"
         "The paper's bounds assume independent rounds: multiply theirs by `rounds as one`."
     )
 

@@ -45,6 +45,8 @@ def load_station(path: Path) -> StationSettings:
         nested = path / "station" / FILE_NAME
         path = nested if nested.exists() and not (path / FILE_NAME).exists() else path / FILE_NAME
     settings = load(StationSettings, path)
+    if not settings.model_fields_set:
+        raise InputError(f"{path}: it has no settings; copy it again, or build the fleet again")
     for name in ("key_file", "roster"):
         if getattr(settings.link, name):
             raise InputError(f"{path}: link.{name} is for drones; a station has `keys` and `fleet`")

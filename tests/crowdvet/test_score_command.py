@@ -122,3 +122,10 @@ def test_memory_does_not_grow_with_the_files_length(tmp_path):
 
     short_bytes = peak_bytes(8000)
     assert peak_bytes(32_000) < short_bytes + 200_000
+
+
+def test_system_ids_are_listed_by_their_value_and_no_figure_is_minus_zero(score):
+    rows = (f"{k / 20},{name},0.5001\n" for k in range(60) for name in (20, 3, 100))
+    printed = score(HEADER + "".join(rows), "--fake", "20")[1]
+    assert re.findall(r"^\d+", printed, re.M) == ["3", "20", "100"]
+    assert "epsilon: 0.000" in printed

@@ -1,5 +1,6 @@
 """`crowdvet ground` and `crowdvet command` as processes, on a real socket."""
 
+import errno
 import json
 import os
 import signal
@@ -244,3 +245,19 @@ def test_bad_options_are_named_and_no_file_is_touched(
 def test_a_command_with_no_station_fails(capsys):
     assert main(["command", "land", "--port", "0"]) == 1
     assert "no station" in capsys.readouterr().err
+
+
+def test_a_station_off_the_fleets_network_is_told_to_join_it(tmp_path, monkeypatch, capsys):
+    def refuse(*_):
+        raise OSError(errno.EADDRNOTAVAIL, "Cannot assign requested address")
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("onboard.host.transport._configure", refuse)
+    assert main(["ground", "--port=0", "--listen=127.0.0.1:0"]) == 1
+    assert "join the fleet's radio first" in capsys.readouterr().err
+
+
+def test_an_empty_station_file_is_refused(tmp_path, capsys):
+    (tmp_path / "station.yaml").touch()
+    assert main(["ground", str(tmp_path), "--port=70000"]) == 2
+    assert "station.yaml: it has no settings" in capsys.readouterr().err

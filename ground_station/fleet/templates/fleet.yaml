@@ -58,7 +58,7 @@ failsafe:
 # More PX4 parameters. Write one that is a float with a point, as in `MPC_XY_VEL_MAX: 8.0`.
 px4: {}
 
-# Files count from this one, and are copied into the station's folder.
+# Paths are relative to this file, and what they name is copied into the station's folder.
 station:
   interface: $station_interface  # the laptop's Wi-Fi adapter; `iw dev` lists them
   plan: $plan  # from QGroundControl: shown on the map, and flown in a rehearsal
