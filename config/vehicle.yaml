@@ -1,4 +1,5 @@
 # One drone's settings. Copy this file, and change the lines marked CHANGE.
+# Put fleet.key and operator.pub from `crowdvet keygen DIR` beside it.
 # Try it with: crowdvet check vehicle.yaml
 # Every key is listed in docs/reference/configuration.md. Key files are relative to this file.
 version: 1

@@ -16,6 +16,7 @@ from pathlib import Path
 import pytest
 
 import crowdvet
+from tests.onboard.sensing.samples import on_air, pcap
 from tests.waiting import eventually
 
 ROOT = Path(__file__).parents[2]
@@ -66,6 +67,23 @@ def test_the_librarys_page_prints_what_it_says(capsys):
     for block in blocks("reference/library", "python"):
         exec(block, {})
         assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*  # (.*)", block)
+
+
+def test_the_scorer_faults_only_the_id_that_is_not_its_radios(tmp_path):
+    (tmp_path / "known.py").write_text(blocks("guides/scoring", "python")[0])
+    senders = [on_air(2, "02:00:00:00:00:02", -40), on_air(9, "02:00:00:00:00:03", -70)]
+    (tmp_path / "flight.pcap").write_bytes(pcap(senders * 200))
+    command = ["sh", "-ec", blocks("guides/scoring", "sh")[-1]]
+    printed = subprocess.check_output(command, cwd=tmp_path, env=ENVIRONMENT, text=True)
+    verdicts = re.findall(r"^(\d+) .*% +(.*)", printed, re.M)
+    assert verdicts == [("2", "trusted"), ("9", "not trusted")]
+
+
+def test_the_missions_guide_flies_its_own_plan(tmp_path):
+    (tmp_path / "field.plan").write_text(blocks("guides/missions", "text")[0])
+    (tmp_path / "mission.yaml").write_text(blocks("guides/missions", "yaml")[0])
+    changes = {"duration_s": 6, "commands": [{"at_s": 2, "verb": "route", "plan": "field.plan"}]}
+    assert crowdvet.run_scenario(tmp_path / "mission.yaml", changes)["commands"][0]["accepted"]
 
 
 class Desk:
