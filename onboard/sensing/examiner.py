@@ -36,6 +36,8 @@ class Round(NamedTuple):
     under_way: bool = False
     others_flying: bool = False
     """Most of the identities that are heard say that they are flocking."""
+    far_founders: IdSet = NOBODY
+    """Those of `ids` that took off with the fleet, out of this drone's earshot."""
 
 
 class Findings(NamedTuple):
@@ -110,6 +112,7 @@ class Examiner:
         if came_late:
             self._latecomers.note(now.ids, verdicts)
         trusted = self._trusted = frozenset(compress(now.ids, verdicts.trusted.tolist()))
+        self.founders.add(trusted & now.far_founders)
         self.founders.update(
             now.time_s, heard_ids, trusted, under_way=now.under_way, others_flying=now.others_flying
         )
@@ -129,6 +132,7 @@ class Examiner:
         self._has_packets |= bool(packets)
         if not self._has_packets:
             return None, []
-        roll = Roll(heard_ids, self._trusted, self._newcomers, now.disputed & self._trusted)
+        disputed = now.disputed & self._trusted
+        roll = Roll(heard_ids, self._trusted, self._newcomers, disputed, now.far_founders)
         signals = self.shared.step(now.time_s, roll, packets, now.signals)
         return CrowdScores(self.shared.scores, self.shared.panel.lone_say), signals

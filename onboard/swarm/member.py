@@ -19,6 +19,7 @@ from onboard.link.track import Fit
 from onboard.sensing.measurement import Measurement
 from onboard.settings import VehicleSettings
 from onboard.swarm.attribution import Attribution
+from onboard.swarm.beyond import FarFounders
 from onboard.swarm.echoes import ReportedEchoes
 from onboard.swarm.inbox import Inbox, Mail
 from onboard.swarm.memory import Keys, Memory
@@ -80,6 +81,7 @@ class Member:
         self._inbox = Inbox(settings, keys.operator, self.neighbours, self._target, dropped)
         self._surveyor = Surveyor(settings, self.neighbours, dropped)
         self._relay = Relay(settings, keys.own, self.keyring, dropped)
+        self._far_founders = FarFounders(own_id)
         self._alerts = Every(timing.status_s, 1 / settings.rate_hz)
         self._unrestored: Memory | None = memory
         self._last_trusted: IdSet = NOBODY
@@ -110,6 +112,8 @@ class Member:
         expelled: IdSet = NOBODY,
     ) -> Surroundings:
         self._restore(unix_s)
+        if under_way and not self._in_flight:
+            self._far_founders.take_off(self.fram.graph(), self.survey.heard, self._relay.sealed_by)
         self._was_restored &= under_way or not self._under_way
         self._under_way = under_way
         shared_unix_s = unix_s if self._shares_clock else None
@@ -211,7 +215,9 @@ class Member:
             neighbours.reports.forget(identity)
         # Trust belongs to the key, so a bound id keeps its record through a silence.
         gone = [k for k in neighbours.expire(time_s) if not self.keyring.is_bound(k)]
-        return Hearing(genuine, disputed.union(neighbours.rivals) - condemned, mail.records, gone)
+        disputed = disputed.union(neighbours.rivals) - condemned
+        far_founders = self._far_founders.among(frozenset(neighbours.tracks), self.keyring.key_of)
+        return Hearing(genuine, disputed, mail.records, gone, far_founders)
 
     def _judge(self, time_s: float, survey: Survey, expelled: IdSet) -> None:
         if not survey.heard <= self.survey.heard:

@@ -88,6 +88,10 @@ class Relay:
             except MalformedError as error:
                 self._dropped[str(error)] += 1
 
+    def sealed_by(self, origin: int) -> bytes | None:
+        """The key that sealed the newest row of `origin`."""
+        return self._sealed[origin].public.key if origin in self._sealed else None
+
     def encode(self, rows: Iterable[Row]) -> list[bytes]:
         """A row whose origin has a key goes out with its seal, or not at all."""
         records = []

@@ -30,6 +30,8 @@ class Hearing(NamedTuple):
     records: Records
     gone: Sequence[int]
     """Identities that must be vetted afresh if they are heard again."""
+    far_founders: IdSet
+    """Identities that took off with the fleet out of earshot, and are now heard."""
 
 
 class Survey(NamedTuple):
@@ -99,6 +101,7 @@ class Surveyor:
             hearing.disputed,
             under_way,
             self._others_flying(),
+            hearing.far_founders,
         )
         found = examiner.examine(now, self._neighbours.reports.ballots)
         return Survey(

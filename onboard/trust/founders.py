@@ -35,6 +35,9 @@ class Founders:
     def restore(self, ids: Ids) -> None:
         self.ids, self._is_closed = ids, bool(ids)
 
+    def add(self, ids: Ids) -> None:
+        self.ids |= ids
+
     def remove(self, identity: int) -> None:
         self.ids -= {identity}
         self._first_heard_s.pop(identity, None)

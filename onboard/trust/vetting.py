@@ -25,6 +25,8 @@ _ADMIT_OWN_LEVEL = 1.0
 # Admission normally needs a good score in this very round. If this drone still scores 0.5 after
 # twice the probation, a sure crowd with this total weight is enough.
 _CROWD_TO_DEFER_TO = 3.5
+# A small fleet has no such crowd. There, this many will do if they are half of all that is heard.
+_SMALL_CROWD = 2.5
 
 
 class Ballots(Protocol):
@@ -104,7 +106,8 @@ class _Crowd:
             hopeful &= (crowd_is_sure | stands_alone) & (self._barred_until_s[ids] <= time_s)
             cannot_tell = (steps[ids] == 0) & np.isin(ids, list(scores))
             cannot_tell &= evidence.observations[ids] >= 2 * self._settings.probation_rounds
-            defers = cannot_tell & crowd_is_sure & (weights.sum() >= _CROWD_TO_DEFER_TO)
+            enough_votes = min(_CROWD_TO_DEFER_TO, max(_SMALL_CROWD, len(ids) / 2))
+            defers = cannot_tell & crowd_is_sure & (weights.sum() >= enough_votes)
             trusted |= hopeful & ((steps[ids] > 0) | defers)
             self._reject_level[ids[trusted]] = _REJECT_LEVEL
         self._trusted[ids] = trusted

@@ -6,5 +6,6 @@ the differences between receivers. What is left is the radio's *pattern*. Two id
 radio have one pattern, whatever their powers.
 
 `logbook` lines up the receivers' measurements packet by packet, `patterns` removes the power,
-`comparison` weighs each two identities' patterns, and `scorer` turns that into X.
+`comparison` weighs each two identities' patterns, and `steadiness` finds those that keep changing
+theirs. `scorer` runs these, and `verdict` turns the result into X.
 """

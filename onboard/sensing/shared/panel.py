@@ -28,6 +28,8 @@ class Roll(NamedTuple):
     """Those of `trusted` that joined in flight."""
     disputed: IdSet
     """Those of `trusted` that another radio is echoing. Any measurement may be of that radio."""
+    far_founders: IdSet
+    """Those of `heard` that took off with the fleet, out of this drone's earshot."""
 
 
 class Panel:

@@ -31,8 +31,8 @@ class Window(NamedTuple):
     """Infinite where there is no pattern."""
     times_s: Floats
     """By identity and block, counted from the newest."""
-    scatter: Floats
-    """By identity and receiver: how far packets stray from the pattern. Fading alone gives 1."""
+    within_db2: Floats
+    """By identity and receiver: the variance of single packets' patterns in a block, or NaN."""
     drift_db2_per_s: float
 
 
@@ -41,7 +41,8 @@ class Patterns:
         shape = (SYSTEM_IDS, WINDOW_BLOCKS, SYSTEM_IDS)
         self._pattern_db = np.zeros(shape, np.float32)
         self._packets = np.zeros(shape, np.float32)
-        self._strays = np.zeros(shape, np.float32)
+        self._squares_db2 = np.zeros(shape, np.float32)
+        self._freedom = np.zeros(shape, np.uint8)
         self._times_s = np.zeros(shape[:2])
         self._block = np.full(shape[:2], -(1 << 61))
         self._fading_db = self._stray_db = _USUAL_FADING_DB
@@ -60,17 +61,17 @@ class Patterns:
         """Work out the open blocks again. The channel is learned from the reference identities."""
         levels_db, times_s = logbook.read(ids, receivers)
         gains_db = levels_db - _powers_db(levels_db)
-        centres_db = _median(gains_db, axis=2)
+        centres_db = median(gains_db, axis=2)
         strays_db = gains_db - centres_db
         self._learn_fading(levels_db[:, is_reference])
-        pattern_db, packets, strays = self._summarise(centres_db[:, :, 0], strays_db)
+        pattern_db, packets = self._summarise(centres_db[:, :, 0], strays_db)
 
         blocks = np.arange(logbook.block - WINDOW_BLOCKS + 1, logbook.block + 1)
         rows, pages = ids[None, :], blocks[-OPEN_BLOCKS:, None] % WINDOW_BLOCKS
         self._packets[rows, pages] = 0
         cells = rows[..., None], pages[..., None], receivers
         self._pattern_db[cells], self._packets[cells] = pattern_db, packets
-        self._strays[cells] = strays
+        self._squares_db2[cells], self._freedom[cells] = _spread(levels_db)
         self._times_s[rows, pages], self._block[rows, pages] = times_s, blocks[-OPEN_BLOCKS:, None]
         return self._window(ids, blocks, receivers, is_reference)
 
@@ -88,8 +89,8 @@ class Patterns:
         self._fading_db += _LEARNING_RATE * (fading_db - self._fading_db)
         self._stray_db += _LEARNING_RATE * (max(next_db, fading_db) - self._stray_db)
 
-    def _summarise(self, centres_db: Floats, strays_db: Floats) -> tuple[Floats, Floats, Floats]:
-        """Tukey's biweight mean of each block, its packets, and the sum of their squared strays."""
+    def _summarise(self, centres_db: Floats, strays_db: Floats) -> tuple[Floats, Floats]:
+        """Tukey's biweight mean of each block, and how many packets it rests on."""
         is_measured = strays_db == strays_db
         deviations = np.where(is_measured, strays_db / self._stray_db, np.float32(_OUTLIER))
         squares = np.minimum(deviations * deviations, _OUTLIER**2)
@@ -97,7 +98,7 @@ class Patterns:
         packets = weights.sum(axis=2)
         shift_db = self._stray_db * (weights * deviations).sum(axis=2) / np.maximum(packets, 1e-3)
         gains_db = np.nan_to_num(centres_db) + shift_db
-        return gains_db - gains_db[..., OWN, None], packets, (squares * is_measured).sum(axis=2)
+        return gains_db - gains_db[..., OWN, None], packets
 
     def _window(
         self,
@@ -115,12 +116,13 @@ class Patterns:
         pattern_db = self._pattern_db[cells]
         times_s = self._times_s[rows, pages]
         times_s = (times_s - times_s.max()).astype(np.float32)
-        freedom = np.maximum(packets - 1, 0).sum(axis=1)
-        scatter = ((self._strays[cells] * (packets > 0)).sum(axis=1) + 1) / (freedom + 1)
+        freedom = (self._freedom[cells] * (packets > 0)).sum(axis=1, dtype=np.float32)
+        squares_db2 = (self._squares_db2[cells] * (packets > 0)).sum(axis=1)
+        within_db2 = squares_db2 / np.where(freedom > 0, freedom, np.float32(np.nan))
         self._learn_drift(
             pattern_db[is_reference], variance_db2[is_reference], times_s[is_reference]
         )
-        return Window(pattern_db, variance_db2, times_s, scatter, self._drift_db2_per_s)
+        return Window(pattern_db, variance_db2, times_s, within_db2, self._drift_db2_per_s)
 
     def _learn_drift(self, pattern_db: Floats, variance_db2: Floats, times_s: Floats) -> None:
         """From how much more patterns change over two blocks than fading explains."""
@@ -135,22 +137,31 @@ class Patterns:
             self._drift_db2_per_s += _LEARNING_RATE * float(measured - self._drift_db2_per_s)
 
 
+def _spread(levels_db: Floats) -> tuple[Floats, NDArray[np.intp]]:
+    """Of each block's levels less this drone's: the squares about their mean, and their freedom."""
+    relative_db = levels_db - levels_db[..., OWN, None]
+    packets = np.isfinite(relative_db).sum(axis=2)
+    total_db = np.nansum(relative_db, axis=2)
+    squares_db2 = np.nansum(np.square(relative_db), axis=2) - total_db**2 / np.maximum(packets, 1)
+    return squares_db2, np.maximum(packets - 1, 0)
+
+
 def _powers_db(levels_db: Floats) -> Floats:
     """Each packet's power, up to a constant for each block: one sweep of Tukey's median polish."""
     own_db = levels_db[..., OWN, None]
     relative_db = levels_db - own_db
-    fades_db = relative_db - _median(relative_db, axis=2)
-    powers_db: Floats = own_db + _median(fades_db, axis=3)
+    fades_db = relative_db - median(relative_db, axis=2)
+    powers_db: Floats = own_db + median(fades_db, axis=3)
     return powers_db
 
 
-def _median(values: Floats, axis: int) -> Floats:
+def median(values: Floats, axis: int) -> Floats:
     """Of the values that are not NaN, keeping the axis. `np.nanmedian` is ten times as slow."""
     ordered = np.sort(values, axis)
     count = (values == values).sum(axis, keepdims=True)
     lower = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, axis)
-    median: Floats = (lower + np.take_along_axis(ordered, count // 2 * (count > 1), axis)) / 2
-    return median
+    middle: Floats = (lower + np.take_along_axis(ordered, count // 2 * (count > 1), axis)) / 2
+    return middle
 
 
 def _deviation(errors_db: Floats) -> float | None:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from onboard.base.arrays import Floats
 from onboard.base.schema import SYSTEM_IDS
 from onboard.link.idset import IdSet
 from onboard.link.records.evidence import Doubt, Reason
@@ -14,11 +13,12 @@ from onboard.link.records.signals import check_signals, decode_signals, encode_s
 from onboard.link.telemetry import MalformedError
 from onboard.sensing.scorers.uniqueness import LoneSay
 from onboard.sensing.shared.comparison import LIAR_SHARE, compare
+from onboard.sensing.shared.credit import credit_among_strangers, credit_among_vetted
 from onboard.sensing.shared.ledger import Comparison, Ids, Ledger, Mask
 from onboard.sensing.shared.logbook import OWN, PACKETS_PER_BLOCK, Logbook, Packet
 from onboard.sensing.shared.panel import Panel, Roll
-from onboard.sensing.shared.patterns import WINDOW_BLOCKS, Patterns, Window
-from onboard.sensing.shared.strangers import credit_among_strangers
+from onboard.sensing.shared.patterns import WINDOW_BLOCKS, Patterns
+from onboard.sensing.shared.steadiness import Steadiness
 from onboard.sensing.shared.verdict import Docket, Judge
 
 # While every neighbour is trusted, a drone shares only this many of each one's packets in a block.
@@ -32,10 +32,10 @@ _MOST_CELLS = 80_000
 
 _LEAST_BLOCKS, _LEAST_AMONG_STRANGERS = 3, 5
 """An identity must be measured in this many blocks before it can be told from another."""
+_LEAST_IF_NEW = 5
+"""And in this many before it is cleared, if it turned up later. A hop takes time to show."""
 _FEWEST_TO_HOLD_BACK = 3
 """Witnesses of a pair that was there from the start."""
-_ERRATIC = 1.6
-"""Times the usual scatter. Beyond it, an identity's packets come from more than one radio."""
 
 
 class SharedScorer:
@@ -48,6 +48,7 @@ class SharedScorer:
         self._own_id, self._block_s, self._dropped = own_id, block_s, dropped
         self._logbook = Logbook()
         self._patterns, self._ledger, self._judge = Patterns(), Ledger(), Judge(block_s)
+        self._steadiness = Steadiness(block_s)
         self._calm_packets = CALM_PACKETS if block_s < 1 else 1
         self._outgoing: deque[bytes] = deque()
         self._incoming: dict[int, list[bytes]] = {}
@@ -59,7 +60,7 @@ class SharedScorer:
         self._is_vetted = np.zeros(SYSTEM_IDS, np.bool_)
         """Trusted at some time since it was last forgotten, and so taken for a radio of its own."""
         self._is_early = np.zeros(SYSTEM_IDS, np.bool_)
-        """First heard before this drone had vetted witnesses."""
+        """First heard before this drone had vetted witnesses, or a founder from out of earshot."""
         self._reported_s = np.full((SYSTEM_IDS, SYSTEM_IDS), -np.inf)
         """When each witness last reported each identity."""
 
@@ -75,7 +76,7 @@ class SharedScorer:
     def reset(self, identity: int) -> None:
         self.lapse(identity)
         self._last_s[identity] = -np.inf
-        for memory in self._logbook, self._patterns, self._ledger, self._judge:
+        for memory in self._logbook, self._patterns, self._ledger, self._steadiness, self._judge:
             memory.forget(identity)
 
     def step(
@@ -143,6 +144,7 @@ class SharedScorer:
     def _look(self, time_s: float, roll: Roll) -> None:
         self._read(time_s, roll)
         self._is_vetted[list(roll.trusted)] = True
+        self._is_early[list(roll.far_founders)] = True
         ids = (self._last_s > time_s - WINDOW_BLOCKS * self._block_s).nonzero()[0]
         if self.panel.witnesses and len(ids):
             docket = self._compare(time_s, ids, roll)
@@ -168,7 +170,8 @@ class SharedScorer:
         first, second = self._pairs_due(time_s, ids, len(receivers))
         testimony = compare(window, first, second, is_early[first] & is_early[second])
         if panel.is_vetted:
-            credit = 1 - self._judge.blame[receivers[1:]]
+            is_match = self._judge.sources[ids[first], ids[second]]
+            credit = credit_among_vetted(testimony, is_match, self._judge.blame[receivers[1:]])
         else:
             credit = credit_among_strangers(window, testimony)
         pairs, may_part = (ids[first], ids[second]), has_history[first] & has_history[second]
@@ -181,17 +184,18 @@ class SharedScorer:
         )
         self._ledger.enter(time_s, self._block_s, pairs, found, may_part)
 
-        is_erratic = _is_erratic(window, is_reference)
+        is_erratic, is_wild = self._steadiness.assess(time_s, ids, window, has_history, is_vetted)
         has_left = self._last_s[ids] <= time_s - self._block_s
-        is_steady = has_history & ~is_erratic & ~has_left
+        is_steady = has_history & ~is_wild & ~has_left
         return Docket(
             ids,
             is_vetted,
             is_early,
             np.array([identity in roll.disputed for identity in ids.tolist()]),
-            has_history,
+            has_history & (is_early | (blocks >= _LEAST_IF_NEW)),
             has_left,
             is_erratic,
+            is_wild,
             self._must_differ(time_s, ids),
             may_accuse=panel.is_vetted,
             all_present=bool((is_vetted & is_steady).sum() == self._is_vetted.sum()),
@@ -239,9 +243,3 @@ class SharedScorer:
         if self.panel.lone_say is LoneSay.ALL:
             must_differ &= witnesses > 0
         return must_differ
-
-
-def _is_erratic(window: Window, is_reference: Mask) -> Mask:
-    scatter: Floats = np.median(window.scatter, axis=1)
-    is_erratic: Mask = scatter > _ERRATIC * np.median(scatter[is_reference])
-    return is_erratic

@@ -19,6 +19,10 @@ _RIVAL, _ECHOED_RIVAL = np.float32(6), np.float32(0.003)
 _POOLINGS = 4
 # X falls from its top to 0 across this span of blame.
 _BLAMELESS, _GUILTY = 0.7, 0.9
+# Less blame than this has no effect worth computing.
+_UNREMARKABLE = 0.1
+# A little under "cannot tell", so that the vote warns a neighbour whose own radio sees no jumps.
+_WILD_SCORE = 0.4
 # Blame lasts this long, so that it carries over from one short-lived ghost to the next.
 _BLAME_HELD_BLOCKS = 4
 
@@ -33,6 +37,8 @@ class Docket(NamedTuple):
     has_history: Mask
     has_left: Mask
     is_erratic: Mask
+    is_wild: Mask
+    """So erratic that no one radio is likely to be."""
     must_differ: Mask
     """`[i, j]`: identity `i` is not cleared until it has been told apart from `j`."""
     may_accuse: bool
@@ -45,11 +51,13 @@ class Judge:
     def __init__(self, block_s: float) -> None:
         self.blame = np.zeros(SYSTEM_IDS, np.float32)
         """By system id: the probability that it shares its radio."""
+        self.sources = np.zeros((SYSTEM_IDS, SYSTEM_IDS), np.float32)
+        """By two ids, in either order: the probability that they are a stranger and its source."""
         self._held_s = _BLAME_HELD_BLOCKS * block_s
         self._convictions: dict[int, tuple[float, Doubt]] = {}
 
     def forget(self, identity: int) -> None:
-        self.blame[identity] = 0
+        self.blame[identity] = self.sources[identity] = self.sources[:, identity] = 0
         self._convictions.pop(identity, None)
 
     def judge(
@@ -57,16 +65,25 @@ class Judge:
     ) -> tuple[Floats, dict[int, Doubt]]:
         """X is 1 once an identity is shown to differ from the others, 0 on a match, else 0.5."""
         ids, cells = docket.ids, np.ix_(docket.ids, docket.ids)
-        matches = _blame(ledger, docket) * docket.may_accuse
+        is_known = docket.is_vetted | docket.is_early
+        matches = _blame(ledger, docket)
+        matches[np.ix_(is_known, is_known)] = _blame_among_known(ledger, ids[is_known])
+        matches *= docket.may_accuse
         matches[_may_be_the_echo(ledger, docket, matches)] = 0
         blame = matches.max(axis=1)
+        earlier = self.blame[ids]
         self.blame[:] = 0
         self.blame[ids] = blame
+        # The liars' reports may be the first to arrive, so it takes two looks to lose trust.
+        blame = np.where(docket.is_vetted, np.minimum(blame, earlier), blame)
+        sourced = matches * np.outer(docket.is_vetted, ~docket.is_vetted)
+        self.sources[cells] = sourced + sourced.T
         unproven = docket.must_differ & ~ledger.parted[cells]
         is_clear = docket.has_history & ~docket.is_erratic & ~unproven.any(axis=1)
         is_clear |= docket.is_vetted
         innocence = ((_GUILTY - blame) / (_GUILTY - _BLAMELESS)).clip(0, 1)
-        scores = np.where(is_clear, 1.0, 0.5) * innocence
+        waiting = np.where(docket.is_wild & docket.may_accuse, _WILD_SCORE, 0.5)
+        scores = np.where(is_clear, 1.0, waiting) * innocence
 
         # A ghost matches its siblings too, but the operator wants to know its spawner.
         sources = ids[(matches * (1 + docket.is_vetted)).argmax(axis=1)].tolist()
@@ -120,6 +137,25 @@ def _blame(ledger: Ledger, docket: Docket) -> Floats:
         )
         pooled = odds * brood
         blame = pooled / (brood / departed + pooled + rivals @ pooled)
+    return blame
+
+
+def _blame_among_known(ledger: Ledger, ids: Ids) -> Floats:
+    """The same for identities that were vetted, or there from the start. It takes three to match.
+
+    Two real neighbours at the flock's edge can have one pattern for ten seconds or more. A lone
+    ghost gains little by this: it is still not cleared until it has been told apart.
+    """
+    cells = np.ix_(ids, ids)
+    odds = np.exp(np.minimum(ledger.alike[cells] + _KNOWN_PRIOR, 30), dtype=np.float32)
+    np.fill_diagonal(odds, 0)
+    by_pair = odds / (1 + odds + _RIVAL * ledger.parted[cells] @ (odds * (odds > 1)))
+    suspects = np.flatnonzero(by_pair.max(axis=1, initial=0) > _UNREMARKABLE)
+    among_suspects = by_pair[np.ix_(suspects, suspects)]
+    by_a_third = np.zeros_like(by_pair)
+    for row, own_matches in zip(suspects, among_suspects, strict=True):
+        by_a_third[row, suspects] = np.minimum(own_matches, among_suspects).max(axis=1)
+    blame: Floats = np.minimum(by_pair, by_a_third)
     return blame
 
 

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from onboard.link.records.evidence import Reason
+from onboard.sensing.shared import comparison
+from onboard.sensing.shared.credit import credit_among_vetted
 from onboard.sensing.shared.logbook import Logbook
 from tests.onboard.sensing.shared.flock import Flock
 
@@ -35,6 +37,40 @@ def test_ghosts_that_replace_their_spawner_expose_each_other():
     flock.fly(6, {6: None, 20: 6, 21: 6}, jitter_db=5)
     assert flock.ever_trusted == set(flock.ids)
     assert flock.all_trust_each_other(HONEST)
+
+
+@pytest.mark.parametrize(("dwell_s", "vetted"), [(0.05, True), (0.5, True), (0.5, False)])
+def test_a_ghost_that_hops_between_two_radios_ends_up_untrusted(dwell_s, vetted):
+    flock = Flock(10, vetted=vetted)
+    flock.fly(1.0 * vetted)
+    for hop in range(round(10 / dwell_s)):
+        flock.fly(dwell_s, {20: 9 + hop % 2}, jitter_db=5)
+    assert flock.trusting(20) <= {9, 10}
+    assert flock.examiners[1].shared.doubts[20].reason is Reason.ERRATIC
+    assert flock.all_trust_each_other(range(1, 9))
+
+
+def test_two_vetted_drones_that_come_to_look_alike_keep_their_trust():
+    flock = Flock(8)
+    flock.fly(1)
+    flock.fly(10, {7: 8})
+    assert flock.trusting(7) >= set(range(1, 7)) <= flock.trusting(8)
+
+
+def test_three_vetted_identities_that_move_onto_one_radio_are_rejected():
+    flock = Flock(9)
+    flock.fly(1)
+    flock.fly(10, {7: 9, 8: 9}, jitter_db=5)
+    assert all(flock.trusted[k] == set(range(1, 7)) - {k} for k in range(1, 7))
+
+
+def test_a_witness_that_denies_the_matches_which_the_others_confirm_loses_its_say():
+    votes = np.full((10, 4), 0.8, np.float32)
+    votes[:, 2] = -1.1
+    votes[0, 1] = -0.5
+    testimony = comparison.Testimony(votes, np.zeros(10), votes != 0, votes < -1)
+    credit = credit_among_vetted(testimony, np.ones(10), blame=np.array([0, 0, 0, 0.75]))
+    assert credit.tolist() == [1, 1, 0, 0.25]
 
 
 def test_a_spawner_that_echoes_itself_is_still_rejected():

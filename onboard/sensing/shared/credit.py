@@ -1,6 +1,7 @@
-"""Weighs witnesses that have not been vetted, when ghosts may be most of them.
+"""How much each witness's word counts, from 0 to 1.
 
-A drone that starts, or joins a flock under attack, has nobody else to ask.
+The honest ones agree on every pair that is one radio. So a witness that denies the matches which
+the others confirm is lying, and its word on the other pairs is worth no more.
 """
 
 import numpy as np
@@ -18,14 +19,27 @@ _CHANCE_AGREEMENT = 0.2
 _SURPRISING = 3.0
 # Each witness starts as though it had agreed on this many matches.
 _GOOD_FAITH = 3.0
+# Fading makes an honest witness vote against up to this share of true matches.
+_DENIED_BY_CHANCE = 0.2
+
+
+def credit_among_vetted(testimony: Testimony, is_match: Floats, blame: Floats) -> Floats:
+    """`is_match` is each pair's probability of being a ghost and its source, as last judged.
+
+    `blame` is each witness's probability of being a spawner. This also finds the hidden liars, who
+    have no ghosts, and who would otherwise help to frame a spawner's honest neighbour.
+    """
+    opinions = is_match @ testimony.has_opinion + _GOOD_FAITH
+    denied = is_match @ (testimony.votes < 0) / opinions
+    credit: Floats = (1 - blame) * (1 - 2 * (denied - _DENIED_BY_CHANCE)).clip(0, 1)
+    return credit
 
 
 def credit_among_strangers(window: Window, testimony: Testimony) -> Floats:
-    """A weight from 0 to 1 for each witness.
+    """For a drone that starts, or joins a flock under attack. Most witnesses may be ghosts.
 
-    The honest ones agree with this drone on every pair that is one radio, however many liars deny
-    it. So find the pairs with more agreement than chance gives, then the witnesses that agree on
-    those, and repeat. A witness that denies most of them ends with no weight.
+    Find the pairs with more agreement than chance gives, then the witnesses that agree on those,
+    and repeat.
     """
     agreement = np.maximum(testimony.votes, 0) - _CHANCE_AGREEMENT * testimony.has_opinion
     credit = originality = 1 / _copies(window)

@@ -1,0 +1,34 @@
+"""The drones that took off with the fleet, but beyond this drone's earshot."""
+
+from collections.abc import Callable, Mapping
+
+from onboard.link.idset import NOBODY, IdSet
+
+KeyOf = Callable[[int], bytes | None]
+
+
+class FarFounders:
+    """In a fleet that is wider than a radio's range, neighbours change as the flock moves.
+
+    If each were taken for a newcomer, they would soon share one push between them, and the flock
+    would close up. So FRAM's graph at takeoff says who else is a founder. Such a drone must still
+    pass this drone's own vetting when it comes into range.
+    """
+
+    def __init__(self, own_id: int) -> None:
+        self._own_id = own_id
+        self._keys: dict[int, bytes] = {}
+
+    def take_off(self, graph: Mapping[int, IdSet], heard: IdSet, sealed_by: KeyOf) -> None:
+        """`sealed_by` gives the key that signed a far drone's row."""
+        far = graph.keys() - heard - {self._own_id}
+        neighbours = graph[self._own_id]
+        # A relay can invent far drones, so most neighbours must say that the fleet goes further.
+        is_wide = 2 * sum(not far.isdisjoint(graph[k]) for k in neighbours) > len(neighbours)
+        self._keys = {k: key for k in far if is_wide and (key := sealed_by(k))}
+
+    def among(self, heard: IdSet, key_of: KeyOf) -> IdSet:
+        """Those that have come into range. An id alone is not enough: a ghost could borrow it."""
+        if not self._keys:
+            return NOBODY
+        return frozenset(k for k in self._keys.keys() & heard if key_of(k) == self._keys[k])
