@@ -15,6 +15,7 @@ from onboard.flight.vehicle import Request
 from onboard.link.cadence import Every
 from onboard.link.idset import NOBODY
 from onboard.link.records.condition import Condition, Quality, encode_condition
+from onboard.link.records.hazards import encode_hazards
 from onboard.link.records.status import State, Trouble
 from onboard.settings import VehicleSettings
 
@@ -42,6 +43,7 @@ class Pilot:
         self._steering = Steering(settings)
         self._routine = Every(_CONDITION_S, 1 / settings.rate_hz)
         self._urgent = Every(_BAD_CONDITION_S, 1 / settings.rate_hz)
+        self._warnings = Every(2 * settings.link.timing.status_s, 1 / settings.rate_hz)
         self._news, self._news_s = (Quality.GOOD, False, False), -math.inf
         self._trusted = NOBODY
 
@@ -84,6 +86,9 @@ class Pilot:
         course = Course(navigator.state, goal, navigator.own_spot, navigator.fence, navigator.zones)
         setpoint = self._steering.setpoint(now, course, traffic, condition)
         records = [*records, *self._announce(now.time_s, condition)]
+        if self._warnings.due(now.time_s) and not traffic.cut_off:
+            hazards = self._lookout.hazards(now.time_s, now.around.trusted)
+            records += [encode_hazards(hazards)] if any(hazards) else []
         return Decision(setpoint, request, troubles, goal, records)
 
     def _announce(self, time_s: float, condition: Condition) -> list[bytes]:

@@ -42,6 +42,7 @@ class Kind(IntEnum):
     READINESS = 15
     PROGRESS = 17
     AGREEMENT = 18
+    HAZARDS = 19
 
 
 def record(kind: Kind, body: bytes) -> bytes:

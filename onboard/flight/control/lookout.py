@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from onboard.base.geo import ZERO, Motion, Vector
+from onboard.base.geo import ZERO, LocalFrame, Motion, Vector
 from onboard.base.schema import SYSTEM_IDS
+from onboard.flight.control.hearsay import Hearsay
 from onboard.flight.control.separation import Claims
 from onboard.flight.control.silent import Column, SilentDrone
 from onboard.flight.health import Company
@@ -15,6 +16,7 @@ from onboard.flight.vehicle import Mode
 from onboard.link.extension import Kind
 from onboard.link.idset import IdSet
 from onboard.link.records.condition import Condition, Quality, decode_condition
+from onboard.link.records.hazards import Hazards, LastHeard
 from onboard.link.telemetry import Heartbeat, MalformedError
 from onboard.link.track import Track
 from onboard.settings import VehicleSettings
@@ -62,10 +64,11 @@ class Traffic(NamedTuple):
 
 @dataclass(slots=True)
 class _Acquaintance:
-    """An identity that has been trusted."""
+    """An identity that has been trusted, here or by most of the neighbours."""
 
     track: Track
-    trusted_rounds: int = 0
+    trusted_rounds: float = 0
+    by_hearsay: bool = False
     newcomer: bool = False
     silence: SilentDrone | None = None
 
@@ -81,6 +84,8 @@ class Lookout:
         self._quiet_s = max(_QUIET_S, _QUIET_POSITIONS * period_s)
         self._leaving_m = _LEAVING_LAYERS * layer_m(settings.flock)
         self._known: dict[int, _Acquaintance] = {}
+        self._frame = LocalFrame(settings.origin)
+        self._hearsay = Hearsay(self._frame, dropped)
         self._was_heard = False
         self.conditions: dict[int, Condition] = {}
         """The last that each identity has sent."""
@@ -90,6 +95,7 @@ class Lookout:
     ) -> tuple[Traffic, Company]:
         """`goal` is None unless the flock is following it."""
         self._read_conditions(around)
+        self._take_hearsay(time_s, around)
         self._update_acquaintances(time_s, own, around)
         bodies = around.heard & (self._known.keys() | self._roster)
         newcomers = frozenset(k for k, known in self._known.items() if known.newcomer)
@@ -116,6 +122,7 @@ class Lookout:
             rejected=speaking - around.trusted,
             unyielding=(speaking - trusted) | passive | rivals,
             newcomers=newcomers | {_RIVAL_KEY + k for k in newcomers},
+            newcomers_push=not newcomers.isdisjoint(trusted | dodged.keys()),
         )
         traffic = Traffic(
             claims,
@@ -132,6 +139,33 @@ class Lookout:
             cut_off=alone or company.unheard,
         )
         return traffic, company
+
+    def hazards(self, time_s: float, trusted: IdSet) -> Hazards:
+        """What to tell the neighbours. Hearsay is not passed on, so no rumour lives on."""
+        founders = {
+            k: known
+            for k, known in self._known.items()
+            if known.trusted_rounds >= self._proven_rounds
+            and not (known.newcomer or known.by_hearsay)
+        }
+        silent = {
+            k: LastHeard(
+                time_s - known.track.heard_s,
+                self._frame.to_global(known.track.position_ned_m),
+                known.track.velocity_ned_mps[:2],
+            )
+            for k, known in founders.items()
+            # One without a position is on the ground before anyone could arrive.
+            if known.silence and not known.silence.adrift
+        }
+        heard = (k for k, known in founders.items() if time_s - known.track.heard_s < self._quiet_s)
+        return Hazards(frozenset(heard) - trusted, silent)
+
+    def _take_hearsay(self, time_s: float, around: Surroundings) -> None:
+        voters, known = around.trusted - around.newcomers, frozenset({*self._known, self._own_id})
+        self._hearsay.hear(time_s, around.records.get(Kind.HAZARDS, ()), voters)
+        for k, track in self._hearsay.confirmed(time_s, voters, around.tracks, known).items():
+            self._known[k] = _Acquaintance(track, self._proven_rounds, by_hearsay=True)
 
     def _earlier_casualties(self, silent: dict[int, SilentDrone]) -> dict[int, SilentDrone]:
         """What a drone that hears nobody must still dodge.
@@ -183,9 +217,8 @@ class Lookout:
             elif silent_s < self._quiet_s or not proven or landed:
                 known.silence = None
             elif known.silence is None or known.silence.heard_s != known.track.heard_s:
-                known.silence = SilentDrone(
-                    self._settings, known.track, follows_our_rule=k in self.conditions
-                )
+                is_ours = k in self.conditions or known.by_hearsay
+                known.silence = SilentDrone(self._settings, known.track, follows_our_rule=is_ours)
                 below_m = known.track.position_at(time_s)[2] - own.position_ned_m[2] if own else 0
                 known.silence.was_leaving = below_m > self._leaving_m
             if known.silence:

@@ -60,6 +60,8 @@ class Claims(NamedTuple):
     """Bodies that joined in flight."""
     adrift: Container[int] = ()
     """Bodies that are losing their positions, while this drone is too."""
+    newcomers_push: bool = True
+    """Some newcomer is trusted or silent, and so is using the one push that they share."""
 
 
 class _Threat(NamedTuple):
@@ -115,14 +117,16 @@ def _payer(flock: FlockSettings, key: int, claims: Claims) -> tuple[int, Allowan
     if key not in claims.bodies:
         return _UNVETTED_KEY, UNVETTED
     if key in claims.newcomers:
-        return _NEWCOMERS_KEY, NEWCOMERS
+        return _NEWCOMERS_KEY, NEWCOMERS if claims.newcomers_push else _unpushed(NEWCOMERS, flock)
     if SYSTEM_IDS <= key < 2 * SYSTEM_IDS:
         # Otherwise a liar without a key could double its budget by claiming two places.
         key -= SYSTEM_IDS
-    if key in claims.rejected:
-        # It has lost its Reynolds term, so it can be given that much more within the same bound.
-        return key, Allowance(BODY.burst_m, BODY.sustained_mps + flock.max_push_mps)
-    return key, BODY
+    return key, _unpushed(BODY, flock) if key in claims.rejected else BODY
+
+
+def _unpushed(allowance: Allowance, flock: FlockSettings) -> Allowance:
+    """Without its Reynolds term, a drone can be dodged that much more within the same bound."""
+    return Allowance(allowance.burst_m, allowance.sustained_mps + flock.max_push_mps)
 
 
 def _threats(separation_m: float, velocity_ned_mps: Vector, claims: Claims) -> list[_Threat]:
