@@ -37,13 +37,15 @@ class Ledger:
         self.alike = np.zeros(shape, np.float32)
         self.parted = np.zeros(shape, np.bool_)
         """The two have been shown to be two radios, and have not matched since."""
+        self.ever_parted = np.zeros(shape, np.bool_)
         self.witnesses = np.zeros(shape, np.uint8)
         self.dissenters = np.zeros(shape, np.uint8)
         self.compared_s = np.full(shape, -np.inf)
         self._carried = np.zeros(shape, np.float32)
 
     def forget(self, identity: int) -> None:
-        for matrix in self.alike, self.parted, self.witnesses, self.dissenters, self._carried:
+        verdicts = self.alike, self._carried, self.parted, self.ever_parted
+        for matrix in *verdicts, self.witnesses, self.dissenters:
             matrix[identity] = matrix[:, identity] = 0
         self.compared_s[identity] = self.compared_s[:, identity] = -np.inf
 
@@ -63,3 +65,4 @@ class Ledger:
             self.alike[cells], self._carried[cells] = alike + carried, carried
             self.witnesses[cells], self.dissenters[cells] = found.witnesses, found.dissenters
             self.parted[cells], self.compared_s[cells] = parted, time_s
+            self.ever_parted[cells] |= parted

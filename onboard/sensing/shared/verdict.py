@@ -9,8 +9,8 @@ from onboard.base.schema import SYSTEM_IDS
 from onboard.link.records.evidence import Doubt, Reason
 from onboard.sensing.shared.ledger import Ids, Ledger, Mask
 
-# Prior log-odds that two identities are one radio: if one has just turned up, and if neither has.
-_STRANGER_PRIOR, _KNOWN_PRIOR = -2.5, -9.0
+# Prior log-odds that two identities are one radio: as a rule, and for a settled pair.
+_STRANGER_PRIOR, _SETTLED_PRIOR = -2.5, -9.0
 # A spawner that drops its own id leaves its nearest honest neighbour as its ghosts' best match.
 _PRIOR_IF_ONE_IS_SILENT = -8.0
 # Liars can improve an honest drone's match, so a rival suspect counts this many times over. An
@@ -65,9 +65,10 @@ class Judge:
     ) -> tuple[Floats, dict[int, Doubt]]:
         """X is 1 once an identity is shown to differ from the others, 0 on a match, else 0.5."""
         ids, cells = docket.ids, np.ix_(docket.ids, docket.ids)
-        is_known = docket.is_vetted | docket.is_early
-        matches = _blame(ledger, docket)
-        matches[np.ix_(is_known, is_known)] = _blame_among_known(ledger, ids[is_known])
+        settled = _settled_pairs(ledger, docket)
+        matches = np.where(
+            settled, _blame_in_threes(ledger, ids, settled), _blame(ledger, docket, settled)
+        )
         matches *= docket.may_accuse
         matches[_may_be_the_echo(ledger, docket, matches)] = 0
         blame = matches.max(axis=1)
@@ -110,10 +111,20 @@ class Judge:
         return scores, doubts
 
 
-def _blame(ledger: Ledger, docket: Docket) -> Floats:
+def _settled_pairs(ledger: Ledger, docket: Docket) -> Mask:
+    """Those that were both there from the start, or that are vetted and have been told apart.
+
+    Being vetted is not enough, since a ghost can be vetted while its spawner keeps silent.
+    """
+    were_parted = ledger.ever_parted[np.ix_(docket.ids, docket.ids)]
+    both_vetted = np.outer(docket.is_vetted, docket.is_vetted)
+    return np.outer(docket.is_early, docket.is_early) | both_vetted & were_parted
+
+
+def _blame(ledger: Ledger, docket: Docket, settled: Mask) -> Floats:
     """`[i, j]` is the probability that identity `j` is sent from the radio of identity `i`."""
     cells, is_known = np.ix_(docket.ids, docket.ids), docket.is_vetted | docket.is_early
-    prior = np.where(is_known & is_known[:, None], _KNOWN_PRIOR, _STRANGER_PRIOR)
+    prior = np.where(settled, _SETTLED_PRIOR, _STRANGER_PRIOR)
     if not docket.all_present:
         prior = np.minimum(prior, np.where(is_known[:, None], _PRIOR_IF_ONE_IS_SILENT, 0))
     odds = np.exp(np.minimum(ledger.alike[cells] + prior, 30), dtype=np.float32)
@@ -122,7 +133,7 @@ def _blame(ledger: Ledger, docket: Docket) -> Floats:
     # cannot frame a drone while the true source is on the air. Two vetted drones are two radios,
     # however alike they look for now. A stranger is a rival only while a vetted drone is silent,
     # since it may be standing in for that one.
-    differ = ledger.parted[cells] | docket.is_vetted & docket.is_vetted[:, None]
+    differ = ledger.parted[cells] | settled & np.outer(docket.is_vetted, docket.is_vetted)
     np.fill_diagonal(differ, False)
     rivals = differ * np.where(docket.is_disputed, _ECHOED_RIVAL, _RIVAL)
     rivals *= is_known | (not docket.all_present)
@@ -140,14 +151,14 @@ def _blame(ledger: Ledger, docket: Docket) -> Floats:
     return blame
 
 
-def _blame_among_known(ledger: Ledger, ids: Ids) -> Floats:
-    """The same for identities that were vetted, or there from the start. It takes three to match.
+def _blame_in_threes(ledger: Ledger, ids: Ids, settled: Mask) -> Floats:
+    """The same for a settled pair, which is blamed only as far as a third matches them both.
 
     Two real neighbours at the flock's edge can have one pattern for ten seconds or more. A lone
     ghost gains little by this: it is still not cleared until it has been told apart.
     """
     cells = np.ix_(ids, ids)
-    odds = np.exp(np.minimum(ledger.alike[cells] + _KNOWN_PRIOR, 30), dtype=np.float32)
+    odds = settled * np.exp(np.minimum(ledger.alike[cells] + _SETTLED_PRIOR, 30), dtype=np.float32)
     np.fill_diagonal(odds, 0)
     by_pair = odds / (1 + odds + _RIVAL * ledger.parted[cells] @ (odds * (odds > 1)))
     suspects = np.flatnonzero(by_pair.max(axis=1, initial=0) > _UNREMARKABLE)

@@ -50,6 +50,16 @@ def test_a_ghost_that_hops_between_two_radios_ends_up_untrusted(dwell_s, vetted)
     assert flock.all_trust_each_other(range(1, 9))
 
 
+def test_a_ghost_that_was_vetted_in_its_spawners_silence_is_caught_when_that_returns():
+    flock = Flock(7)
+    flock.fly(1)
+    flock.fly(9, {7: None, 20: 7})
+    assert flock.trusting(20) >= set(range(1, 7))
+    flock.fly(4, {20: 7}, jitter_db=5)
+    assert not flock.trusting(20) | flock.trusting(7)
+    assert flock.all_trust_each_other(range(1, 7))
+
+
 def test_two_vetted_drones_that_come_to_look_alike_keep_their_trust():
     flock = Flock(8)
     flock.fly(1)
