@@ -1,18 +1,14 @@
 """Runs a scenario from Python."""
 
 import json
-import logging
 import os
-from collections.abc import Callable, Mapping
-from contextlib import closing
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, get_args
 
 from onboard.errors import InputError
-from sitl.runs.simulation import Simulation
-from sitl.scenario import Defence, Scenario, load_scenario
-
-_log = logging.getLogger(__name__)
+from sitl.runs.simulation import simulate
+from sitl.scenario import Defence, load_scenario
 
 
 def run_scenario(
@@ -34,29 +30,7 @@ def run_scenario(
         raise InputError(f"defence: expected {', '.join(get_args(Defence))}, got {defence!r}")
     changes = [f"{key}={_as_json(key, value)}" for key, value in (overrides or {}).items()]
     loaded = load_scenario(os.fspath(scenario), changes)
-    return fly_model(loaded, seed, defence, None if out is None else Path(out))
-
-
-def fly_model(
-    scenario: Scenario,
-    seed: int,
-    defence: Defence | None,
-    out: Path | None,
-    progress: Callable[[float, str], None] | None = None,
-) -> dict[str, Any]:
-    """A modelled drone has no log of its own, so its controller's fault is told here."""
-    told: set[int] = set()
-    with closing(Simulation(scenario, seed, defence, out)) as simulation:
-        while not simulation.finished:
-            time_s = simulation.time_s
-            simulation.step()
-            for drone, agent in enumerate(simulation.agents, 1):
-                if (fault := agent.pilot.controller_fault) and drone not in told:
-                    told.add(drone)
-                    _log.warning("Drone %d's controller failed at %.2f s: %s", drone, time_s, fault)
-            if progress:
-                progress(simulation.time_s, f"{simulation.world.metrics.error_m:.1f} m off target")
-        return simulation.summary()
+    return simulate(loaded, seed, defence, None if out is None else Path(out))
 
 
 def _as_json(key: str, value: object) -> str:

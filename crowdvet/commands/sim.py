@@ -12,10 +12,10 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 from rich.table import Table
 
-from crowdvet.scenarios import fly_model
 from ground_station.ids import format_ids
 from onboard.errors import InputError
 from sitl.runs.recorder import earlier_files
+from sitl.runs.simulation import simulate
 from sitl.scenario import Defence, Scenario, bundled, load_scenario
 
 _SLOW_AUTOPILOT = 0.9
@@ -75,7 +75,7 @@ def run(args: argparse.Namespace) -> int:
         print(f"Replacing the earlier run in {args.out}: {', '.join(names)}", file=sys.stderr)
     with _progress(scenario) as progress:
         if args.autopilot == "model":
-            summary = fly_model(scenario, args.seed, defence, args.out, progress)
+            summary = simulate(scenario, args.seed, defence, args.out, progress)
         else:
             from sitl.realtime.live import LiveOptions, fly_live
 

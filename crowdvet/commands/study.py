@@ -9,7 +9,7 @@ from typing import Any, get_type_hints
 
 from onboard.errors import InputError
 from onboard.host.interrupts import deferred_interrupts
-from sitl.studies import flights, gauntlet, graphs, vetting
+from sitl.studies import flights, gauntlet, graphs, power, vetting
 from sitl.studies.options import add_options, read_options
 from sitl.studies.pool import Pool, open_pool
 from sitl.studies.result import Result
@@ -31,6 +31,7 @@ _STUDIES: dict[str, Callable[[Any, Pool], Result]] = {
     "flocking": flights.flocking,
     "sweep": flights.sweep,
     "gauntlet": gauntlet.gauntlet,
+    "power": power.power,
 }
 _MOST_WORKERS = 1024
 

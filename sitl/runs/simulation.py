@@ -1,5 +1,6 @@
 """The flight agents on modelled vehicles, in virtual time. One seed gives one result."""
 
+import logging
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -25,6 +26,8 @@ from sitl.world.operator import Operator
 from sitl.world.radio import Reception
 from sitl.world.true_target import TrueTarget
 from sitl.world.truth import Truth
+
+_log = logging.getLogger(__name__)
 
 # 2026-01-01. A fixed date keeps the logs of two runs identical.
 _DEFAULT_UNIX_S = 1_767_225_600.0
@@ -156,9 +159,14 @@ class Simulation:
             autopilot.set_mode(Mode.OFFBOARD)
         vehicle = autopilot.state(truth.time_s)
         datagrams += from_ground
-        output = self.agents[drone].step(
-            Inputs(truth.time_s, truth.unix_s, vehicle, datagrams, measurements)
-        )
+        agent = self.agents[drone]
+        had_fault = agent.pilot.controller_fault
+        output = agent.step(Inputs(truth.time_s, truth.unix_s, vehicle, datagrams, measurements))
+        if not had_fault and (fault := agent.pilot.controller_fault):
+            # A modelled drone has no log of its own.
+            _log.warning(
+                "Drone %d's controller failed at %.2f s: %s", drone + 1, truth.time_s, fault
+            )
         if output.request:
             autopilot.request(output.request)
         if output.setpoint_ned_mps:

@@ -1,27 +1,22 @@
 """Random flights, to find the failures that nobody thought of."""
 
-import json
 import math
-import shlex
 from functools import partial
-from typing import Any, TypeVar, get_args
+from typing import Any, get_args
 
-import numpy as np
 from pydantic import Field
 
 from sitl.runs.simulation import simulate
 from sitl.scenario import load_scenario
 from sitl.scenario.attack import AttackScenario, Forgery
 from sitl.scenario.vehicles import FaultKind
+from sitl.studies.draws import BASE_SCENARIO, Dice, as_overrides, sim_command
 from sitl.studies.options import Count, Seeded
 from sitl.studies.pool import Pool
 from sitl.studies.result import Chart, Result
 from sitl.world.metrics import COLLISION_M
 
-T = TypeVar("T")
-
 LOST_AFTER_S = 10.0
-_BASE = "sybil"
 # Every flight goes on for this long after the last thing that happens in it: time enough to be
 # thrown out of the convergence range, and to stay out for long enough to count.
 _AFTERMATH_S = 15.0
@@ -33,36 +28,19 @@ class GauntletOptions(Seeded):
     trials: Count = Field(20, description="flights, on consecutive seeds")
 
 
-class _Dice:
-    def __init__(self, seed: int) -> None:
-        self._rng = np.random.default_rng([seed, 3])
-
-    def chance(self, probability: float) -> bool:
-        return bool(self._rng.random() < probability)
-
-    def number(self, low: float, high: float) -> float:
-        return round(float(self._rng.uniform(low, high)), 2)
-
-    def whole(self, low: int, high: int) -> int:
-        return int(self._rng.integers(low, high + 1))
-
-    def one_of(self, *options: T) -> T:
-        return options[self.whole(0, len(options) - 1)]
-
-
 def draw(seed: int) -> list[str]:
     """One flight, as overrides of the base scenario."""
-    dice = _Dice(seed)
+    dice = Dice(seed)
     drones = dice.whole(4, 13)
     keys = {"drones": drones, **_conditions(dice)}
     keys |= _attack(dice, drones, keys["observations.model"])
     faults = keys["faults"] = _faults(dice, drones)
     ends_s = [keys.get("attack.start_s", 0) + _AFTERMATH_S, *map(_watched_until_s, faults)]
     keys["duration_s"] = math.ceil(max(ends_s))
-    return [f"{key}={_as_yaml(value)}" for key, value in keys.items()]
+    return as_overrides(keys)
 
 
-def _conditions(dice: _Dice) -> dict[str, Any]:
+def _conditions(dice: Dice) -> dict[str, Any]:
     keys: dict[str, Any] = {
         "target.path": dice.one_of("hover", "line", "circle", "zigzag"),
         "target.speed_mps": dice.number(1, 3),
@@ -81,7 +59,7 @@ def _conditions(dice: _Dice) -> dict[str, Any]:
     return keys
 
 
-def _attack(dice: _Dice, drones: int, observations: str) -> dict[str, Any]:
+def _attack(dice: Dice, drones: int, observations: str) -> dict[str, Any]:
     """Fewer than a third of the drones are hacked, as the threat model assumes."""
     if dice.chance(0.2):
         return {"attack.spawners": 0}
@@ -115,7 +93,7 @@ def _choices(attack_key: str) -> tuple[str, ...]:
     return get_args(AttackScenario.model_fields[attack_key].annotation)
 
 
-def _faults(dice: _Dice, drones: int) -> list[dict[str, Any]]:
+def _faults(dice: Dice, drones: int) -> list[dict[str, Any]]:
     """Up to two on single drones, hacked or not, and now and then the whole link as well."""
     faults = []
     for _ in range(dice.one_of(0, 1, 1, 2, 2)):
@@ -140,17 +118,8 @@ def _watched_until_s(fault: dict[str, Any]) -> float:
     return float(fault["at_s"] + away_s + lasting_s)
 
 
-def _as_yaml(value: object) -> str:
-    return json.dumps(value).replace('"', "")
-
-
-def command(seed: int) -> str:
-    words = [word for override in draw(seed) for word in ("--set", override)]
-    return shlex.join(["crowdvet", "sim", _BASE, "--seed", str(seed), *words])
-
-
 def fly(seed: int) -> dict[str, Any]:
-    scenario = load_scenario(_BASE, draw(seed))
+    scenario = load_scenario(BASE_SCENARIO, draw(seed))
     summary = simulate(scenario, seed)
     gaps_m = [summary[key] for key in ("honest_gap_m", "hacked_gap_m") if summary[key] is not None]
     return {
@@ -175,7 +144,9 @@ def gauntlet(options: GauntletOptions, pool: Pool) -> Result:
         "targets_lost": sum(row["target_lost"] for row in rows),
         "closest_m": min(row["closest_m"] for row in rows),
         "bad_flights": [
-            command(row["seed"]) for row in rows if row["collision"] or row["target_lost"]
+            sim_command(row["seed"], draw(row["seed"]))
+            for row in rows
+            if row["collision"] or row["target_lost"]
         ],
     }
     chart = Chart("seed", "closest_m", "observations")
