@@ -186,7 +186,7 @@ class SharedScorer:
 
         is_erratic, is_wild = self._steadiness.assess(time_s, ids, window, has_history, is_vetted)
         has_left = self._last_s[ids] <= time_s - self._block_s
-        is_steady = has_history & ~is_wild & ~has_left
+        is_measured = has_history & ~has_left
         return Docket(
             ids,
             is_vetted,
@@ -198,7 +198,7 @@ class SharedScorer:
             is_wild,
             self._must_differ(time_s, ids),
             may_accuse=panel.is_vetted,
-            all_present=bool((is_vetted & is_steady).sum() == self._is_vetted.sum()),
+            all_measured=bool((is_vetted & is_measured).sum() == self._is_vetted.sum()),
         )
 
     def _pairs_due(self, time_s: float, ids: Ids, receivers: int) -> tuple[Ids, Ids]:

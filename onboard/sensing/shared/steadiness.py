@@ -10,14 +10,16 @@ import numpy as np
 from onboard.base.arrays import Floats
 from onboard.base.schema import SYSTEM_IDS
 from onboard.sensing.shared.ledger import Ids, Mask
-from onboard.sensing.shared.panel import ENOUGH_WITNESSES
 from onboard.sensing.shared.patterns import WINDOW_BLOCKS, Window, median
 
-# Times the usual scatter. A real drone passes the first now and then, and the second very seldom.
-ERRATIC, WILD = 1.55, 2.2
-# A doubt lasts until the scatter has been under this for this many blocks. Otherwise a ghost would
-# be cleared in its first quiet moment.
-_STEADY, _HELD_BLOCKS = 1.3, 3
+# An identity is erratic beyond this many times the usual scatter, plus the second number divided by
+# its witnesses, since the median of a few is noisy. A real drone passes that now and then.
+_ERRATIC, _NOISE_OF_ONE_WITNESS = 1.35, 2.0
+_WILD = 1.4
+"""Times the limit of the erratic. A real drone very seldom passes it."""
+# A doubt lasts until the scatter has been under this share of the limit for this many blocks.
+# Otherwise a ghost would be cleared in its first quiet moment.
+_STEADY, _HELD_BLOCKS = 0.85, 3
 # Among strangers, ghosts may be nearly all, so at most this many are steadier than the standard.
 _STEADIEST = 3
 # Levels come in whole dB, so less scatter than this means nothing.
@@ -43,15 +45,14 @@ class Steadiness:
         scatter_db2 = median(by_witness_db2, axis=1)[:, 0]
         is_known = has_history & (witnesses > 0)
         usual_db2 = _usual_db2(scatter_db2[is_known], is_vetted[is_known])
-        ratio = np.where(is_known, scatter_db2 / usual_db2, 0)
+        limit_db2 = usual_db2 * (_ERRATIC + _NOISE_OF_ONE_WITNESS / np.maximum(witnesses, 1))
+        excess = np.where(is_known, scatter_db2 / limit_db2, 0)
+
         was_doubted = self._is_doubted(time_s, ids)
         self._doubted_since_s[ids[~was_doubted]] = time_s
-        limit = np.where(was_doubted, _STEADY, ERRATIC)
-        # The median of a few witnesses is too noisy for the finer test.
-        limit[witnesses < ENOUGH_WITNESSES] = WILD
-        self._erratic_s[ids[ratio > limit]] = time_s
-        is_wild = (ratio > WILD) | (self._doubted_since_s[ids] < time_s - self._window_s)
-        return self._is_doubted(time_s, ids), is_wild
+        self._erratic_s[ids[excess > np.where(was_doubted, _STEADY, 1)]] = time_s
+        has_lasted = self._doubted_since_s[ids] < time_s - self._window_s
+        return self._is_doubted(time_s, ids), excess > np.where(has_lasted, 1, _WILD)
 
     def _is_doubted(self, time_s: float, ids: Ids) -> Mask:
         return self._erratic_s[ids] >= time_s - self._held_s

@@ -43,8 +43,13 @@ class Docket(NamedTuple):
     """`[i, j]`: identity `i` is not cleared until it has been told apart from `j`."""
     may_accuse: bool
     """Strangers as witnesses may keep an identity waiting, but no more."""
-    all_present: bool
-    """Every identity that was ever vetted is being measured, and is steady."""
+    all_measured: bool
+    """Every identity that was ever vetted is being measured."""
+
+    @property
+    def all_present(self) -> bool:
+        """And each has a pattern of its own, so that a ghost's source must be among them."""
+        return self.all_measured and not (self.is_vetted & self.is_wild).any()
 
 
 class Judge:
@@ -69,7 +74,8 @@ class Judge:
         matches = np.where(
             settled, _blame_in_threes(ledger, ids, settled), _blame(ledger, docket, settled)
         )
-        matches *= docket.may_accuse
+        # A blend of two hacked radios can be made to match an honest drone, so it accuses nobody.
+        matches *= docket.may_accuse & ~np.outer(~docket.is_erratic, docket.is_erratic)
         matches[_may_be_the_echo(ledger, docket, matches)] = 0
         blame = matches.max(axis=1)
         earlier = self.blame[ids]
@@ -178,7 +184,7 @@ def _may_be_the_echo(ledger: Ledger, docket: Docket, matches: Floats) -> Mask:
     like a ghost, then that one has not merely taken on the spawner's pattern.
     """
     vetted = docket.ids[docket.is_vetted]
-    if not (docket.is_disputed.any() and docket.all_present):
+    if not (docket.is_disputed.any() and docket.all_measured):
         return docket.is_disputed
     may_be_twins = ~ledger.parted[np.ix_(vetted, docket.ids)]
     # Each vetted identity is its own twin.
@@ -186,6 +192,9 @@ def _may_be_the_echo(ledger: Ledger, docket: Docket, matches: Floats) -> Mask:
     if not has_one_source[docket.is_vetted].all():
         return docket.is_disputed
     is_source = (matches[:, has_one_source & ~docket.is_vetted] >= _GUILTY).any(axis=1)
+    # A spawner can blur its own pattern with its echoes. Any other blurred one may be the source.
+    is_blurred = docket.is_vetted & docket.is_wild
+    is_source &= is_blurred.sum() == is_blurred
     is_spared: Mask = docket.is_disputed & ~is_source
     return is_spared
 
