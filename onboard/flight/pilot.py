@@ -23,6 +23,8 @@ _CONDITION_S = 1.0
 _BAD_CONDITION_S = 0.2
 # A change goes out in every round for this long, to get through a lossy link at once.
 _NEWS_S = 0.4
+# When the last hazard has gone, this many empty records say so.
+_ALL_CLEARS = 3
 
 
 class Decision(NamedTuple):
@@ -44,6 +46,7 @@ class Pilot:
         self._routine = Every(_CONDITION_S, 1 / settings.rate_hz)
         self._urgent = Every(_BAD_CONDITION_S, 1 / settings.rate_hz)
         self._warnings = Every(2 * settings.link.timing.status_s, 1 / settings.rate_hz)
+        self._warnings_left = 0
         self._news, self._news_s = (Quality.GOOD, False, False), -math.inf
         self._trusted = NOBODY
 
@@ -86,10 +89,16 @@ class Pilot:
         course = Course(navigator.state, goal, navigator.own_spot, navigator.fence, navigator.zones)
         setpoint = self._steering.setpoint(now, course, traffic, condition)
         records = [*records, *self._announce(now.time_s, condition)]
-        if self._warnings.due(now.time_s) and not traffic.cut_off:
-            hazards = self._lookout.hazards(now.time_s, now.around.trusted)
-            records += [encode_hazards(hazards)] if any(hazards) else []
+        if not traffic.cut_off:
+            records += self._warn(now)
         return Decision(setpoint, request, troubles, goal, records)
+
+    def _warn(self, now: Situation) -> list[bytes]:
+        if not self._warnings.due(now.time_s):
+            return []
+        hazards = self._lookout.hazards(now.time_s, now.around.trusted)
+        self._warnings_left = _ALL_CLEARS + 1 if any(hazards) else max(self._warnings_left - 1, 0)
+        return [encode_hazards(hazards)] if self._warnings_left else []
 
     def _announce(self, time_s: float, condition: Condition) -> list[bytes]:
         news = (condition.quality, condition.cut_off, condition.offboard)

@@ -1,60 +1,114 @@
 """Learns from the neighbours of real aircraft that this drone never had the chance to trust.
 
 A drone that joins in flight, or restarts, would otherwise take a rejected drone for one more ghost,
-and would not know at all of one that hovers in silence.
+and would not know at all of one that hovers in silence. Nothing here is remembered for longer than
+most of the voters go on saying it, since the first few to be vetted may all be liars.
 """
 
+import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from statistics import median
+from typing import NamedTuple
 
-from onboard.base.geo import LocalFrame
-from onboard.link.idset import IdSet
-from onboard.link.records.hazards import Hazards, LastHeard, decode_hazards
+from onboard.base.geo import LocalFrame, Vector
+from onboard.flight.control.silent import SilentDrone
+from onboard.link.idset import NOBODY, IdSet
+from onboard.link.records.hazards import decode_hazards
 from onboard.link.telemetry import MalformedError
 from onboard.link.track import Track
+from onboard.settings import VehicleSettings
 
-# A record stands for this long, so that a few lost ones do not break up a majority.
+# A record stands until its sender has been heard for this long without sending another.
 _CURRENT_S = 10.0
+# Honest neighbours differ on where a drone was last heard by the few packets that they lost.
+_SAME_PLACE_M = 3.0
+_FEWEST_VOTERS = 2
+
+
+class _Sighting(NamedTuple):
+    heard_s: float
+    position_ned_m: Vector
+    velocity_ned_mps: Vector
+
+
+class _Word(NamedTuple):
+    """One voter's newest record."""
+
+    rejected: IdSet
+    silent: dict[int, _Sighting]
 
 
 class Hearsay:
-    def __init__(self, frame: LocalFrame, dropped: Counter[str]) -> None:
-        self._frame = frame
+    def __init__(self, settings: VehicleSettings, dropped: Counter[str]) -> None:
+        self.rejected: IdSet = NOBODY
+        self.silent: dict[int, SilentDrone] = {}
+        self._settings = settings
+        self._frame = LocalFrame(settings.origin)
         self._dropped = dropped
-        self._told: dict[int, tuple[float, Hazards]] = {}
+        self._words: dict[int, _Word] = {}
+        self._rounds_since: Counter[int] = Counter()
+        self._sightings: dict[int, _Sighting] = {}
 
-    def hear(self, time_s: float, records: Iterable[tuple[int, bytes]], voters: IdSet) -> None:
+    def update(
+        self, time_s: float, records: Iterable[tuple[int, bytes]], voters: IdSet, known: IdSet
+    ) -> None:
+        """This drone needs no word of the `known`. With too few voters, the last verdict stands."""
+        self._read(time_s, records, voters)
+        if len(voters) >= _FEWEST_VOTERS:
+            self._count([word for k, word in self._words.items() if k in voters], voters, known)
+        self.silent = {k: drone for k, drone in self.silent.items() if k not in known}
+
+    def _read(self, time_s: float, records: Iterable[tuple[int, bytes]], voters: IdSet) -> None:
+        self._rounds_since.update(voters & self._words.keys())
         for sender, body in records:
             try:
                 if sender in voters:
-                    self._told[sender] = time_s, decode_hazards(body)
+                    self._words[sender], self._rounds_since[sender] = self._word(time_s, body), 0
             except MalformedError as error:
                 self._dropped[str(error)] += 1
+        most = _CURRENT_S * self._settings.rate_hz
+        self._words = {k: word for k, word in self._words.items() if self._rounds_since[k] < most}
 
-    def confirmed(
-        self, time_s: float, voters: IdSet, tracks: Mapping[int, Track], known: IdSet
-    ) -> dict[int, Track]:
-        """Those that most of the `voters`, and at least two, have named, apart from the `known`."""
-        self._told = {k: told for k, told in self._told.items() if told[0] > time_s - _CURRENT_S}
-        told = [each for k, each in self._told.items() if k in voters]
-        named = Counter(k for _, each in told for k in (each.rejected | each.silent.keys()) - known)
-        confirmed = {}
-        for identity, count in named.items():
-            if count <= max(len(voters) / 2, 1):
-                continue
-            sightings = [(at_s, e.silent[identity]) for at_s, e in told if identity in e.silent]
-            if identity in tracks:
-                confirmed[identity] = tracks[identity]
-            elif 2 * len(sightings) > count:
-                confirmed[identity] = self._last_track(sightings)
-        return confirmed
+    def _word(self, time_s: float, body: bytes) -> _Word:
+        rejected, silent = decode_hazards(body)
+        sightings = {
+            k: _Sighting(time_s - age_s, self._frame.to_ned(*place), (*velocity, 0.0))
+            for k, (age_s, place, velocity) in silent.items()
+        }
+        return _Word(rejected, sightings)
 
-    def _last_track(self, sightings: list[tuple[float, LastHeard]]) -> Track:
-        """The median of what the neighbours say, so that a few liars cannot move it."""
-        rows = [
-            (told_s - last.age_s, *self._frame.to_ned(*last.place), *last.velocity_ne_mps)
-            for told_s, last in sightings
-        ]
-        heard_s, north_m, east_m, down_m, north_mps, east_mps = map(median, zip(*rows, strict=True))
-        return Track(heard_s, 0.0, (north_m, east_m, down_m), (north_mps, east_mps, 0.0))
+    def _count(self, words: Sequence[_Word], voters: IdSet, known: IdSet) -> None:
+        majority = len(voters) // 2 + 1
+        named = Counter(k for word in words for k in word.rejected - known)
+        self.rejected = frozenset(k for k, count in named.items() if count >= majority)
+
+        silent = {}
+        named = Counter(k for word in words for k in word.silent.keys() - known)
+        for k in sorted(k for k, count in named.items() if count >= majority):
+            sightings = [word.silent[k] for word in words if k in word.silent]
+            middle = _median(sightings)
+            agreeing = [each for each in sightings if _is_near(each, middle, _SAME_PLACE_M)]
+            if len(agreeing) >= majority:
+                silent[k] = self._silent_drone(k, _median(agreeing))
+        self.silent = silent
+
+    def _silent_drone(self, identity: int, last: _Sighting) -> SilentDrone:
+        """The same one as before unless the word has changed, because it follows its own place."""
+        if identity in self.silent and _is_near(last, self._sightings[identity], 0.1):
+            return self.silent[identity]
+        self._sightings[identity] = last
+        track = Track(last.heard_s, 0.0, last.position_ned_m, last.velocity_ned_mps)
+        return SilentDrone(self._settings, track, follows_our_rule=True)
+
+
+def _is_near(one: _Sighting, other: _Sighting, within_m: float) -> bool:
+    """A difference in velocity counts by how far it would take a drone in one second."""
+    apart_m = math.dist(one.position_ned_m, other.position_ned_m)
+    return apart_m + math.dist(one.velocity_ned_mps, other.velocity_ned_mps) <= within_m
+
+
+def _median(sightings: Sequence[_Sighting]) -> _Sighting:
+    rows = [(heard_s, *position, *velocity[:2]) for heard_s, position, velocity in sightings]
+    heard_s, north_m, east_m, down_m, north_mps, east_mps = map(median, zip(*rows, strict=True))
+    return _Sighting(heard_s, (north_m, east_m, down_m), (north_mps, east_mps, 0.0))

@@ -64,11 +64,10 @@ class Traffic(NamedTuple):
 
 @dataclass(slots=True)
 class _Acquaintance:
-    """An identity that has been trusted, here or by most of the neighbours."""
+    """An identity that has been trusted."""
 
     track: Track
-    trusted_rounds: float = 0
-    by_hearsay: bool = False
+    trusted_rounds: int = 0
     newcomer: bool = False
     silence: SilentDrone | None = None
 
@@ -85,7 +84,7 @@ class Lookout:
         self._leaving_m = _LEAVING_LAYERS * layer_m(settings.flock)
         self._known: dict[int, _Acquaintance] = {}
         self._frame = LocalFrame(settings.origin)
-        self._hearsay = Hearsay(self._frame, dropped)
+        self._hearsay = Hearsay(settings, dropped)
         self._was_heard = False
         self.conditions: dict[int, Condition] = {}
         """The last that each identity has sent."""
@@ -95,13 +94,19 @@ class Lookout:
     ) -> tuple[Traffic, Company]:
         """`goal` is None unless the flock is following it."""
         self._read_conditions(around)
-        self._take_hearsay(time_s, around)
         self._update_acquaintances(time_s, own, around)
-        bodies = around.heard & (self._known.keys() | self._roster)
+        self._hearsay.update(
+            time_s,
+            around.records.get(Kind.HAZARDS, ()),
+            voters=around.trusted - around.newcomers,
+            known=frozenset({*self._known, self._own_id}),
+        )
+        bodies = around.heard & (self._known.keys() | self._roster | self._hearsay.rejected)
         newcomers = frozenset(k for k, known in self._known.items() if known.newcomer)
         company = self._company(around, bodies, newcomers)
 
         silent = {k: known.silence for k, known in sorted(self._known.items()) if known.silence}
+        silent |= self._hearsay.silent
         places = {k: drone.place(time_s, goal) for k, drone in silent.items()}
         speaking = bodies.difference(silent)
         alone = bool(silent) and not speaking
@@ -145,8 +150,7 @@ class Lookout:
         founders = {
             k: known
             for k, known in self._known.items()
-            if known.trusted_rounds >= self._proven_rounds
-            and not (known.newcomer or known.by_hearsay)
+            if known.trusted_rounds >= self._proven_rounds and not known.newcomer
         }
         silent = {
             k: LastHeard(
@@ -160,12 +164,6 @@ class Lookout:
         }
         heard = (k for k, known in founders.items() if time_s - known.track.heard_s < self._quiet_s)
         return Hazards(frozenset(heard) - trusted, silent)
-
-    def _take_hearsay(self, time_s: float, around: Surroundings) -> None:
-        voters, known = around.trusted - around.newcomers, frozenset({*self._known, self._own_id})
-        self._hearsay.hear(time_s, around.records.get(Kind.HAZARDS, ()), voters)
-        for k, track in self._hearsay.confirmed(time_s, voters, around.tracks, known).items():
-            self._known[k] = _Acquaintance(track, self._proven_rounds, by_hearsay=True)
 
     def _earlier_casualties(self, silent: dict[int, SilentDrone]) -> dict[int, SilentDrone]:
         """What a drone that hears nobody must still dodge.
@@ -217,8 +215,9 @@ class Lookout:
             elif silent_s < self._quiet_s or not proven or landed:
                 known.silence = None
             elif known.silence is None or known.silence.heard_s != known.track.heard_s:
-                is_ours = k in self.conditions or known.by_hearsay
-                known.silence = SilentDrone(self._settings, known.track, follows_our_rule=is_ours)
+                known.silence = SilentDrone(
+                    self._settings, known.track, follows_our_rule=k in self.conditions
+                )
                 below_m = known.track.position_at(time_s)[2] - own.position_ned_m[2] if own else 0
                 known.silence.was_leaving = below_m > self._leaving_m
             if known.silence:

@@ -9,7 +9,7 @@ from onboard.flight.control.hearsay import Hearsay
 from onboard.flight.vehicle import Mode
 from onboard.link.records.hazards import Hazards, LastHeard, decode_hazards, encode_hazards
 from onboard.link.telemetry import MalformedError
-from tests.fleet import FRAME, ROUND_S, Drone, Fleet, Voice
+from tests.fleet import FRAME, ROUND_S, Drone, Fleet, Voice, settings_for
 
 
 def join(fleet, position):
@@ -60,20 +60,40 @@ def test_a_latecomer_keeps_clear_of_a_rejected_drone_while_a_ghost_spends_its_bu
 
 def silent_at(north_m):
     last = LastHeard(3, FRAME.to_global((north_m, 0, -15)), (2, 0))
-    return encode_hazards(Hazards(frozenset(), {9: last}))[2:]
+    return encode_hazards(Hazards(frozenset({8}), {9: last}))[2:]
 
 
-def believed(told, voters):
-    hearsay = Hearsay(FRAME, Counter())
-    hearsay.hear(10, told.items(), frozenset(voters))
-    return hearsay.confirmed(10, frozenset(voters), {}, frozenset())
+def hear(hearsay, told, voters):
+    hearsay.update(10, told.items(), frozenset(voters), frozenset())
+    return hearsay.rejected, {k: each.column(10).start_ned_m for k, each in hearsay.silent.items()}
 
 
-def test_it_takes_most_of_the_neighbours_and_a_liar_among_them_cannot_move_the_place():
-    assert not believed({1: silent_at(5)}, voters={1})
-    assert not believed({1: silent_at(5), 2: silent_at(5), 7: silent_at(5)}, voters={1, 2, 3, 4})
-    track = believed({1: silent_at(5), 2: silent_at(5), 3: silent_at(90)}, voters={1, 2, 3, 4})[9]
-    assert (track.heard_s, *track.position_ned_m) == pytest.approx((7, 5, 0, -15), abs=0.02)
+@pytest.fixture
+def hearsay():
+    return Hearsay(settings_for(), Counter())
+
+
+def test_it_takes_most_of_the_voters_and_at_least_two(hearsay):
+    assert hear(hearsay, {1: silent_at(5)}, voters={1}) == (set(), {})
+    assert hear(hearsay, {2: silent_at(5), 7: silent_at(5)}, voters={1, 2, 3, 4}) == (set(), {})
+
+
+def test_a_liar_that_speaks_first_cannot_move_the_place(hearsay):
+    assert hear(hearsay, {1: silent_at(200), 2: silent_at(5)}, voters={1, 2, 3}) == ({8}, {})
+    _, silent = hear(hearsay, {3: silent_at(5)}, voters={1, 2, 3})
+    assert silent[9] == pytest.approx((5, 0, -15), abs=0.02)
+
+
+def test_the_word_of_the_first_few_voters_lapses_when_more_are_vetted(hearsay):
+    assert all(hear(hearsay, {1: silent_at(5), 2: silent_at(5)}, voters={1, 2}))
+    assert hear(hearsay, {}, voters={1, 2, 3, 4, 5}) == (set(), {})
+
+
+def test_the_word_outlasts_a_dead_link(hearsay):
+    believed = hear(hearsay, {1: silent_at(5), 2: silent_at(5)}, voters={1, 2})
+    for _ in range(600):
+        assert hear(hearsay, {}, voters=()) == believed
+    assert hear(hearsay, {}, voters={1, 2}) == believed
 
 
 def test_a_record_that_is_cut_short_is_refused():
