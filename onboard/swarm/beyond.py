@@ -6,6 +6,9 @@ from onboard.link.idset import NOBODY, IdSet
 
 KeyOf = Callable[[int], bytes | None]
 
+# A relay can invent far drones, so this many that are known to be real must each trust one.
+_SPONSORS = 3
+
 
 class FarFounders:
     """In a fleet that is wider than a radio's range, neighbours change as the flock moves.
@@ -21,9 +24,9 @@ class FarFounders:
 
     def take_off(self, graph: Mapping[int, IdSet], heard: IdSet, sealed_by: KeyOf) -> None:
         """`sealed_by` gives the key that signed a far drone's row."""
-        far = graph.keys() - heard - {self._own_id}
         neighbours = graph[self._own_id]
-        # A relay can invent far drones, so most neighbours must say that the fleet goes further.
+        far = _sponsored(graph, neighbours) - heard - {self._own_id}
+        # Where all hear all, even many liars must not be able to say that the fleet goes further.
         is_wide = 2 * sum(not far.isdisjoint(graph[k]) for k in neighbours) > len(neighbours)
         self._keys = {k: key for k in far if is_wide and (key := sealed_by(k))}
 
@@ -32,3 +35,11 @@ class FarFounders:
         if not self._keys:
             return NOBODY
         return frozenset(k for k in self._keys.keys() & heard if key_of(k) == self._keys[k])
+
+
+def _sponsored(graph: Mapping[int, IdSet], neighbours: IdSet) -> IdSet:
+    """Grows outwards from the neighbours, by each drone that enough of those so far trust."""
+    real = neighbours
+    while more := {k for k in graph.keys() - real if len(graph[k] & real) >= _SPONSORS}:
+        real |= more
+    return real

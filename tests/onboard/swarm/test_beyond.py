@@ -1,13 +1,11 @@
-import networkx as nx
-
 from onboard.swarm.beyond import FarFounders
 from tests.fleet import Fleet, ProvenVoice, own_key
 
 
 def flying_in_a_line():
-    """Each of five drones hears only the next on either side."""
-    fleet = Fleet(5, own=own_key)
-    fleet.hears = nx.path_graph(range(1, 6)).has_edge
+    """Each of six drones hears only the next three on either side."""
+    fleet = Fleet(6, own=own_key)
+    fleet.hears = lambda receiver, sender: abs(receiver - sender) <= 3
     return fleet.engage().run(2)
 
 
@@ -17,7 +15,7 @@ def test_drones_that_took_off_out_of_earshot_are_no_newcomers_when_they_meet():
     stranger = ProvenVoice(fleet, 9, own_key(9))
     fleet.run(2, lambda: stranger.say((30, 0, -15)))
     survey = fleet.first.agent.survey
-    assert (survey.trusted, survey.newcomers) == ({2, 3, 4, 5, 9}, {9})
+    assert (survey.trusted, survey.newcomers) == ({2, 3, 4, 5, 6, 9}, {9})
 
 
 def test_a_ghost_gains_nothing_by_borrowing_a_far_drones_id():
@@ -33,14 +31,21 @@ def test_a_ghost_gains_nothing_by_borrowing_a_far_drones_id():
     assert fleet.first.agent.survey.newcomers == {5}
 
 
-def test_a_minority_of_relays_cannot_invent_far_founders():
-    def far_founders(relays):
-        graph = {
-            k: frozenset({1, 2, 3, 4} - {k} | ({9} if k in relays else set())) for k in range(1, 5)
-        }
-        founders = FarFounders(1)
-        founders.take_off(graph | {9: frozenset(relays)}, frozenset({2, 3, 4}), lambda _: b"key")
-        return founders.among(frozenset({9}), lambda _: b"key")
+def far_founders(neighbours, sponsors):
+    """Of drone 1. `sponsors` gives, for each far id, the drones that have an edge with it."""
+    near = frozenset(range(1, neighbours + 2))
+    graph = {k: near - {k} for k in near} | {k: frozenset(each) for k, each in sponsors.items()}
+    for far, each in sponsors.items():
+        graph |= {k: graph[k] | {far} for k in each}
+    founders = FarFounders(1)
+    founders.take_off(graph, near - {1}, lambda _: b"key")
+    return founders.among(frozenset(sponsors), lambda _: b"key")
 
-    assert not far_founders({2})
-    assert far_founders({2, 3}) == {9}
+
+def test_two_relays_cannot_invent_founders_in_a_wide_fleet():
+    invented = {30: {2, 3}, 31: {2, 3, 30}, 32: {2, 30, 31}}
+    assert far_founders(4, {20: {3, 4, 5}, 21: {4, 5, 20}, **invented}) == {20, 21}
+
+
+def test_no_minority_can_invent_founders_where_all_hear_all():
+    assert not far_founders(12, {30: {2, 3, 4, 5, 6}})
