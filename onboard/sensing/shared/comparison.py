@@ -20,6 +20,8 @@ LIAR_SHARE = 1 / 3
 """Of the witnesses, on an identity that has turned up after they were vetted."""
 EARLY_LIAR_SHARE = 0.05
 """On two identities that were both there from the start, which may be close and parked."""
+SMALL_FLEET_LIAR_SHARE, _SMALL_FLEET = 0.001, 5
+"""The same among so few neighbours that a spawner and one liar would be a third of the fleet."""
 
 # A receiver dissents when its difference is this many standard errors from the common value.
 _DISSENT = 2.5
@@ -57,7 +59,9 @@ def compare(
     if_two_db2 = variance_db2 + SPREAD_DB**2
     sharpness = np.sqrt(if_two_db2 / variance_db2)
     ratio = sharpness * np.exp((squares_db2 / if_two_db2 - squared_errors) / 2)
-    liar_share = np.where(is_early, EARLY_LIAR_SHARE, LIAR_SHARE).astype(np.float32)[:, None]
+    is_small = len(window.pattern_db) <= _SMALL_FLEET
+    early_share = SMALL_FLEET_LIAR_SHARE if is_small else EARLY_LIAR_SHARE
+    liar_share = np.where(is_early, early_share, LIAR_SHARE).astype(np.float32)[:, None]
     # On few packets agreement says little, and a liar's dissent must not then outweigh it.
     least_ratio = np.minimum(np.where(is_early[:, None] & has_opinion, 0, _EVEN / sharpness), 1)
     votes = np.log(np.maximum(liar_share + (1 - liar_share) * ratio, least_ratio))

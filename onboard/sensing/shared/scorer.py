@@ -71,6 +71,7 @@ class SharedScorer:
 
     def restore(self, trusted: IdSet) -> None:
         self._is_vetted[list(trusted)] = True
+        self._ledger.ever_parted[np.outer(self._is_vetted, self._is_vetted)] = True
         self.panel.is_founded |= bool(trusted)
 
     def reset(self, identity: int) -> None:

@@ -48,7 +48,7 @@ class Docket(NamedTuple):
 
     @property
     def all_present(self) -> bool:
-        """And each has a pattern of its own, so that a ghost's source must be among them."""
+        """Every vetted identity is measured and steady, so a ghost must match one of them."""
         return self.all_measured and not (self.is_vetted & self.is_wild).any()
 
 
@@ -58,6 +58,8 @@ class Judge:
         """By system id: the probability that it shares its radio."""
         self.sources = np.zeros((SYSTEM_IDS, SYSTEM_IDS), np.float32)
         """By two ids, in either order: the probability that they are a stranger and its source."""
+        self._may_stand_in = np.zeros(SYSTEM_IDS, np.bool_)
+        """It was vetted while a vetted drone was silent, so it may have used that one's radio."""
         self._held_s = _BLAME_HELD_BLOCKS * block_s
         self._convictions: dict[int, tuple[float, Doubt]] = {}
 
@@ -71,10 +73,14 @@ class Judge:
         """X is 1 once an identity is shown to differ from the others, 0 on a match, else 0.5."""
         ids, cells = docket.ids, np.ix_(docket.ids, docket.ids)
         settled = _settled_pairs(ledger, docket)
-        matches = np.where(
-            settled, _blame_in_threes(ledger, ids, settled), _blame(ledger, docket, settled)
+        strangers = ids[~docket.is_vetted]
+        self._may_stand_in[strangers] = ~docket.is_early[~docket.is_vetted] & (
+            not docket.all_measured
         )
-        # A blend of two hacked radios can be made to match an honest drone, so it accuses nobody.
+        among_settled = _blame_in_threes(ledger, ids, settled, self._may_stand_in[ids])
+        matches = np.where(settled, among_settled, _blame(ledger, docket, settled))
+        # A blend of two hacked radios can be made to match an honest drone. So an erratic identity
+        # brings no blame on a steady one.
         matches *= docket.may_accuse & ~np.outer(~docket.is_erratic, docket.is_erratic)
         matches[_may_be_the_echo(ledger, docket, matches)] = 0
         blame = matches.max(axis=1)
@@ -157,11 +163,11 @@ def _blame(ledger: Ledger, docket: Docket, settled: Mask) -> Floats:
     return blame
 
 
-def _blame_in_threes(ledger: Ledger, ids: Ids, settled: Mask) -> Floats:
+def _blame_in_threes(ledger: Ledger, ids: Ids, settled: Mask, may_stand_in: Mask) -> Floats:
     """The same for a settled pair, which is blamed only as far as a third matches them both.
 
-    Two real neighbours at the flock's edge can have one pattern for ten seconds or more. A lone
-    ghost gains little by this: it is still not cleared until it has been told apart.
+    Two real neighbours at the flock's edge can have one pattern for ten seconds or more. But a
+    ghost can be told apart on a borrowed radio and then move, so one that may have needs no third.
     """
     cells = np.ix_(ids, ids)
     odds = settled * np.exp(np.minimum(ledger.alike[cells] + _SETTLED_PRIOR, 30), dtype=np.float32)
@@ -172,7 +178,8 @@ def _blame_in_threes(ledger: Ledger, ids: Ids, settled: Mask) -> Floats:
     by_a_third = np.zeros_like(by_pair)
     for row, own_matches in zip(suspects, among_suspects, strict=True):
         by_a_third[row, suspects] = np.minimum(own_matches, among_suspects).max(axis=1)
-    blame: Floats = np.minimum(by_pair, by_a_third)
+    needs_a_third = np.outer(~may_stand_in, ~may_stand_in)
+    blame: Floats = np.where(needs_a_third, np.minimum(by_pair, by_a_third), by_pair)
     return blame
 
 
@@ -194,7 +201,8 @@ def _may_be_the_echo(ledger: Ledger, docket: Docket, matches: Floats) -> Mask:
     is_source = (matches[:, has_one_source & ~docket.is_vetted] >= _GUILTY).any(axis=1)
     # A spawner can blur its own pattern with its echoes. Any other blurred one may be the source.
     is_blurred = docket.is_vetted & docket.is_wild
-    is_source &= is_blurred.sum() == is_blurred
+    others_blurred = is_blurred.sum() - is_blurred
+    is_source &= others_blurred == 0
     is_spared: Mask = docket.is_disputed & ~is_source
     return is_spared
 
