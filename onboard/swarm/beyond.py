@@ -7,7 +7,8 @@ from onboard.link.idset import NOBODY, IdSet
 KeyOf = Callable[[int], bytes | None]
 
 # A relay can invent far drones, so this many that are known to be real must each trust one.
-_SPONSORS = 3
+# More would be safer, but in an evenly spaced flock a drone two hops away has only two.
+_SPONSORS = 2
 
 
 class FarFounders:

@@ -42,9 +42,9 @@ def far_founders(neighbours, sponsors):
     return founders.among(frozenset(sponsors), lambda _: b"key")
 
 
-def test_two_relays_cannot_invent_founders_in_a_wide_fleet():
-    invented = {30: {2, 3}, 31: {2, 3, 30}, 32: {2, 30, 31}}
-    assert far_founders(4, {20: {3, 4, 5}, 21: {4, 5, 20}, **invented}) == {20, 21}
+def test_one_relay_cannot_invent_founders_in_a_wide_fleet():
+    invented = {30: {2}, 31: {2, 30}, 32: {2, 30, 31}}
+    assert far_founders(4, {20: {3, 4}, 21: {5, 20}, **invented}) == {20, 21}
 
 
 def test_no_minority_can_invent_founders_where_all_hear_all():
