@@ -107,7 +107,7 @@ class Examiner:
         came_late = self._bounds_newcomers and self.founders.came_late
         if came_late:
             ballots = self._latecomers.heeding(ballots)
-        ballots = with_one_vote_for(self._newcomers, ballots)
+        ballots = with_one_vote_for(self._newcomers, self.founders.ids, ballots)
         verdicts = self._vetter.vet(now.time_s, np.array(now.ids, np.intp), scores, ballots)
         if came_late:
             self._latecomers.note(now.ids, verdicts)

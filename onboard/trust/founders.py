@@ -67,9 +67,12 @@ class Founders:
             self._is_closed = time_s > last_s + _VETTED_WITHIN_S
 
 
-def with_one_vote_for(newcomers: Ids, ballots: Ballots) -> Ballots:
-    """The newcomers' vectors are replaced by their median, under the name of one of them."""
-    if len(newcomers) < 2:
+def with_one_vote_for(newcomers: Ids, founders: Ids, ballots: Ballots) -> Ballots:
+    """The newcomers' vectors are replaced by their median, under the name of one of them.
+
+    It counts against no founder. In a small fleet, that one vote would let the liars win.
+    """
+    if not newcomers:
         return ballots
     joined = np.array(list(newcomers))
 
@@ -79,6 +82,7 @@ def with_one_vote_for(newcomers: Ids, ballots: Ballots) -> Ballots:
         if not is_new.any():
             return senders, vectors
         median = np.sort(vectors[is_new], axis=0, kind="stable")[is_new.sum() // 2]
+        median[list(founders)] = np.maximum(median[list(founders)], 0)
         speaker = senders[is_new][0]
         return np.append(senders[~is_new], speaker), np.vstack([vectors[~is_new], median])
 

@@ -23,7 +23,6 @@ from onboard.settings import VehicleSettings
 _CURRENT_S = 10.0
 # Honest neighbours differ on where a drone was last heard by the few packets that they lost.
 _SAME_PLACE_M = 3.0
-_FEWEST_VOTERS = 2
 
 
 class _Sighting(NamedTuple):
@@ -48,6 +47,7 @@ class Hearsay:
         self._dropped = dropped
         self._words: dict[int, _Word] = {}
         self._rounds_since: Counter[int] = Counter()
+        self._has_had_several = False
         self._sightings: dict[int, _Sighting] = {}
 
     def update(
@@ -55,7 +55,9 @@ class Hearsay:
     ) -> None:
         """This drone needs no word of the `known`. With too few voters, the last verdict stands."""
         self._read(time_s, records, voters)
-        if len(voters) >= _FEWEST_VOTERS:
+        # One voter's word will do only for a drone that has never had more company.
+        self._has_had_several |= len(voters) > 1
+        if len(voters) >= (2 if self._has_had_several else 1):
             self._count([word for k, word in self._words.items() if k in voters], voters, known)
         self.silent = {k: drone for k, drone in self.silent.items() if k not in known}
 

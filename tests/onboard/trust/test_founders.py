@@ -21,11 +21,11 @@ class Drone:
         self.vectors[np.ix_(GHOSTS, [1, *HONEST])] = -MAX_LEVEL
         self.round = 0
 
-    def hear(self, seconds, ids, **flying):
+    def hear(self, seconds, ids, doubted=None, **flying):
         for _ in range(round(seconds * RATE_HZ)):
             self.round += 1
             time_s = self.round / RATE_HZ
-            scores = [Measurement(time_s, str(k), score=1.0) for k in ids]
+            scores = [Measurement(time_s, str(k), score=float(k != doubted)) for k in ids]
             now = Round(time_s, ids, scores, **flying)
             found = self.examiner.examine(now, ballots_from(self.vectors))
         return found
@@ -77,3 +77,13 @@ def test_a_drone_that_joins_between_two_flights_is_a_founder_of_the_second():
     drone.hear(2, [*HONEST, 6])
     found = drone.hear(1, [*HONEST, 6], under_way=True)
     assert (found.trusted, found.newcomers) == ({*HONEST, 6}, set())
+
+
+def test_the_newcomers_vote_does_not_tip_a_small_fleet_against_a_founder():
+    drone = Drone()
+    drone.hear(3, HONEST)
+    drone.vectors[np.ix_([4, 5], [1, 2, 3])] = -MAX_LEVEL
+    drone.hear(3, HONEST + GHOSTS, under_way=True)
+    # For a moment this drone's own radio is unsure of 2, as noise makes it now and then.
+    unlucky = drone.hear(0.2, HONEST + GHOSTS, under_way=True, doubted=2)
+    assert unlucky.trusted >= {2, 3}

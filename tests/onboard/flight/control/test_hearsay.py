@@ -73,9 +73,15 @@ def hearsay():
     return Hearsay(settings_for(), Counter())
 
 
-def test_it_takes_most_of_the_voters_and_at_least_two(hearsay):
+def test_it_takes_most_of_the_voters(hearsay):
+    told = {1: silent_at(5), 2: silent_at(5), 7: silent_at(5)}
+    assert hear(hearsay, told, voters={1, 2, 3, 4}) == (set(), {})
+
+
+def test_one_voter_is_believed_only_by_a_drone_that_never_had_more(hearsay):
+    assert all(hear(hearsay, {1: silent_at(5)}, voters={1}))
+    assert hear(hearsay, {}, voters={1, 2, 3}) == (set(), {})
     assert hear(hearsay, {1: silent_at(5)}, voters={1}) == (set(), {})
-    assert hear(hearsay, {2: silent_at(5), 7: silent_at(5)}, voters={1, 2, 3, 4}) == (set(), {})
 
 
 def test_a_liar_that_speaks_first_cannot_move_the_place(hearsay):
