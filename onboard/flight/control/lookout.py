@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from onboard.base.geo import ZERO, LocalFrame, Motion, Vector
+from onboard.base.geo import ZERO, LocalFrame, Motion, Vector, moved
 from onboard.base.schema import SYSTEM_IDS
 from onboard.flight.control.hearsay import Hearsay
 from onboard.flight.control.separation import Claims
@@ -120,12 +120,14 @@ class Lookout:
         trusted = around.trusted.intersection(tracks).difference(around.rivals)
         passive = {k for k in speaking & tracks.keys() if self._is_passive(k, around)}
         rivals = {_RIVAL_KEY + k for k in bodies}
+        # A blind drone that dodges an earlier casualty must not swerve into those beside it.
+        beside = {k: place for k, place in places.items() if place and dodged and k not in dodged}
         claims = Claims(
-            _claimed_motions(time_s, own, tracks, around),
+            _claimed_motions(time_s, own, tracks, around) | _abreast(own, beside),
             trusted=trusted | {_TARGET_KEY},
-            bodies=bodies | dodged.keys() | rivals | {_TARGET_KEY},
+            bodies=bodies | dodged.keys() | beside.keys() | rivals | {_TARGET_KEY},
             rejected=speaking - around.trusted,
-            unyielding=(speaking - trusted) | passive | rivals,
+            unyielding=(speaking - trusted) | passive | rivals | beside.keys(),
             newcomers=newcomers | {_RIVAL_KEY + k for k in newcomers},
             newcomers_push=not newcomers.isdisjoint(trusted | dodged.keys()),
         )
@@ -243,6 +245,16 @@ class Lookout:
 
 def _motion(track: Track, time_s: float) -> Motion:
     return Motion(track.position_at(time_s), track.velocity_ned_mps)
+
+
+def _abreast(own: Motion | None, places: Mapping[int, Motion]) -> dict[int, tuple[Vector, Vector]]:
+    """Claims for drones that keep these places. Each may be at this drone's height."""
+    if own is None:
+        return {}
+    return {
+        k: ((*moved(position, own.position_ned_m, -1)[:2], 0.0), (*velocity[:2], 0.0))
+        for k, (position, velocity) in places.items()
+    }
 
 
 def _is_climbing_away(heartbeat: Heartbeat | None) -> bool:

@@ -163,7 +163,9 @@ class Steering:
         wanted = within_fence(course.fence, own.position_ned_m, layered)
         # The neighbours are about to make the same turn, so it brings nobody closer.
         wanted = moved(within_speed(self._settings.limits, wanted), turn, -1)
-        claims = _claims(own, traffic, leaving=leaving, failing=failing)
+        # A drone that is going down itself must allow for a silent one that has gone any way down.
+        sunk_m = math.inf if leaving else _CUT_OFF_DEPTH * layer_m(flock)
+        claims = _claims(own, traffic, sunk_m, failing=failing)
         wanted = self._separation.apply(time_s, flock, wanted, own.velocity_ned_mps, claims)
         return moved(wanted, turn, 1)
 
@@ -261,12 +263,16 @@ def _depth(flock: FlockSettings, traffic: Traffic, condition: Condition) -> floa
     return _RESET_DEPTH if reset else 0.0
 
 
-def _claims(own: Motion, traffic: Traffic, *, leaving: bool, failing: bool) -> Claims:
-    """What the separation step must dodge: all that is heard, and the silent drones' columns."""
+def _claims(own: Motion, traffic: Traffic, sunk_m: float, *, failing: bool) -> Claims:
+    """What the separation step must dodge: all that is heard, and the silent drones' columns.
+
+    A silent drone may be up to `sunk_m` below where it was last heard. That matters to a flock that
+    is itself low, as it is when the whole link has just returned.
+    """
     motions = dict(traffic.claims.motions)
     for k, column in traffic.silent.items():
         north_m, east_m, down_m = moved(column.nearest(own.position_ned_m), own.position_ned_m, -1)
         moving = column.age_s < column.stops_s[0]
-        offset = (north_m, east_m, max(down_m, 0.0) if leaving else down_m)
+        offset = (north_m, east_m, min(max(down_m, 0.0), down_m + sunk_m))
         motions[k] = (offset, column.velocity_ned_mps if moving else ZERO)
     return traffic.claims._replace(motions=motions, adrift=traffic.failing if failing else ())

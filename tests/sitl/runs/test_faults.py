@@ -147,3 +147,26 @@ def test_a_flock_that_cannot_keep_up_has_lost_its_target(monkeypatch):
     outrun = ["drones=2", "attack.spawners=0", "duration_s=14", "target.speed_mps=8"]
     monkeypatch.setattr(gauntlet, "draw", lambda _: outrun)
     assert gauntlet.fly(0)["target_lost"]
+
+
+@pytest.mark.parametrize(
+    ("seed", "flight", "faults"),
+    [
+        (
+            54,
+            ["drones=9", "target.path=zigzag", "target.speed_mps=2.29", "duration_s=11"],
+            "[{kind: gnss, at_s: 3.84, drones: [4]}, {kind: mute, at_s: 2.86, drones: [3]},"
+            " {kind: radio, at_s: 4.77, for_s: 5}]",
+        ),
+        (
+            161,
+            ["drones=7", "target.path=circle", "target.speed_mps=2.41", "duration_s=14"],
+            "[{kind: radio, at_s: 4.91, drones: [1]}, {kind: radio, at_s: 6.67, drones: [7]},"
+            " {kind: radio, at_s: 5.9, for_s: 5}]",
+        ),
+    ],
+    ids=["a blind drone dodges an earlier casualty", "one stays silent when the link returns"],
+)
+def test_the_whole_link_may_drop_while_single_drones_fail(seed, flight, faults):
+    scenario = load_scenario("sybil", ["attack.spawners=0", *flight, f"faults={faults}"])
+    assert simulate(scenario, seed)["honest_gap_m"] > 2
