@@ -93,6 +93,14 @@ def _has_ranges(recording: Sequence[Measurement]) -> bool:
     return recording[0].range_m is not None
 
 
+def attacks_on(recording: Sequence[Measurement]) -> dict[str, Attack]:
+    """Those that the recording can show. Without CSI, a row named for it would be RSSI's."""
+    if _has_ranges(recording):
+        return RANGE_ATTACKS
+    has_csi = any(packet.csi for packet in recording)
+    return {name: attack for name, attack in ATTACKS.items() if has_csi or not attack.csi}
+
+
 def measure(recordings: Sequence[Sequence[Measurement]], attack: Attack, seed: int = 0) -> Summary:
     """Each transmitter of each recording takes a turn as the spawner, which counts as fake too."""
     rng = np.random.default_rng(seed)
@@ -119,7 +127,7 @@ def _main() -> None:
     except InputError as error:
         parser.error(str(error))
     print("| Attack | Fake caught | Honest rejected | epsilon |\n|---|---|---|---|")
-    for name, attack in (RANGE_ATTACKS if _has_ranges(recordings[0]) else ATTACKS).items():
+    for name, attack in attacks_on(recordings[0]).items():
         summary = measure(recordings, attack, abs(args.seed))
         shares = summary.fake.untrusted_share, summary.honest.untrusted_share
         cells = ["-" if share is None else f"{share:.1%}" for share in shares]

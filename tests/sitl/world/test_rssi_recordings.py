@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from onboard.sensing import SensingSettings
+from onboard.sensing.measurement import Measurement
 from onboard.sensing.offline import Receiver
 from onboard.sensing.recording import Recording
-from sitl.relabel import ATTACKS, Attack, measure, relabel
+from sitl.relabel import ATTACKS, Attack, attacks_on, measure, relabel
 from tests.onboard.sensing.samples import capture
 
 HELD_OUT = ["los_a_L3", "los_a_L7", "los_a_L10", "nlos_a_L5", "nlos_a_L9"]
@@ -44,3 +45,9 @@ def test_a_borrowed_address_does_not_get_its_owner_rejected(recordings, csi):
         packets = relabel(recording, spawner, Attack(csi=csi), np.random.default_rng(0), owner)
         rows = Receiver(SensingSettings()).rows(packets)
         assert all(row.trusted for row in rows if row.identity == owner and row.time_s >= 2)
+
+
+def test_no_attack_is_named_for_csi_in_a_recording_that_has_none():
+    assert attacks_on([Measurement(0, "2", rssi_dbm=-40, csi=(1.0, 2.0))]) == ATTACKS
+    kinds = {name.split(",")[0] for name in attacks_on([Measurement(0, "2", rssi_dbm=-40)])}
+    assert kinds == {"RSSI"}
