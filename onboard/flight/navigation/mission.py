@@ -3,7 +3,9 @@
 from onboard.base.geo import Vector
 from onboard.flight.navigation.machine import Event, Machine
 from onboard.flight.navigation.orders import Orders
+from onboard.flight.position import quality_of
 from onboard.flight.vehicle import Mode, Request, VehicleState
+from onboard.link.records.condition import Quality
 from onboard.link.records.reasons import Answer, Reason
 from onboard.link.records.status import State, Trouble
 from onboard.settings import VehicleSettings
@@ -131,7 +133,7 @@ class Mission:
         mission, orders = self._settings.mission, self._orders
         events = {orders.leave, Event.HOLD if orders.held or orders.in_doubt else None}
         if self.machine.state in (State.FLOCKING, State.HOLDING) and troubles:
-            events |= {event for trouble, event in self._responses.items() if trouble in troubles}
+            events |= self._failsafe_events(vehicle, troubles)
         if orders.impulse is Event.ABORT:
             events.add(Event.ABORT)
         elif orders.impulse or self._starts_by_itself(vehicle):
@@ -145,3 +147,13 @@ class Mission:
         if Event.HOLD not in events:
             events.add(Event.CLEAR)
         return {event for event in events if event}
+
+    def _failsafe_events(self, vehicle: VehicleState, troubles: Trouble) -> set[Event | None]:
+        events = {event for trouble, event in self._responses.items() if trouble in troubles}
+        if Event.RETURN in events and quality_of(vehicle) is not Quality.GOOD:
+            # The neighbours expect a drone without GNSS to go down. Return would climb back
+            # through them, and could not find home. So it waits, and lands if the loss lasts.
+            events.remove(Event.RETURN)
+            if Trouble.POSITION_BAD in troubles:
+                events.add(Event.LAND)
+        return events

@@ -170,6 +170,19 @@ def test_each_trouble_gets_its_configured_response(name, response):
     assert drone.out.state is expected
 
 
+@pytest.mark.parametrize(("gnss_returns", "asked"), [(False, Request.LAND), (True, Request.RETURN)])
+def test_a_failsafe_does_not_climb_back_through_the_flock_without_gnss(gnss_returns, asked):
+    fleet, drone = flying(3)
+    drain_the_battery(fleet)
+    fleet.run(1.5)
+    drone.autopilot.estimator.has_gnss = False
+    fleet.run(1.5)
+    assert Trouble.LOW_BATTERY in drone.out.troubles
+    assert drone.out.state is State.FLOCKING
+    drone.autopilot.estimator.has_gnss = gnss_returns
+    assert fleet.run(1).first.requests[-1] is asked
+
+
 def test_a_blind_drone_keeps_its_verdicts():
     fleet, _ = flying(3)
     blind(fleet)
