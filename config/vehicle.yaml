@@ -30,6 +30,7 @@ link:
   # baud: 57600
   # profile: low_rate
   key_file: fleet.key             # from `crowdvet keygen`
+  expect_neighbours: true         # it will not flock while it hears nobody; false to fly alone
   # roster: [1, 2, 3]             # ignore every other id
 
 sensing:

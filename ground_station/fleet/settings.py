@@ -63,6 +63,9 @@ def vehicle_tree(fleet: FleetFile, drone: DroneEntry) -> Tree:
         "flock": SPACING_FOR[fleet.positioning],
         "storage": {"folder": "/var/lib/crowdvet"},
     }
+    # A drone that only the operator can launch stays down anyway if its radio is dead.
+    if len(fleet.drones) > 1 and fleet.mission.start != "operator":
+        derived["link"]["expect_neighbours"] = True
     sections = set(VehicleSettings.model_fields)
     given = (
         part.model_dump(mode="json", include=sections, exclude_unset=True)

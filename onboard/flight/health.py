@@ -41,6 +41,8 @@ class Company(NamedTuple):
     id_taken: bool
     unheard: bool
     """The neighbours' reports show that they no longer hear this drone."""
+    isolated: bool = False
+    """It expects neighbours, and has never heard one."""
 
 
 class Health:
@@ -73,6 +75,7 @@ class Health:
             Trouble.TARGET_LOST: not has_target,
             Trouble.SWARM_LOST: 2 * company.impersonated > company.bodies
             or company.unheard
+            or company.isolated
             or (not company.bodies and (self._had_company or company.heard > 0)),
             Trouble.BLIND: company.heard > 0
             and not company.measured

@@ -105,6 +105,9 @@ class LinkSettings(Section):
     roster: tuple[SystemId, ...] = Field(
         (), description="The only drones to listen to; empty admits any"
     )
+    expect_neighbours: bool = Field(
+        False, description="It flies in a fleet, so hearing nobody at all means a dead radio"
+    )
 
     @model_validator(mode="after")
     def _one_medium(self) -> Self:

@@ -146,6 +146,7 @@ def vehicle_settings(
         "profile": scenario.radio.profile,
         "closed": scenario.radio.keys == "closed",
         "proven_target": True,
+        "expect_neighbours": scenario.drones > 1,
     }
     for name, section in sections.items():
         data[name] = data.get(name, {}) | section

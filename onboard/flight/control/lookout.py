@@ -86,6 +86,8 @@ class Lookout:
         self._frame = LocalFrame(settings.origin)
         self._hearsay = Hearsay(settings, dropped)
         self._was_heard = False
+        self._has_heard = False
+        self._first_look_s: float | None = None
         self.conditions: dict[int, Condition] = {}
         """The last that each identity has sent."""
 
@@ -103,7 +105,7 @@ class Lookout:
         )
         bodies = around.heard & (self._known.keys() | self._roster | self._hearsay.rejected)
         newcomers = frozenset(k for k, known in self._known.items() if known.newcomer)
-        company = self._company(around, bodies, newcomers)
+        company = self._company(time_s, around, bodies, newcomers)
 
         silent = {k: known.silence for k, known in sorted(self._known.items()) if known.silence}
         silent |= self._hearsay.silent
@@ -143,7 +145,7 @@ class Lookout:
                 if not _is_climbing_away(around.heartbeats.get(k))
             },
             failing=frozenset(k for k in bodies if self._is_failing(k)),
-            cut_off=alone or company.unheard,
+            cut_off=alone or company.unheard or company.isolated,
         )
         return traffic, company
 
@@ -225,7 +227,17 @@ class Lookout:
             if known.silence:
                 known.silence.adrift = self._is_failing(k)
 
-    def _company(self, around: Surroundings, bodies: IdSet, newcomers: IdSet) -> Company:
+    def _is_isolated(self, time_s: float, around: Surroundings) -> bool:
+        """Only the settings can tell a radio that never worked from a drone that flies alone."""
+        if self._first_look_s is None:
+            self._first_look_s = time_s
+        self._has_heard |= bool(around.heard)
+        overdue = time_s - self._first_look_s >= self._quiet_s
+        return self._settings.link.expect_neighbours and overdue and not self._has_heard
+
+    def _company(
+        self, time_s: float, around: Surroundings, bodies: IdSet, newcomers: IdSet
+    ) -> Company:
         """Newcomers have no say here, so that no number of them can stop this drone."""
         reports = [report for report in around.reports if report.sender not in newcomers]
         doubters = [report for report in reports if self._own_id not in report.trusted]
@@ -240,6 +252,7 @@ class Lookout:
             supporters=len(reports) - len(doubters),
             id_taken=around.id_taken,
             unheard=self._was_heard and len(reports) - hearers > _UNHEARD_SHARE * len(reports),
+            isolated=self._is_isolated(time_s, around),
         )
 
 

@@ -136,7 +136,9 @@ class Mission:
             events |= self._failsafe_events(vehicle, troubles)
         if orders.impulse is Event.ABORT:
             events.add(Event.ABORT)
-        elif orders.impulse or self._starts_by_itself(vehicle):
+        elif orders.impulse or (
+            self._starts_by_itself(vehicle) and not self._lacks_fleet(troubles)
+        ):
             launch = Event.ENGAGE if vehicle.airborne else Event.LAUNCH
             events.add(None if self.why_not_launch(vehicle, troubles) else launch)
         flown_s = 0.0 if self._began_s is None else time_s - self._began_s
@@ -147,6 +149,10 @@ class Mission:
         if Event.HOLD not in events:
             events.add(Event.CLEAR)
         return {event for event in events if event}
+
+    def _lacks_fleet(self, troubles: Trouble) -> bool:
+        """Only a start by itself waits for this: a command that arrives shows a working radio."""
+        return self._settings.link.expect_neighbours and Trouble.SWARM_LOST in troubles
 
     def _failsafe_events(self, vehicle: VehicleState, troubles: Trouble) -> set[Event | None]:
         events = {event for trouble, event in self._responses.items() if trouble in troubles}

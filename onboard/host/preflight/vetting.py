@@ -9,6 +9,8 @@ from onboard.settings import VehicleSettings
 
 
 def check_measurements(settings: VehicleSettings, facts: Facts) -> Iterator[Finding]:
+    if settings.link.expect_neighbours and not facts.outputs.heard:
+        yield "warn", "no neighbour is heard; to fly alone, set link.expect_neighbours: false"
     if settings.trust.defence == "none":
         yield "pass", "trust.defence is none: EVERY identity will be trusted"
     if not settings.sensing.sources:
