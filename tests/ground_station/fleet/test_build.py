@@ -60,6 +60,20 @@ def test_what_init_writes_builds_as_it_stands(drones, tmp_path):
     assert all(each["GF_MAX_VER_DIST"] > each["RTL_RETURN_ALT"] for each in parameters)
 
 
+@pytest.mark.parametrize(
+    ("text", "expects"),
+    [
+        ("drones: [1, 2]", True),
+        ("drones: [1]", False),
+        ("drones: [1, 2]\nmission: {start: operator}", False),
+        ("drones: [1, 2]\nlink: {expect_neighbours: false}", False),
+    ],
+)
+def test_a_drone_that_could_start_with_a_dead_radio_expects_neighbours(text, expects, tmp_path):
+    vehicle = load_vehicle(built(tmp_path, text) / "drone-1/vehicle.yaml")
+    assert vehicle.link.expect_neighbours == expects
+
+
 def test_the_options_of_init_reach_the_drones(tmp_path):
     options = ["--site=-33.9,18.4,20", "--country=no", "--positioning=rtk", "--interface=wlx0"]
     assert main(["fleet", "init", "fleet.yaml", *options]) == 0

@@ -43,6 +43,15 @@ def test_a_fit_drone_with_the_shipped_px4_parameters_passes():
     assert problems({"sensing": {}, "trust": {"defence": "none"}}) == []
 
 
+@pytest.mark.parametrize(("expects", "heard"), [(True, False), (True, True), (False, False)])
+def test_hearing_nobody_is_a_warning_only_for_a_drone_that_expects_neighbours(expects, heard):
+    settings = settings_for(**FIT | {"link": FIT["link"] | {"expect_neighbours": expects}})
+    outputs = OUT if heard else Fleet(1, height_m=0).run(2).first.out
+    results = run_checks(settings, FACTS._replace(outputs=outputs))
+    warned = any("no neighbour is heard" in ": ".join(result) for result in results)
+    assert warned == (expects and not heard)
+
+
 def test_px4_1_18_passes_with_its_new_name_for_the_stick_override():
     newer = parameters(COM_RC_OVERRIDE=None, MAN_OVERRIDE_SPD=1.0) | px4(version=(1, 18, 0))
     assert problems(**newer, listed_parameters=SHIPPED) == []

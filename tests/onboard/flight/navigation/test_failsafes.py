@@ -31,6 +31,19 @@ def test_a_whole_flight_takes_off_flocks_and_lands():
     assert (fleet.first.out.state, fleet.first.out.cause) == (State.ENDED, Event.DISARMED)
 
 
+def test_a_drone_that_expects_neighbours_starts_by_itself_only_once_it_hears_one():
+    fleet = Fleet(2, height_m=0, link={"expect_neighbours": True}, **AUTO)
+    fleet.hears = lambda *_: False
+    for drone in fleet.drones:
+        drone.cleared = False
+    fleet.run(2)
+    for drone in fleet.drones:
+        drone.cleared = True
+    assert fleet.run(3).first.requests == []
+    fleet.hears = lambda *_: True
+    assert Request.ARM in fleet.run(5).first.requests
+
+
 def test_by_default_nothing_is_asked_of_the_vehicle_until_the_pilot_selects_offboard():
     fleet = Fleet(mission={"takeoff": True}).run(5)
     assert (fleet.first.out.state, fleet.first.requests) == (State.WAITING, [])
