@@ -227,13 +227,12 @@ class Lookout:
             if known.silence:
                 known.silence.adrift = self._is_failing(k)
 
-    def _is_isolated(self, time_s: float, around: Surroundings) -> bool:
+    def _contact_is_due(self, time_s: float) -> bool:
         """Only the settings can tell a radio that never worked from a drone that flies alone."""
         if self._first_look_s is None:
             self._first_look_s = time_s
-        self._has_heard |= bool(around.heard)
-        overdue = time_s - self._first_look_s >= self._quiet_s
-        return self._settings.link.expect_neighbours and overdue and not self._has_heard
+        listened_s = time_s - self._first_look_s
+        return self._settings.link.expect_neighbours and listened_s >= self._quiet_s
 
     def _company(
         self, time_s: float, around: Surroundings, bodies: IdSet, newcomers: IdSet
@@ -243,6 +242,9 @@ class Lookout:
         doubters = [report for report in reports if self._own_id not in report.trusted]
         hearers = sum(self._own_id in report.heard for report in reports)
         self._was_heard |= hearers > 0
+        self._has_heard |= bool(around.heard)
+        contact_is_due = self._contact_is_due(time_s)
+        most_miss_it = len(reports) - hearers > _UNHEARD_SHARE * len(reports)
         return Company(
             heard=len(around.heard),
             bodies=len(bodies),
@@ -251,8 +253,8 @@ class Lookout:
             accusers=sum(report.accuses(self._own_id) for report in doubters),
             supporters=len(reports) - len(doubters),
             id_taken=around.id_taken,
-            unheard=self._was_heard and len(reports) - hearers > _UNHEARD_SHARE * len(reports),
-            isolated=self._is_isolated(time_s, around),
+            unheard=most_miss_it and (self._was_heard or contact_is_due),
+            isolated=contact_is_due and not self._has_heard,
         )
 
 

@@ -61,10 +61,11 @@ def test_a_drone_that_is_cut_off_drops_a_layer_holds_and_later_rejoins(sending, 
     assert [-drone.position[2] for drone in fleet.drones] == pytest.approx([15] * 3, abs=0.5)
 
 
-def test_a_drone_whose_radio_never_worked_does_not_fly_through_the_flock():
+@pytest.mark.parametrize("hearing", [True, False], ids=["radio", "transmitter"])
+def test_a_drone_whose_radio_never_worked_does_not_fly_through_the_flock(hearing):
     fleet = Fleet(3, **IN_FILE, link={"expect_neighbours": True})
     hindmost = fleet.first
-    cut(fleet, hindmost)
+    cut(fleet, hindmost, hearing=hearing)
     assert closest_m(fleet.engage(), 8) > 2
     assert (hindmost.out.state, hindmost.out.troubles) == (State.HOLDING, Trouble.SWARM_LOST)
 
