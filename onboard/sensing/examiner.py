@@ -47,6 +47,8 @@ class Findings(NamedTuple):
     levels: NDArray[np.int8]
     signals: list[bytes]
     """Records for the neighbours."""
+    awaited: IdSet
+    """On the air since before takeoff, and so far neither vetted nor doubted."""
 
 
 class Examiner:
@@ -119,7 +121,10 @@ class Examiner:
         if self._bounds_newcomers:
             self._newcomers = trusted - self.founders.ids
         newcomers = self._newcomers | (self._latecomers.accusers & trusted if came_late else NOBODY)
-        return Findings(scores, trusted, newcomers, verdicts.levels, signals)
+        undoubted = compress(now.ids, (verdicts.levels >= 0).tolist())
+        unvetted = self.founders.early - self.founders.ids - trusted
+        awaited = unvetted.intersection(undoubted) if self._bounds_newcomers else NOBODY
+        return Findings(scores, trusted, newcomers, verdicts.levels, signals, awaited)
 
     def _consult_crowd(
         self, now: Round, heard_ids: IdSet, heard: Heard

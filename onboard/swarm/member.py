@@ -155,6 +155,7 @@ class Member:
                 for k, (at_s, offset_s) in self._clock_offsets_s.items()
                 if at_s > oldest_s
             },
+            survey.awaited,
         )
 
     def _restore(self, unix_s: float) -> None:

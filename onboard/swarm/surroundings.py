@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from onboard.base.geo import Motion
-from onboard.link.idset import IdSet
+from onboard.link.idset import NOBODY, IdSet
 from onboard.link.records.commands import Command
 from onboard.link.telemetry import Heartbeat
 from onboard.link.track import Track
@@ -42,3 +42,5 @@ class Surroundings(NamedTuple):
     """The kinds that the vetting half does not read itself. Their senders may be untrusted."""
     clock_offsets_s: Mapping[int, float] = {}
     """Each proven neighbour's Unix clock less ours, as it claims."""
+    awaited: IdSet = NOBODY
+    """On the air since before takeoff, and so far neither vetted nor doubted."""

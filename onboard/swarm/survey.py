@@ -8,7 +8,7 @@ from onboard.base.geo import Motion
 from onboard.base.schema import SYSTEM_IDS
 from onboard.link.cadence import Every
 from onboard.link.extension import Kind
-from onboard.link.idset import IdSet
+from onboard.link.idset import NOBODY, IdSet
 from onboard.link.records.evidence import MAX_DOUBTS, encode_evidence
 from onboard.sensing.examiner import Examiner, Round
 from onboard.sensing.measurement import Measurement
@@ -46,6 +46,8 @@ class Survey(NamedTuple):
     misplaced: IdSet
     records: Sequence[bytes]
     """For the neighbours, in this round's datagram."""
+    awaited: IdSet = NOBODY
+    """On the air since before takeoff, and so far neither vetted nor doubted."""
 
 
 class Surveyor:
@@ -113,6 +115,7 @@ class Surveyor:
             examiner.scoring.shared_radio,
             examiner.scoring.misplaced,
             found.signals + self._evidence_records(time_s),
+            found.awaited,
         )
 
     def _others_flying(self) -> bool:

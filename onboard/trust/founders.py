@@ -21,6 +21,8 @@ _FIRST_COMPANY_S = 1.5
 class Founders:
     def __init__(self) -> None:
         self.ids: Ids = frozenset()
+        self.early: Ids = frozenset()
+        """Those that were on the air soon enough to be founders, whether vetted or not."""
         self.came_late = False
         """The flock was already flying when this drone first heard it."""
         self._first_heard_s: dict[int, float] = {}
@@ -40,6 +42,7 @@ class Founders:
 
     def remove(self, identity: int) -> None:
         self.ids -= {identity}
+        self.early -= {identity}
         self._first_heard_s.pop(identity, None)
 
     def update(
@@ -60,10 +63,11 @@ class Founders:
             self.came_late = others_flying
         if self._under_way_s is None:
             # On the ground the list follows the verdicts, so ids cannot be collected one by one.
-            self.ids = trusted
+            self.ids, self.early = trusted, heard
         elif self._company_s is not None:
             last_s = max(self._under_way_s - _HEARD_BEFORE_S, self._company_s + _FIRST_COMPANY_S)
-            self.ids |= {k for k in trusted if self._first_heard_s[k] <= last_s}
+            self.early = frozenset(k for k, at_s in self._first_heard_s.items() if at_s <= last_s)
+            self.ids |= trusted & self.early
             self._is_closed = time_s > last_s + _VETTED_WITHIN_S
 
 

@@ -124,13 +124,15 @@ class Lookout:
         rivals = {_RIVAL_KEY + k for k in bodies}
         # A blind drone that dodges an earlier casualty must not swerve into those beside it.
         beside = {k: place for k, place in places.items() if place and dodged and k not in dodged}
+        # Vetting can be slow on a poor link. Until then these are dodged as newcomers are.
+        awaited = around.awaited - bodies - silent.keys()
         claims = Claims(
             _claimed_motions(time_s, own, tracks, around) | _abreast(own, beside),
             trusted=trusted | {_TARGET_KEY},
-            bodies=bodies | dodged.keys() | beside.keys() | rivals | {_TARGET_KEY},
+            bodies=bodies | awaited | dodged.keys() | beside.keys() | rivals | {_TARGET_KEY},
             rejected=speaking - around.trusted,
-            unyielding=(speaking - trusted) | passive | rivals | beside.keys(),
-            newcomers=newcomers | {_RIVAL_KEY + k for k in newcomers},
+            unyielding=(speaking - trusted) | awaited | passive | rivals | beside.keys(),
+            newcomers=newcomers | awaited | {_RIVAL_KEY + k for k in newcomers},
             newcomers_push=not newcomers.isdisjoint(trusted | dodged.keys()),
         )
         traffic = Traffic(

@@ -170,3 +170,13 @@ def test_a_flock_that_cannot_keep_up_has_lost_its_target(monkeypatch):
 def test_the_whole_link_may_drop_while_single_drones_fail(seed, flight, faults):
     scenario = load_scenario("sybil", ["attack.spawners=0", *flight, f"faults={faults}"])
     assert simulate(scenario, seed)["honest_gap_m"] > 2
+
+
+def test_drones_that_take_off_before_they_have_vetted_each_other_keep_apart():
+    poor_link = ["observations.model=rssi", "radio={profile: low_rate, loss: 0.3}"]
+    attack = ["attack={start_s: 5, spawners: 1, power: {db: 4}}"]
+    summary = simulate(
+        load_scenario("sybil", ["drones=6", "duration_s=14", *poor_link, *attack]), 1
+    )
+    assert summary["wrongly_rejected"] > 0.1
+    assert summary["honest_gap_m"] > 2
