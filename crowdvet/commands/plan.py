@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
         plan = make_plan(fleet, pool)
     figures, found = asdict(plan), list(problems(fleet, plan))
     positions_hz = 1 / max(PROFILES[fleet.profile].position_s, 1 / fleet.rate_hz)
-    warnings = thin_evidence(fleet.drones, positions_hz * (1 - fleet.loss))
+    warnings = thin_evidence(fleet.drones, positions_hz, fleet.loss)
     if args.json:
         verdict = {"feasible": not found, "problems": found, "warnings": warnings}
         print(json.dumps(fleet.model_dump() | figures | verdict, indent=2))

@@ -2,22 +2,24 @@
 
 SMALLEST_FLEET = 6
 LOWEST_PACKETS_PER_S = 5.0
-"""Of each neighbour, as received."""
+"""Of each neighbour, counting only the usable ones."""
 LONGEST_GAP_S = 2.5
 """After a longer silence, one receiver's scorers start afresh on that sender."""
 
 
-def thin_evidence(drones: int, packets_per_s: float) -> list[str]:
+def thin_evidence(drones: int, sent_per_s: float, loss: float = 0.0) -> list[str]:
     """A warning for each way in which a fleet falls short of these."""
+    # A packet is usable if this drone and a witness both hear it, and the witness's record arrives.
+    usable_per_s = sent_per_s * (1 - loss) ** 3
     warnings = []
     if drones < SMALLEST_FLEET:
         warnings.append(
             f"with {drones} drones, RSSI may miss a ghost that varies its power: "
             f"fly at least {SMALLEST_FLEET}, or measure CSI or range"
         )
-    if packets_per_s < LOWEST_PACKETS_PER_S:
+    if usable_per_s < LOWEST_PACKETS_PER_S:
         warnings.append(
-            f"at {packets_per_s:.1f} packets a second from each neighbour, RSSI is too thin to vet "
-            f"by: it needs at least {LOWEST_PACKETS_PER_S:g}"
+            f"at {usable_per_s:.1f} usable packets a second from each neighbour, RSSI is too thin "
+            f"to vet by: it needs at least {LOWEST_PACKETS_PER_S:g}"
         )
     return warnings

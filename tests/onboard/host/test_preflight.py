@@ -52,6 +52,17 @@ def test_hearing_nobody_is_a_warning_only_for_a_drone_that_expects_neighbours(ex
     assert warned == (expects and not heard)
 
 
+@pytest.mark.parametrize(
+    ("drones", "profile", "warnings"),
+    [(6, "full", []), (5, "full", ["at least 6"]), (6, "low_rate", ["at least 5"])],
+)
+def test_a_small_or_slow_fleet_that_vets_by_rssi_is_warned(drones, profile, warnings):
+    link = FIT["link"] | {"roster": list(range(1, drones + 1)), "profile": profile}
+    results = run_checks(settings_for(link=link, sensing={"sources": ["monitor://mon0"]}), FACTS)
+    said = " ".join(": ".join(result) for result in results if "measurements" in result)
+    assert [each for each in ("at least 6", "at least 5") if each in said] == warnings
+
+
 def test_px4_1_18_passes_with_its_new_name_for_the_stick_override():
     newer = parameters(COM_RC_OVERRIDE=None, MAN_OVERRIDE_SPD=1.0) | px4(version=(1, 18, 0))
     assert problems(**newer, listed_parameters=SHIPPED) == []

@@ -175,3 +175,13 @@ def test_a_hopeless_plan_names_each_thing_to_change(capsys):
     assert "at least 6 drones" in liars
     assert "--speed-mps above 6" in target
     assert "--profile low_rate" in link
+    assert ["fly at least 6" in warning for warning in report["warnings"]] == [True]
+
+
+@pytest.mark.parametrize(("loss", "warned"), [(0.3, False), (0.5, True)])
+def test_a_plan_warns_when_loss_leaves_too_few_packets_for_rssi(
+    loss, warned, small_plan, monkeypatch, capsys
+):
+    monkeypatch.setattr("crowdvet.commands.plan.make_plan", lambda *_: small_plan[1])
+    assert main(["plan", "--drones", "6", "--loss", str(loss)]) == 0
+    assert ("RSSI is too thin" in capsys.readouterr().out) == warned
