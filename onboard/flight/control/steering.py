@@ -25,6 +25,8 @@ from onboard.settings.mission import FenceSettings
 
 # A hold is anchored this far ahead, about where the vehicle will have stopped.
 _STOPPING_S = 0.8
+# Without setpoints PX4 flies on by the last one, and then brakes: this many seconds of it in all.
+_PX4_STOPPING_S = 1.2
 _HOLD_GAIN_PER_S = 0.6
 # About how long a flock takes to follow a corner in the target's path.
 _TURNING_S = 1.5
@@ -132,7 +134,7 @@ class Steering:
         leaving = failing or traffic.cut_off
         goal = course.goal if course.state is State.FLOCKING and not self.law.fault else None
         if goal is None:
-            anchor = self._hold(own, course)
+            anchor = self._hold(own, course, cut_off=traffic.cut_off)
             wanted = moved(ZERO, moved(anchor, own.position_ned_m, -1), _HOLD_GAIN_PER_S)
             turn, level_m = ZERO, anchor[2]
         else:
@@ -206,11 +208,16 @@ class Steering:
         self._followed = moved(self._followed, turn, self._round_s / _TURNING_S)
         return turn
 
-    def _hold(self, own: Motion, course: Course) -> Vector:
+    def _hold(self, own: Motion, course: Course, *, cut_off: bool) -> Vector:
         """The point to hold."""
         self._followed = ZERO
         if self._anchor is None:
             stop = moved(own.position_ned_m, own.velocity_ned_mps, _STOPPING_S)
+            if cut_off:
+                # The neighbours may be blind too, and the process of one may die just now. The
+                # formation keeps its shape if this drone stops as PX4 would stop that one.
+                ahead = moved(own.position_ned_m, self._previous, _PX4_STOPPING_S)
+                stop = (*ahead[:2], stop[2])
             if self._return_down_m is not None:
                 stop = (*stop[:2], self._return_down_m)
             self._anchor = inside(course.fence, stop, zones=course.zones)

@@ -164,8 +164,17 @@ def test_a_flock_that_cannot_keep_up_has_lost_its_target(monkeypatch):
             "[{kind: radio, at_s: 4.91, drones: [1]}, {kind: radio, at_s: 6.67, drones: [7]},"
             " {kind: radio, at_s: 5.9, for_s: 5}]",
         ),
+        (
+            0,
+            ["drones=7", "target={path: zigzag, speed_mps: 2.8, heading_deg: 64}", "duration_s=8"],
+            "[{kind: radio, at_s: 2.45}, {kind: process, at_s: 4.6, drones: [1, 3, 5]}]",
+        ),
     ],
-    ids=["a blind drone dodges an earlier casualty", "one stays silent when the link returns"],
+    ids=[
+        "a blind drone dodges an earlier casualty",
+        "one stays silent when the link returns",
+        "processes die in a turn, just as the blind flock stops",
+    ],
 )
 def test_the_whole_link_may_drop_while_single_drones_fail(seed, flight, faults):
     scenario = load_scenario("sybil", ["attack.spawners=0", *flight, f"faults={faults}"])
