@@ -8,7 +8,7 @@ from onboard.link import frames
 from onboard.link.extension import Kind
 from onboard.link.idset import NOBODY
 from onboard.link.records import gossip
-from onboard.link.records.status import State, decode_status
+from onboard.link.records.status import State, Trouble, decode_status
 from sitl.realtime.processes import drain, free_ports, loopback_socket
 from sitl.world.radio import Delivery
 from sitl.world.true_target import records_in
@@ -44,7 +44,9 @@ class Hub:
                 self.verdicts[sender - 1] = gossip.decode_report(body).trusted
             elif kind == Kind.STATUS:
                 status = decode_status(body)
-                self.states[sender - 1], self.ready[sender - 1] = status.state, not status.troubles
+                self.states[sender - 1] = status.state
+                # A `late` drone takes off without hearing anyone.
+                self.ready[sender - 1] = not status.troubles & ~Trouble.SWARM_LOST
         return list(sent.values()), from_station
 
     def deliver(self, delivery: Delivery, from_ground: Sequence[Sequence[bytes]]) -> None:

@@ -78,6 +78,11 @@ class _Pilots(Children):
             elif not is_dead and drone not in self._running:
                 self._launch(drone)
 
+    def crash(self, states: Sequence[State]) -> str | None:
+        """`fly` also exits with 1 after a failsafe, which is an outcome of the scenario."""
+        left_to_px4 = (State.RELEASED, State.ENDED)
+        return self.failure([each for k, each in self._running.items() if states[k] in left_to_px4])
+
 
 def fly_live(
     scenario: Scenario,
@@ -196,7 +201,7 @@ class _Run(NamedTuple):
         began_s, time_s, pace = time.monotonic(), _BEFORE_START_S, _Pace()
         while time_s <= self.world.scenario.duration_s and not self.pilots.all_ended():
             self.interrupts.raise_if_received()
-            if failure := self.fleet.failure() or self.pilots.failure():
+            if failure := self.fleet.failure() or self.pilots.crash(self.hub.states):
                 raise RunError(failure)
             waited_s = time.monotonic() - began_s
             time_s = self._tick(waited_s)

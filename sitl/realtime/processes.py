@@ -7,7 +7,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
 
 from sitl.realtime import tether
@@ -44,10 +44,10 @@ class Children:
         process.wait()
         del self._logs[process]
 
-    def failure(self) -> str | None:
+    def failure(self, excused: Container[subprocess.Popen[bytes]] = ()) -> str | None:
         """The last words of the first child that has ended badly."""
         for process, log in self._logs.items():
-            if process.poll():
+            if process.poll() and process not in excused:
                 return f"{log.stem} ended with status {process.returncode}:\n{tail(log)}"
         return None
 

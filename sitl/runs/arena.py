@@ -62,7 +62,7 @@ class Arena:
         transmissions = self.attack.transmit(truth, sent, from_target[-1] if from_target else b"")
         self._radio.transmit(truth, self.links, transmissions)
         delivery = self._radio.arrivals(truth.time_s)
-        self._beacon.deliver(from_target, self.cast.hears(truth.time_s).tolist(), delivery)
+        self._beacon.deliver(from_target, self.cast.hears_ground(truth.time_s).tolist(), delivery)
         if self._recorder:
             self._recorder.hear(truth.unix_s, delivery.ground)
         if 0 <= truth.time_s <= self.scenario.duration_s:
@@ -76,7 +76,7 @@ class Arena:
         """What each drone hears of the ground station's datagrams."""
         shape = (self.scenario.drones, len(datagrams))
         arrives = self._uplink_rng.random(shape) >= self.scenario.radio.loss
-        arrives &= self.cast.hears(truth.time_s)[:, None]
+        arrives &= self.cast.hears_ground(truth.time_s)[:, None]
         if self._recorder:
             self._recorder.hear(truth.unix_s, datagrams)
         return [list(compress(datagrams, row)) for row in arrives.tolist()]

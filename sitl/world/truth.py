@@ -68,7 +68,11 @@ class Cast:
         return ~self.faults.active(time_s, "radio", "mute", "process", "late")
 
     def hears(self, time_s: float) -> NDArray[np.bool_]:
-        # In a live run, a late drone must hear the order to take off.
+        """From the other drones."""
+        return ~self.faults.active(time_s, "radio", "deaf", "process", "late")
+
+    def hears_ground(self, time_s: float) -> NDArray[np.bool_]:
+        """In a live run, a late drone must hear the order to take off."""
         waiting = self.faults.active(time_s, "late") & (time_s >= 0)
         return ~self.faults.active(time_s, "radio", "deaf", "process") & ~waiting
 

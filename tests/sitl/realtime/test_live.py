@@ -113,12 +113,17 @@ def test_a_fleet_that_gives_no_true_state_is_refused_at_the_start(monkeypatch):
 
 
 @pytest.mark.parametrize("autopilot", ["standin", px4_case("px4")])
-def test_a_killed_process_and_a_lost_fix_are_survived(autopilot, tmp_path, capsys):
-    faults = "[{kind: process, at_s: 1, drones: [1]}, {kind: gnss, at_s: 2, drones: [2]}]"
-    options = [*SMALL, "--set=attack.spawners=0", "--set=duration_s=9", f"--set=faults={faults}"]
-    assert (
-        main(["sim", "px4", "--autopilot", autopilot, *options, "--json", f"--out={tmp_path}"]) == 0
+def test_a_killed_process_a_lost_fix_and_a_late_drone_are_survived(autopilot, tmp_path, capsys):
+    faults = (
+        "[{kind: process, at_s: 1, drones: [1]}, {kind: gnss, at_s: 0.5, drones: [2]},"
+        " {kind: late, at_s: 1, drones: [3]}]"
     )
+    keys = ["drones=4", "attack.spawners=0", "duration_s=17", f"faults={faults}"]
+    options = [*SMALL, *(f"--set={key}" for key in keys), "--json", f"--out={tmp_path}"]
+    assert main(["sim", "px4", "--autopilot", autopilot, *options]) == 0
     assert json.loads(capsys.readouterr().out)["honest_gap_m"] > 1.5
-    assert "ended" not in (tmp_path / "logs" / "drone-1.log").read_text()
-    assert "released (failsafe)" in (tmp_path / "logs" / "drone-2.log").read_text()
+    killed, lost, late = ((tmp_path / f"logs/drone-{k}.log").read_text() for k in (1, 2, 3))
+    assert "ended" not in killed
+    assert "released (failsafe)" in lost
+    assert "the flight was left to PX4" in lost
+    assert "flocking" in late
