@@ -19,8 +19,8 @@ from sitl.studies.traffic import fleet_traffic, forgeries
 from sitl.world.credentials import Credentials
 
 _SIZES = (16, 64, 250)
-# Long enough for the scorers' windows to fill and for probation to end.
-_WARM_UP_ROUNDS = 200
+# Long enough for the largest fleet to be vetted.
+_WARM_UP_ROUNDS = 320
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -21,3 +21,8 @@ def test_forgeries_in_the_benchmark_cost_checks_and_no_trust(capsys):
     assert main(["bench", "--rounds", "5", "--forged", "200", "--json"]) == 0
     figures = json.loads(capsys.readouterr().out)
     assert (figures["trusted"], figures["forgeries_refused"]) == (15, 50)
+
+
+def test_the_largest_fleet_gets_vetted_before_it_is_timed(capsys):
+    assert main(["bench", "--identities", "250", "--rounds", "1", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["trusted"] > 240

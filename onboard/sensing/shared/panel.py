@@ -16,7 +16,7 @@ _MOST_VETTED, _MOST_UNVETTED = 16, 32
 _FIRST_VETTED, _FOUNDING_BLOCKS = 3, 6
 _SHARING_LAPSES_BLOCKS = 8
 # In a larger crowd, too few packets are read and shared for strangers' word to be of any use.
-_MOST_STRANGERS = 64
+MOST_STRANGERS = 64
 
 
 class Roll(NamedTuple):
@@ -66,5 +66,5 @@ class Panel:
             self._vetted_since = block if self._vetted_since is None else self._vetted_since
             self.is_founded |= block >= self._vetted_since + _FOUNDING_BLOCKS
         self.is_vetted = self.is_founded and bool(vetted)
-        strangers = sharers[:_MOST_UNVETTED] if len(roll.heard) <= _MOST_STRANGERS else []
+        strangers = sharers[:_MOST_UNVETTED] if len(roll.heard) <= MOST_STRANGERS else []
         self.witnesses = vetted[:_MOST_VETTED] if self.is_vetted else strangers

@@ -16,7 +16,7 @@ from onboard.sensing.shared.comparison import LIAR_SHARE, compare
 from onboard.sensing.shared.credit import credit_among_strangers, credit_among_vetted
 from onboard.sensing.shared.ledger import Comparison, Ids, Ledger, Mask
 from onboard.sensing.shared.logbook import OWN, PACKETS_PER_BLOCK, Logbook, Packet
-from onboard.sensing.shared.panel import Panel, Roll
+from onboard.sensing.shared.panel import MOST_STRANGERS, Panel, Roll
 from onboard.sensing.shared.patterns import WINDOW_BLOCKS, Patterns
 from onboard.sensing.shared.steadiness import Steadiness
 from onboard.sensing.shared.verdict import Docket, Judge
@@ -186,6 +186,10 @@ class SharedScorer:
         self._ledger.enter(time_s, self._block_s, pairs, found, may_part)
 
         is_erratic, is_wild = self._steadiness.assess(time_s, ids, window, has_history, is_vetted)
+        if is_early.sum() > MOST_STRANGERS:
+            # So few packets of each are shared that half of an honest fleet seems erratic. They
+            # wait, but it must not count against them, or the fleet would never get vetted.
+            is_wild &= ~is_early
         has_left = self._last_s[ids] <= time_s - self._block_s
         is_measured = has_history & ~has_left
         return Docket(
