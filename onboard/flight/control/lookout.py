@@ -1,5 +1,6 @@
 """Says what this drone must keep clear of, and what company it has."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from onboard.flight.health import Company
 from onboard.flight.spacing import layer_m
 from onboard.flight.vehicle import Mode
 from onboard.link.extension import Kind
-from onboard.link.idset import IdSet
+from onboard.link.idset import NOBODY, IdSet
 from onboard.link.records.condition import Condition, Quality, decode_condition
 from onboard.link.records.hazards import Hazards, LastHeard
 from onboard.link.telemetry import Heartbeat, MalformedError
@@ -85,6 +86,8 @@ class Lookout:
         self._known: dict[int, _Acquaintance] = {}
         self._frame = LocalFrame(settings.origin)
         self._hearsay = Hearsay(settings, dropped)
+        self._awaited: IdSet = NOBODY
+        """Those that had yet to be vetted when this drone was already flocking."""
         self._was_heard = False
         self._has_heard = False
         self._first_look_s: float | None = None
@@ -96,7 +99,7 @@ class Lookout:
     ) -> tuple[Traffic, Company]:
         """`goal` is None unless the flock is following it."""
         self._read_conditions(around)
-        self._update_acquaintances(time_s, own, around)
+        self._update_acquaintances(time_s, own, around, flocking=goal is not None)
         self._hearsay.update(
             time_s,
             around.records.get(Kind.HAZARDS, ()),
@@ -205,12 +208,16 @@ class Lookout:
         return identity in self.conditions and self.conditions[identity].quality != Quality.GOOD
 
     def _update_acquaintances(
-        self, time_s: float, own: Motion | None, around: Surroundings
+        self, time_s: float, own: Motion | None, around: Surroundings, *, flocking: bool
     ) -> None:
+        self._awaited |= around.awaited if flocking else NOBODY
         for k in around.trusted & around.tracks.keys():
             known = self._known.setdefault(k, _Acquaintance(around.tracks[k]))
             known.trusted_rounds += time_s - around.tracks[k].heard_s < self._quiet_s
             known.newcomer = k in around.newcomers
+            if k in self._awaited and not known.newcomer:
+                # It took off with the fleet, so this is slow vetting and no passing slip.
+                known.trusted_rounds = max(known.trusted_rounds, math.ceil(self._proven_rounds))
         for k, known in list(self._known.items()):
             known.track = around.tracks.get(k, known.track)
             silent_s = time_s - known.track.heard_s

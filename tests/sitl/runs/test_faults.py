@@ -189,3 +189,8 @@ def test_drones_that_take_off_before_they_have_vetted_each_other_keep_apart():
     )
     assert summary["wrongly_rejected"] > 0.1
     assert summary["honest_gap_m"] > 2
+
+
+def test_a_drone_that_dies_just_after_it_was_vetted_is_remembered():
+    scenario = load_scenario("sybil", [*gauntlet.draw(9077), "duration_s=7"])
+    assert simulate(scenario, 9077)["honest_gap_m"] > 2
