@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from crowdvet.scenarios import run_scenario
     from crowdvet.vetting import OwnState, Vetting
+    from onboard.control.controller import Body, Controller, View
     from onboard.errors import InputError, RunError
-    from onboard.flight.control.controller import Body, Controller, View
     from onboard.graph import (
         ResilientGraph,
         Robustness,
@@ -113,9 +113,9 @@ _MODULES = {
     "Vetting": "crowdvet.vetting",
     "InputError": "onboard.errors",
     "RunError": "onboard.errors",
-    "Body": "onboard.flight.control.controller",
-    "Controller": "onboard.flight.control.controller",
-    "View": "onboard.flight.control.controller",
+    "Body": "onboard.control.controller",
+    "Controller": "onboard.control.controller",
+    "View": "onboard.control.controller",
     "Findings": "onboard.host.findings",
     "Neighbour": "onboard.host.findings",
     "Place": "onboard.host.findings",

@@ -8,13 +8,13 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from onboard.base.geo import LocalFrame, Motion, Vector
-from onboard.flight.navigation.machine import Event
-from onboard.flight.pilot import Decision, Pilot
 from onboard.flight.position import OwnPosition
 from onboard.flight.situation import Situation
 from onboard.flight.vehicle import Request, VehicleState
+from onboard.guidance import Decision, Guidance
 from onboard.link.records.alert import Alert
 from onboard.link.records.status import State, Status, Trouble, encode_status
+from onboard.mission.machine import Event
 from onboard.sensing.measurement import Measurement
 from onboard.settings import VehicleSettings
 from onboard.swarm.member import Member
@@ -84,7 +84,7 @@ class Agent:
         self._frame = LocalFrame(settings.origin)
         self._position = OwnPosition(settings)
         self._member = Member(settings, keys, last_run_unix_s, memory or Memory(), self.dropped)
-        self.pilot = Pilot(settings, self.dropped)
+        self.guidance = Guidance(settings, self.dropped)
         self._flies = flies
         self._under_way = False
         self._grounded_s: float | None = None
@@ -113,7 +113,7 @@ class Agent:
 
     def step(self, inputs: Inputs) -> Outputs:
         time_s, unix_s, vehicle = inputs.time_s, inputs.unix_s, inputs.vehicle
-        member, navigator = self._member, self.pilot.navigator
+        member, navigator = self._member, self.guidance.navigator
         own = self._position.motion(time_s, vehicle)
         around = member.vet(
             time_s,
@@ -126,7 +126,7 @@ class Agent:
         )
         now = Situation(time_s, unix_s, vehicle, own, around, inputs.cleared, inputs.stop)
         if self._flies:
-            decision, state = self.pilot.fly(now), navigator.state
+            decision, state = self.guidance.fly(now), navigator.state
             landed = state is State.WAITING or vehicle.airborne is False
             self._under_way = state is State.FLOCKING or (self._under_way and not landed)
         else:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from onboard.flight.navigation.machine import Event
 from onboard.link.records.status import State
+from onboard.mission.machine import Event
 from tests import key_tables
 
 ROOT = Path(__file__).parents[1]

@@ -7,12 +7,12 @@ from contextlib import closing
 from pathlib import Path
 
 from onboard.errors import RunError
-from onboard.flight.navigation.machine import Event
 from onboard.host.installation import read_installation
 from onboard.host.interrupts import stop_on_signal
 from onboard.host.journal import Journal, background_logging, in_words
 from onboard.host.runtime import Job, Runtime
 from onboard.link.records.status import State
+from onboard.mission.machine import Event
 
 # A takeover is the pilot's right. These are ours to answer for.
 _FAILURES = {
@@ -63,7 +63,7 @@ def _fly(runtime: Runtime, journal: Journal, stop: threading.Event, *, patient: 
     while True:
         inputs, outputs = runtime.run_round(stop=stop.is_set())
         journal.note_round(inputs.time_s, outputs, runtime.lateness_s)
-        journal.note_controller(runtime.agent.pilot.controller_fault)
+        journal.note_controller(runtime.agent.guidance.controller_fault)
         if outputs.cause in _FAILURES:
             failure = outputs.cause
         if outputs.state is State.ENDED:

@@ -36,7 +36,7 @@ from ground_station.fleet.wheel import own_wheel
 from ground_station.live.settings import FILE_NAME as STATION_FILE
 from onboard.base.schema import validate
 from onboard.errors import InputError
-from onboard.flight.navigation.plans import fitted
+from onboard.mission.plans import fitted
 from onboard.route.plan_file import read_plan
 from onboard.settings import VehicleSettings, yaml_file
 

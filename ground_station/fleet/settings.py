@@ -10,11 +10,11 @@ from typing import Any
 from ground_station.fleet.file import STATION_HOST, DroneEntry, FleetFile
 from ground_station.fleet.folder import OWN_KEY_FILE, PARAMS_FILE
 from onboard.errors import InputError
-from onboard.flight.navigation.planner import room_m
 from onboard.flight.spacing import layer_m
 from onboard.host.keys import FILE_NAMES
 from onboard.host.px4_params import read_params
 from onboard.link.airtime import RECOMMENDED_BPS
+from onboard.mission.planner import room_m
 from onboard.settings import VehicleSettings
 from onboard.settings.flight import SPACING_FOR, FlockSettings
 

@@ -1,6 +1,6 @@
 """Reads the plan that a vehicle file names."""
 
-from onboard.flight.navigation.plans import fitted
+from onboard.mission.plans import fitted
 from onboard.route.plan_file import read_plan
 from onboard.settings import VehicleSettings
 

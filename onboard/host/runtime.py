@@ -8,8 +8,7 @@ from enum import Enum, auto
 from pathlib import Path
 
 from onboard.agent import Agent, Inputs, Outputs
-from onboard.flight.control.reynolds import closest_pair_m
-from onboard.flight.navigation.mission import STALL_S
+from onboard.control.reynolds import closest_pair_m
 from onboard.flight.vehicle import VehicleState
 from onboard.host import preflight, storage
 from onboard.host.announcer import Announcer
@@ -21,6 +20,7 @@ from onboard.host.installation import Installation
 from onboard.host.restart import RestartGuard
 from onboard.link.cadence import Every
 from onboard.link.records.status import State
+from onboard.mission.mission import STALL_S
 from onboard.sensing.measurement import Measurement
 
 # The sockets are emptied this often between rounds, so that a flood does not overflow them.
@@ -177,7 +177,7 @@ class Runtime:
             clock_spread_s=self._clock.spread_s,
             clock_correction_s=self._clock.correction_s,
             restart_objection=self._guard.objection,
-            differing=self.agent.pilot.navigator.agreement.differing,
+            differing=self.agent.guidance.navigator.agreement.differing,
             transmitting=self._job is not Job.CHECK,
-            return_heights_m=self.agent.pilot.return_heights_m,
+            return_heights_m=self.agent.guidance.return_heights_m,
         )

@@ -160,9 +160,9 @@ class Simulation:
         vehicle = autopilot.state(truth.time_s)
         datagrams += from_ground
         agent = self.agents[drone]
-        had_fault = agent.pilot.controller_fault
+        had_fault = agent.guidance.controller_fault
         output = agent.step(Inputs(truth.time_s, truth.unix_s, vehicle, datagrams, measurements))
-        if not had_fault and (fault := agent.pilot.controller_fault):
+        if not had_fault and (fault := agent.guidance.controller_fault):
             # A modelled drone has no log of its own.
             _log.warning(
                 "Drone %d's controller failed at %.2f s: %s", drone + 1, truth.time_s, fault

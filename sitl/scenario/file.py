@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from onboard.base.geo import Origin
 from onboard.errors import InputError
-from onboard.flight.navigation.plans import fitted
+from onboard.mission.plans import fitted
 from onboard.route.plan_file import read_plan
 from onboard.settings import FleetSettings, VehicleSettings, yaml_file
 from onboard.settings.mission import FenceSettings, PathSettings

@@ -6,13 +6,13 @@ from typing import Any
 
 from ground_station.commander import Commander, Flock, Instruction, Order
 from onboard.base.geo import LocalFrame, Motion
-from onboard.flight.navigation.orders import FLYING
 from onboard.link import frames
 from onboard.link.extension import Kind
 from onboard.link.idset import IdSet
 from onboard.link.records.commands import Verb, decode_ack
 from onboard.link.records.status import State
 from onboard.link.telemetry import MalformedError
+from onboard.mission.orders import FLYING
 from onboard.settings.link import DEFAULT_TYPE
 from sitl.scenario import Scenario
 from sitl.world.true_target import records_in

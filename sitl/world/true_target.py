@@ -4,15 +4,15 @@ import contextlib
 from collections.abc import Iterator, Sequence
 
 from onboard.base.geo import Motion
-from onboard.flight.navigation.logbook import LOGGED, MOVING, PAUSING, Logbook
-from onboard.flight.navigation.orders import FLYING
-from onboard.flight.navigation.planner import Planner
 from onboard.link import frames
 from onboard.link.extension import Kind, unpack_records
 from onboard.link.idset import NOBODY, IdSet
 from onboard.link.records.commands import Command, Verb, decode_command
 from onboard.link.records.status import State
 from onboard.link.telemetry import MalformedError
+from onboard.mission.logbook import LOGGED, MOVING, PAUSING, Logbook
+from onboard.mission.orders import FLYING
+from onboard.mission.planner import Planner
 from onboard.route.track import Phase
 from sitl.scenario import Scenario, vehicle_settings
 from sitl.world.truth import target_at

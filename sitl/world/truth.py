@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onboard.base.geo import Motion
-from onboard.flight.control.reynolds import closest_pair_m
-from onboard.flight.navigation.paths import on_path
+from onboard.control.reynolds import closest_pair_m
 from onboard.flight.spacing import widening
+from onboard.mission.paths import on_path
 from sitl.scenario import Scenario
 from sitl.world.faults import Faults
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from onboard.flight.control.reynolds import closest_pair_m
-from onboard.flight.control.steering import climb_bound_m, ghost_bound_m, push_bound_m
+from onboard.control.reynolds import closest_pair_m
+from onboard.control.steering import climb_bound_m, ghost_bound_m, push_bound_m
 from onboard.flight.spacing import MOST_WIDENING, layer_m, separation_needed_m, widening
 from onboard.host.preflight.facts import Facts, Finding
 from onboard.settings import VehicleSettings

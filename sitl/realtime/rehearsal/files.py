@@ -13,8 +13,8 @@ from ground_station.fleet.settings import merged
 from ground_station.live.settings import FILE_NAME as STATION_FILE
 from ground_station.live.settings import StationSettings, load_station
 from onboard.base.geo import Origin, Vector
+from onboard.control.reynolds import closest_pair_m
 from onboard.errors import InputError
-from onboard.flight.control.reynolds import closest_pair_m
 from onboard.host.installation import load_vehicle
 from onboard.host.px4_params import read_params
 from onboard.settings import VehicleSettings

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from onboard.errors import InputError, RunError
-from onboard.flight.navigation.plans import fitted
 from onboard.host.interrupts import deferred_interrupts
+from onboard.mission.plans import fitted
 from onboard.route.plan_file import read_plan
 from sitl.realtime.px4 import find_px4
 from sitl.realtime.rehearsal.field import Field

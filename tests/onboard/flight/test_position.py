@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from onboard.flight.control.reynolds import closest_pair_m
+from onboard.control.reynolds import closest_pair_m
 from onboard.flight.spacing import layer_m, widened, widening
 from onboard.link import frames
 from onboard.link.extension import Kind

@@ -7,7 +7,7 @@ import pytest
 from onboard.base.geo import ZERO, Motion, moved
 from onboard.errors import InputError
 from onboard.flight.limits import has_breached, limited
-from onboard.flight.navigation.plans import fitted
+from onboard.mission.plans import fitted
 from onboard.route.plan_file import parse_plan
 from onboard.route.track import Stop, Track
 from onboard.route.zones import Airspace, Zones

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from onboard.base.geo import moved
-from onboard.flight.control.separation import BODY
+from onboard.control.separation import BODY
 from onboard.flight.vehicle import Mode
 from onboard.link import extension, frames
 from onboard.link.records.commands import Verb

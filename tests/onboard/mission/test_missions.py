@@ -8,13 +8,13 @@ import pytest
 
 from ground_station.commander import Commander, Flock, Instruction
 from onboard.agent import Agent
-from onboard.flight.navigation.orders import FLYING
 from onboard.flight.vehicle import Mode, Request
 from onboard.link import frames
 from onboard.link.extension import Kind
 from onboard.link.records.commands import Command, Verb, decode_ack, encode_command
 from onboard.link.records.progress import WRAP, Progress, encode_progress
 from onboard.link.records.status import State
+from onboard.mission.orders import FLYING
 from onboard.route.plan_file import parse_plan
 from onboard.settings.link import DEFAULT_TYPE
 from sitl.world.true_target import records_in
@@ -76,7 +76,7 @@ class Field(Fleet):
         drone.autopilot.set_mode(Mode.HOLD)
 
     def target_of(self, drone):
-        orders = drone.agent.pilot.navigator._orders
+        orders = drone.agent.guidance.navigator._orders
         return orders.logbook.course.target(orders.clock.operator_s).position_ned_m
 
 
@@ -221,7 +221,7 @@ def test_a_restarted_drone_rejoins_at_the_right_point_and_learns_who_is_expelled
     field.fly(2).commander.close("no_answer")
     field.restart(last := field.drones[2])
     assert field.fly(12).target_of(last) == pytest.approx(field.target_of(field.first), abs=0.3)
-    assert (last.out.state, last.agent.pilot.navigator.expelled) == (State.WAITING, {9})
+    assert (last.out.state, last.agent.guidance.navigator.expelled) == (State.WAITING, {9})
     field.order(Verb.START, to=[3])
     assert field.fly(2).ids({State.FLOCKING}) == {1, 2, 3}
 
@@ -237,7 +237,7 @@ def test_an_old_command_comes_back_only_if_most_neighbours_vouch_for_it(liars, f
     field.restart(field.first)
     field.fly(5, lambda: [v.say((30, 5 * v.id, -15), records=records) for v in voices])
     assert field.first.out.trusted >= {voice.id for voice in voices}
-    assert bool(field.first.agent.pilot.navigator.expelled) is fooled
+    assert bool(field.first.agent.guidance.navigator.expelled) is fooled
 
 
 def test_a_hold_that_overtakes_home_on_the_way_still_holds():

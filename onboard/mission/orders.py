@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 from onboard.base.geo import Vector
-from onboard.flight.navigation.freshness import Freshness
-from onboard.flight.navigation.logbook import LOGGED, MOVING, PAUSING, Logbook
-from onboard.flight.navigation.machine import Event
-from onboard.flight.navigation.planner import Planner
 from onboard.flight.spacing import widening
 from onboard.link.records.commands import Command, Verb, overrides
 from onboard.link.records.reasons import Answer, Reason, RefusalError, Result
 from onboard.link.records.status import State
+from onboard.mission.freshness import Freshness
+from onboard.mission.logbook import LOGGED, MOVING, PAUSING, Logbook
+from onboard.mission.machine import Event
+from onboard.mission.planner import Planner
 from onboard.settings import VehicleSettings
 
 FLYING = frozenset({State.ARMING, State.TAKING_OFF, State.ENGAGING, State.HOLDING, State.FLOCKING})

@@ -5,10 +5,9 @@ from collections import Counter
 from typing import NamedTuple
 
 from onboard.base.geo import LocalFrame, Motion, Vector
-from onboard.flight.control.lookout import Lookout
-from onboard.flight.control.steering import Course, Steering
+from onboard.control.lookout import Lookout
+from onboard.control.steering import Course, Steering
 from onboard.flight.health import Health
-from onboard.flight.navigation.navigator import Navigator
 from onboard.flight.position import condition_of, estimate_of
 from onboard.flight.situation import Situation
 from onboard.flight.vehicle import Request
@@ -17,6 +16,7 @@ from onboard.link.idset import NOBODY
 from onboard.link.records.condition import Condition, Quality, encode_condition
 from onboard.link.records.hazards import encode_hazards
 from onboard.link.records.status import State, Trouble
+from onboard.mission.navigator import Navigator
 from onboard.settings import VehicleSettings
 
 _CONDITION_S = 1.0
@@ -36,7 +36,7 @@ class Decision(NamedTuple):
     """For the swarm link."""
 
 
-class Pilot:
+class Guidance:
     def __init__(self, settings: VehicleSettings, dropped: Counter[str]) -> None:
         self.navigator = Navigator(settings, dropped)
         self._frame = LocalFrame(settings.origin)

@@ -8,7 +8,7 @@ from itertools import combinations, starmap
 from statistics import median
 
 from onboard.base.geo import ZERO, Vector, capped, moved
-from onboard.flight.control.controller import Body, Controller, View
+from onboard.control.controller import Body, Controller, View
 from onboard.flight.spacing import layer_m
 from onboard.settings.flight import FlockSettings, LimitSettings
 

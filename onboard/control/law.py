@@ -5,8 +5,8 @@ from numbers import Real
 
 from onboard.base.geo import ZERO, Vector
 from onboard.base.plugins import load_plugin
-from onboard.flight.control.controller import Controller, View
-from onboard.flight.control.reynolds import Reynolds
+from onboard.control.controller import Controller, View
+from onboard.control.reynolds import Reynolds
 from onboard.settings.flight import FlockSettings, LimitSettings
 
 

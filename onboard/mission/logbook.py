@@ -5,12 +5,12 @@ import zlib
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from onboard.flight.navigation.course import Course
-from onboard.flight.navigation.planner import Planner
 from onboard.link.idset import NOBODY, IdSet
 from onboard.link.records.commands import Command, Verb
 from onboard.link.records.reasons import Answer, RefusalError
 from onboard.link.records.route import Assembly
+from onboard.mission.course import Course
+from onboard.mission.planner import Planner
 from onboard.settings.route import Route
 
 PAUSING = (Verb.START, Verb.HOLD, Verb.TAKEOFF)

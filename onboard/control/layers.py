@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterable
 
 from onboard.base.geo import Motion, Vector, moved
-from onboard.flight.control.silent import Column
+from onboard.control.silent import Column
 from onboard.flight.spacing import layer_m
 from onboard.settings.flight import FlockSettings
 

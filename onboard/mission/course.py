@@ -10,9 +10,9 @@ from typing import Self
 from onboard.base.geo import ZERO, Motion
 from onboard.errors import InputError
 from onboard.flight.limits import inside
-from onboard.flight.navigation.paths import on_path
-from onboard.flight.navigation.planner import Planner
 from onboard.link.records.commands import Command, Verb
+from onboard.mission.paths import on_path
+from onboard.mission.planner import Planner
 from onboard.route.track import Phase, Track
 from onboard.route.zones import Airspace
 from onboard.settings.route import Route

@@ -6,7 +6,7 @@ from itertools import combinations
 import pytest
 
 from onboard.base.geo import moved
-from onboard.flight.control.steering import climb_bound_m, push_bound_m
+from onboard.control.steering import climb_bound_m, push_bound_m
 from onboard.flight.spacing import layer_m
 from onboard.flight.vehicle import Mode
 from onboard.link.records.condition import Condition, Quality, encode_condition

@@ -44,7 +44,7 @@ def test_the_odd_drone_stays_down_and_the_others_take_off():
     assert [drone.position[2] < -1 for drone in fleet.drones] == [True, False, True, True]
     odd = fleet.drones[1]
     assert (odd.acks[0], odd.requests) == (Result.NOT_READY, [])
-    assert odd.agent.pilot.navigator.agreement.differing == ("origin.latitude_deg",)
+    assert odd.agent.guidance.navigator.agreement.differing == ("origin.latitude_deg",)
 
 
 def test_a_pilot_cannot_hand_the_odd_drone_to_the_flock():

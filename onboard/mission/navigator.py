@@ -4,13 +4,6 @@ import math
 from collections import Counter
 
 from onboard.base.geo import ZERO, Motion, Vector
-from onboard.flight.navigation.agreement import Agreement
-from onboard.flight.navigation.answering import Answering
-from onboard.flight.navigation.catchup import CatchUp
-from onboard.flight.navigation.homing import Homing
-from onboard.flight.navigation.machine import Event
-from onboard.flight.navigation.mission import Mission
-from onboard.flight.navigation.orders import Orders, Standing
 from onboard.flight.situation import Situation
 from onboard.flight.vehicle import Request
 from onboard.link.cadence import Every
@@ -19,6 +12,13 @@ from onboard.link.records.commands import Ack, Command, Result, Verb
 from onboard.link.records.reasons import Answer, Reason
 from onboard.link.records.status import State, Trouble
 from onboard.link.telemetry import MalformedError
+from onboard.mission.agreement import Agreement
+from onboard.mission.answering import Answering
+from onboard.mission.catchup import CatchUp
+from onboard.mission.homing import Homing
+from onboard.mission.machine import Event
+from onboard.mission.mission import Mission
+from onboard.mission.orders import Orders, Standing
 from onboard.route.track import Phase
 from onboard.route.zones import Point, Zones
 from onboard.settings import VehicleSettings

@@ -7,16 +7,16 @@ neighbours have it too. So a hacked drone can neither invent one nor bring back 
 import math
 from collections import Counter
 
-from onboard.flight.navigation.freshness import CLOCK_ERROR_S
-from onboard.flight.navigation.logbook import LOGGED
-from onboard.flight.navigation.orders import FLYING, Orders
-from onboard.flight.navigation.peers import Peer, Peers, name_of
-from onboard.flight.navigation.relay import Relay
 from onboard.flight.situation import Situation
 from onboard.link.cadence import Every
 from onboard.link.records.commands import Command, Verb
 from onboard.link.records.progress import NAMES_PER_RECORD, WRAP, Progress, encode_progress
 from onboard.link.records.status import State
+from onboard.mission.freshness import CLOCK_ERROR_S
+from onboard.mission.logbook import LOGGED
+from onboard.mission.orders import FLYING, Orders
+from onboard.mission.peers import Peer, Peers, name_of
+from onboard.mission.relay import Relay
 from onboard.route.track import Phase
 from onboard.settings import VehicleSettings
 

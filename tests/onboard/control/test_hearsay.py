@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from onboard.flight.control.hearsay import Hearsay
+from onboard.control.hearsay import Hearsay
 from onboard.flight.vehicle import Mode
 from onboard.link.records.hazards import Hazards, LastHeard, decode_hazards, encode_hazards
 from onboard.link.telemetry import MalformedError

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from onboard.flight.navigation.freshness import CLOCK_ERROR_S, COMMAND_LIFE_S
-from onboard.flight.navigation.logbook import Logbook
-from onboard.flight.navigation.peers import Peer, name_of
 from onboard.link.cadence import Every
 from onboard.link.extension import Kind, record
 from onboard.link.records.commands import Command, Verb
+from onboard.mission.freshness import CLOCK_ERROR_S, COMMAND_LIFE_S
+from onboard.mission.logbook import Logbook
+from onboard.mission.peers import Peer, name_of
 from onboard.settings import VehicleSettings
 
 # A hacked neighbour can pretend to lack everything for ever, so each has an allowance.

@@ -1,9 +1,9 @@
 """Checks a route against a vehicle's settings before any flight."""
 
 from onboard.errors import InputError
-from onboard.flight.navigation.planner import Planner
 from onboard.link.records.reasons import Reason, RefusalError, in_words
 from onboard.link.records.route import decode_route, encode_route
+from onboard.mission.planner import Planner
 from onboard.settings import VehicleSettings
 from onboard.settings.route import Route
 

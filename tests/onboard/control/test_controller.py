@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
+from onboard.control.controller import Controller
 from onboard.errors import InputError
-from onboard.flight.control.controller import Controller
 from onboard.link.records.status import State, Trouble
 from tests.fleet import Fleet, Voice
 
@@ -48,7 +48,7 @@ def test_nonsense_makes_the_drone_hold_and_say_why(answer, monkeypatch):
     fleet = flown_by(lambda _: answer, monkeypatch).run(0.5)
     out = fleet.first.out
     assert (out.state, out.troubles) == (State.HOLDING, Trouble.CONTROLLER_FAULT)
-    assert "Scripted" in fleet.first.agent.pilot.controller_fault
+    assert "Scripted" in fleet.first.agent.guidance.controller_fault
     assert fleet.first.speed < 0.01
 
 
@@ -56,7 +56,7 @@ def test_a_law_that_has_raised_is_not_asked_again(monkeypatch):
     calls = []
     fleet = flown_by(lambda view: calls.append(view) or 1 / 0, monkeypatch).run(1)
     assert (len(calls), fleet.first.out.state) == (1, State.HOLDING)
-    assert "ZeroDivisionError" in fleet.first.agent.pilot.controller_fault
+    assert "ZeroDivisionError" in fleet.first.agent.guidance.controller_fault
 
 
 @pytest.mark.parametrize(

@@ -2,10 +2,10 @@
 
 import pytest
 
-from onboard.flight.navigation.machine import TRANSITIONS, Event
 from onboard.flight.vehicle import Mode, Request
 from onboard.link import frames
 from onboard.link.records.status import State, Trouble
+from onboard.mission.machine import TRANSITIONS, Event
 from tests.fleet import Fleet, Voice
 
 LINE = {"target": {"path": "line"}}

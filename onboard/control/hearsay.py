@@ -12,7 +12,7 @@ from statistics import median
 from typing import NamedTuple
 
 from onboard.base.geo import LocalFrame, Vector
-from onboard.flight.control.silent import SilentDrone
+from onboard.control.silent import SilentDrone
 from onboard.link.idset import NOBODY, IdSet
 from onboard.link.records.hazards import decode_hazards
 from onboard.link.telemetry import MalformedError

@@ -3,8 +3,8 @@ import math
 import pytest
 
 from onboard.base.geo import ZERO, moved
-from onboard.flight.control.separation import Claims, Separation
-from onboard.flight.control.steering import ghost_bound_m, push_bound_m
+from onboard.control.separation import Claims, Separation
+from onboard.control.steering import ghost_bound_m, push_bound_m
 from onboard.flight.vehicle import Request
 from tests.fleet import Fleet, Voice, settings_for
 

@@ -6,13 +6,13 @@ from functools import cache
 from typing import NamedTuple
 
 from onboard.base.geo import ZERO, Motion, Vector, moved
-from onboard.flight.control import layers
-from onboard.flight.control.controller import Body, View
-from onboard.flight.control.law import Law
-from onboard.flight.control.lookout import Traffic
-from onboard.flight.control.reynolds import joint_push
-from onboard.flight.control.separation import BODY, NEWCOMERS, UNVETTED, Claims, Separation
-from onboard.flight.control.silent import Column, keep_place
+from onboard.control import layers
+from onboard.control.controller import Body, View
+from onboard.control.law import Law
+from onboard.control.lookout import Traffic
+from onboard.control.reynolds import joint_push
+from onboard.control.separation import BODY, NEWCOMERS, UNVETTED, Claims, Separation
+from onboard.control.silent import Column, keep_place
 from onboard.flight.limits import inside, limited, within_fence, within_speed
 from onboard.flight.situation import Situation
 from onboard.flight.spacing import Spacing, layer_m

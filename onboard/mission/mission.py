@@ -1,13 +1,13 @@
 """Turns the vehicle's state, its troubles and the operator's orders into state machine events."""
 
 from onboard.base.geo import Vector
-from onboard.flight.navigation.machine import Event, Machine
-from onboard.flight.navigation.orders import Orders
 from onboard.flight.position import quality_of
 from onboard.flight.vehicle import Mode, Request, VehicleState
 from onboard.link.records.condition import Quality
 from onboard.link.records.reasons import Answer, Reason
 from onboard.link.records.status import State, Trouble
+from onboard.mission.machine import Event, Machine
+from onboard.mission.orders import Orders
 from onboard.settings import VehicleSettings
 
 # PX4's offboard timeout is at most this, or the preflight check fails.

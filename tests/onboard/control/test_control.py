@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from onboard.base.geo import ZERO, LocalFrame, Origin
-from onboard.flight.control.controller import Body, View
-from onboard.flight.control.reynolds import Reynolds, closest_pair_m
+from onboard.control.controller import Body, View
+from onboard.control.reynolds import Reynolds, closest_pair_m
 from onboard.flight.limits import limited
-from onboard.flight.navigation.paths import on_path
+from onboard.mission.paths import on_path
 from onboard.settings.flight import FlockSettings, LimitSettings
 from onboard.settings.mission import FenceSettings, PathSettings
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from onboard.base.geo import ZERO, LocalFrame, Motion, Vector, moved
 from onboard.base.schema import SYSTEM_IDS
-from onboard.flight.control.hearsay import Hearsay
-from onboard.flight.control.separation import Claims
-from onboard.flight.control.silent import Column, SilentDrone
+from onboard.control.hearsay import Hearsay
+from onboard.control.separation import Claims
+from onboard.control.silent import Column, SilentDrone
 from onboard.flight.health import Company
 from onboard.flight.spacing import layer_m
 from onboard.flight.vehicle import Mode
