@@ -34,6 +34,7 @@ _KEPT_ORDERS = 32
 
 _CLOSED_BECAUSE = {
     "no_answer": "it did not answer; it may be out of range, or of a release without this verb",
+    "interrupted": "the station was suspended before it had an answer, and has stopped sending",
     "superseded": "a later command replaced this one",
     "withheld": "it has the route, but too few of the others do, so nobody begins it",
 }

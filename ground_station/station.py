@@ -11,6 +11,7 @@ from ground_station.assessment.identity import Place
 from ground_station.assessment.roster import Roster
 from ground_station.commander import Commander, Flock, Instruction, Order
 from ground_station.ids import format_ids
+from ground_station.lateness import LATE_S
 from onboard.errors import InputError
 from onboard.link import frames
 from onboard.link.idset import IdSet
@@ -61,7 +62,8 @@ class Station:
     def step(
         self, time_s: float, unix_s: float, datagrams: Sequence[bytes], *own_alarms: Alarm
     ) -> Traffic:
-        received = self._read(datagrams, unix_s, time_s - self.time_s)
+        elapsed_s = time_s - self.time_s
+        received = self._read(datagrams, unix_s, elapsed_s)
         self.time_s, self.unix_s = time_s, unix_s
         # Broadcast and multicast bring our own frames back.
         heard = [frame for frame in received if frame[3] not in self._sent]
@@ -71,6 +73,8 @@ class Station:
         if self.commander is None:
             return Traffic(heard, [])
         self.commander.hear(acks)
+        if elapsed_s > LATE_S:
+            self.commander.close("interrupted")
         to_send = self.commander.frames_due(time_s, unix_s, self.fleet.picture.tracking.target)
         self._sent.extend(to_send)
         self.fleet.orders.hear(time_s, unix_s, frames.FrameReader().read(to_send, unix_s))

@@ -9,6 +9,7 @@ from typing import Any, get_args
 from urllib.parse import urlsplit
 
 from ground_station.ids import format_ids, parse_ids
+from ground_station.lateness import LATE_S, clock_s
 from ground_station.web.access import DEFAULT_PORT, Access, check_port, find_station
 from ground_station.web.request import CommandRequest, VerbName
 from onboard.base.schema import validate
@@ -79,14 +80,26 @@ def _request(args: argparse.Namespace) -> CommandRequest:
 
 
 def _post(station: Access, request: CommandRequest) -> Any:
-    # Not urllib, which would hand the token to any proxy named in the environment.
-    connection = http.client.HTTPConnection(urlsplit(station.url).netloc, timeout=_TIMEOUT_S)
-    # Without the keys that are not used, a station of release 0.1 takes the verbs that it knows.
+    given_s = clock_s()
+    try:
+        station_clock_s = _ask(station, "/api/state", None, LATE_S).get("station_clock_s")
+    except RunError as error:
+        raise RunError(f"{request.verb} was not sent: {error}") from None
+    # Without the keys that are not used, an older station takes the verbs that it knows.
+    if station_clock_s is not None:
+        waited_s = clock_s() - given_s
+        request = request.model_copy(update={"station_clock_s": station_clock_s - waited_s})
     body = request.model_dump_json(exclude_defaults=True).encode()
+    return _ask(station, "/api/command", body, _TIMEOUT_S)
+
+
+def _ask(station: Access, path: str, body: bytes | None, timeout_s: float) -> Any:
+    # Not urllib, which would hand the token to any proxy named in the environment.
+    connection = http.client.HTTPConnection(urlsplit(station.url).netloc, timeout=timeout_s)
     headers = {"Authorization": f"Bearer {station.token}", "Content-Type": "application/json"}
     try:
         with closing(connection):
-            connection.request("POST", "/api/command", body, headers)
+            connection.request("GET" if body is None else "POST", path, body, headers)
             response = connection.getresponse()
             answer = json.load(response)
     except (OSError, ValueError, http.client.HTTPException) as error:

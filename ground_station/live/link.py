@@ -4,6 +4,7 @@ import time
 from typing import Literal
 
 from ground_station.assessment.fleet import Fleet
+from ground_station.lateness import LATE_S, clock_s
 from ground_station.live.forward import Forwarder
 from ground_station.live.recorder import Recorder
 from ground_station.source import Control
@@ -37,6 +38,7 @@ class Live:
         return self.station.unix_s
 
     def poll(self, elapsed_s: float) -> bool:
+        began_s = clock_s()
         datagrams = self._transport.receive()
         time_s, unix_s = self.station.time_s + elapsed_s, time.time()
         self.fleet.listener.dropped.update(self._transport.faults)
@@ -44,6 +46,8 @@ class Live:
         heard, to_send = self.station.step(
             time_s, unix_s, datagrams, *self._recorder.alarms(time_s)
         )
+        if clock_s() - began_s > LATE_S:
+            to_send = []  # The process was suspended within this step.
         for frame in to_send:
             self._transport.send(frame)
         self._recorder.write(time_s, unix_s, [*(frame[3] for frame in heard), *to_send])

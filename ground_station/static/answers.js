@@ -8,12 +8,23 @@ const MOST_SHOWN = 3;
 
 const closed = new Set();
 let failure = "";
+// Presses that the station has not taken, each as { name, text, failed }.
+const presses = new Set();
+let pressCount = 0;
 
 const nameOf = ({ verb, time_s }) => `${verb} ${time_s}`;
 
 const isRefused = ({ results }) => Object.values(results).some((result) => !["accepted", "pending", "superseded"].includes(result));
 
-// For a command that never left the station.
+// Shows a press at once. The function returned ends it: with a failure, which stays until it is closed, or with nothing.
+export function beginPress(verb) {
+  const press = { name: `press ${++pressCount}`, verb, text: `${nameVerb(verb)}: sending…`, failed: false };
+  for (const earlier of presses) if (earlier.failed && earlier.verb === verb) presses.delete(earlier);
+  presses.add(press);
+  return (why) => (why ? Object.assign(press, { text: `${nameVerb(verb)}: ${why}`, failed: true }) : presses.delete(press));
+}
+
+// For a plan that cannot be opened.
 export function setFailure(text) {
   failure = text;
 }
@@ -35,5 +46,7 @@ export function showAnswers({ orders = [], state }) {
   };
   const shown = orders.filter((order, index) => isCurrent(order, index) && !closed.has(nameOf(order))).slice(-MOST_SHOWN);
   const strips = shown.map((order) => [nameOf(order), `${nameVerb(order.verb)}: ${describeAnswers(order)}`, isRefused(order)]);
+  const unsent = [...presses].filter(({ name }) => !closed.has(name)).slice(-MOST_SHOWN);
+  strips.push(...unsent.map(({ name, text, failed }) => [name, text, failed]));
   setList(find("#answers"), failure ? [...strips, ["", failure, true]] : strips, strip);
 }

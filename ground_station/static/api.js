@@ -1,6 +1,7 @@
 // Requests to the station.
 
-const VIEW_TIMEOUT_MS = 4000;
+// The station refuses a command that is older than this, so none is sent after the page has given up.
+const TIMEOUT_MS = 4000;
 
 // The token arrives in the address's fragment. It is moved out of sight, and kept for a reload.
 function token() {
@@ -16,15 +17,18 @@ async function request(path, options) {
   const headers = { Authorization: `Bearer ${token()}`, "Content-Type": "application/json" };
   const response = await fetch(path, { headers, ...options });
   const answer = await response.json();
-  if (!response.ok) throw new Error(answer.error);
+  if (!response.ok) throw Object.assign(new Error(answer.error), { isRefusal: true });
   return answer;
 }
 
-const post = (path, body) => request(path, { method: "POST", body: JSON.stringify(body) });
+const post = (path, body, options) => request(path, { method: "POST", body: JSON.stringify(body), ...options });
 
-export const fetchView = () => request("page/view", { signal: AbortSignal.timeout(VIEW_TIMEOUT_MS) });
+const promptly = () => ({ signal: AbortSignal.timeout(TIMEOUT_MS) });
 
-export const sendCommand = (command) => post("api/command", command);
+export const fetchView = () => request("page/view", promptly());
+
+// It quotes the station's clock from the view on show. The drones' answers come with later views.
+export const sendCommand = (command, { station_clock_s }) => post("api/command", { ...command, station_clock_s, wait: false }, promptly());
 
 export const fetchGivenPlan = () => request("page/plan").catch(() => null);
 

@@ -1,24 +1,41 @@
 // The command bar. Every command but Hold asks first: stopping must never wait for a dialog.
 
-import { setFailure } from "./answers.js";
+import { beginPress, showAnswers } from "./answers.js";
 import { sendCommand } from "./api.js";
 import { ask } from "./confirm.js";
+import { isOffline } from "./contact.js";
 import { counted, find, nameDrones, setText } from "./dom.js";
 import { choosePlan, describeRoute, drafts, setDrafts } from "./drafts.js";
 import { isSelected, select, selected } from "./selection.js";
-import { nameVerb } from "./wording.js";
 
 const buttons = [...document.querySelectorAll("[data-verb]")];
 let view = null;
+let sentPlan = null;
 
-// Resolves to the drones' answers, or to nothing if the station refused.
+const NO_CONTACT = "not sent, because there is no contact with the station. The pilots' transmitters still work.";
+const NO_REPLY = "the station did not reply, so it may not have been sent. Watch the drones.";
+
+// Resolves to the command as the station took it, or to nothing.
 async function send(command) {
-  setFailure("");
-  try {
-    return await sendCommand(command);
-  } catch (error) {
-    setFailure(`${nameVerb(command.verb)} failed: ${error.message}`);
+  const end = beginPress(command.verb);
+  let order = null;
+  if (isOffline()) end(NO_CONTACT);
+  else {
+    showAnswers(view);
+    order = await sendCommand(command, view).catch((error) => void end(error.isRefusal ? error.message : NO_REPLY));
+    if (order) end();
   }
+  showAnswers(view);
+  return order;
+}
+
+// A plan stays on the map until some drone has begun it.
+function dropBegunPlan() {
+  const order = view.orders?.find(({ verb, time_s }) => verb === "route" && time_s === sentPlan?.time_s);
+  if (!Object.values(order?.results ?? {}).includes("accepted")) return;
+  const { file } = sentPlan;
+  sentPlan = null;
+  if (drafts.file === file) setDrafts({ file: null, route: null });
 }
 
 // Null stands for all. A selection of ghosts alone is an empty list, and never turns into all.
@@ -33,19 +50,17 @@ export function propose(verb, drones = recipients()) {
     send(addressed);
   } else if (verb === "route") {
     ask({ verb, drones, view, notes: [describeRoute(route), ...route.notes] }, async () => {
-      const answers = await send({ ...addressed, ...file });
-      const isBegun = Object.values(answers?.results ?? {}).includes("accepted");
-      if (isBegun && drafts.file === file) setDrafts({ file: null, route: null });
+      sentPlan = { file, time_s: (await send({ ...addressed, ...file }))?.time_s };
     });
   } else {
-    ask({ verb, drones, view, place: pin }, (filled) => {
-      send({ ...addressed, ...filled });
-      if (verb === "target") setDrafts({ pin: null });
+    ask({ verb, drones, view, place: pin }, async (filled) => {
+      if ((await send({ ...addressed, ...filled })) && verb === "target") setDrafts({ pin: null });
     });
   }
 }
 
 function lockReason() {
+  if (view.source !== "report" && isOffline()) return "No contact: commands cannot be sent";
   if (view.controls?.finished) return "The flight is over";
   if (!view.has_key) return "View only: no operator key";
   return view.has_token ? "" : "View only: open the address with the token";
@@ -55,6 +70,7 @@ export const canCommand = () => ["live", "demo"].includes(view.source) && !lockR
 
 export function showCommands(newView) {
   view = newView;
+  dropBegunPlan();
   const drones = recipients();
   find("#commands").hidden = !["live", "demo"].includes(view.source);
   find("#commands").classList.toggle("narrowed", Boolean(drones));
@@ -73,6 +89,11 @@ export function watchCommands() {
     const { verb } = button.dataset;
     button.addEventListener("click", () => (verb === "route" ? choosePlan() : propose(verb)));
   }
+  // A disabled button gets no click of its own.
+  document.addEventListener("pointerup", ({ target }) => {
+    const { verb, action } = target.closest?.("button:disabled")?.dataset ?? {};
+    if ((verb ?? action) && isOffline()) send({ verb: verb ?? action });
+  });
   on("#send-route", () => propose("route"));
   on("#go-here", () => propose("target"));
   on("#hold-all", () => propose("hold", null));

@@ -5,6 +5,7 @@ import { showAnswers } from "./answers.js";
 import { fetchView } from "./api.js";
 import { canCommand, showCommands, watchCommands } from "./commands.js";
 import { watchConfirm } from "./confirm.js";
+import { isOffline, noteContact, silenceMs } from "./contact.js";
 import { showDetail, watchDetail } from "./detail.js";
 import { find, setText } from "./dom.js";
 import { drafts, openGivenPlan, setDrafts, showDrafts, watchDrafts } from "./drafts.js";
@@ -22,13 +23,11 @@ import { drawTrends } from "./trends.js";
 
 const REFRESH_MS = 250;
 const UNSEEN_REFRESH_MS = 2000;
-const OFFLINE_MS = 2000;
 // Nobody can acknowledge a station that is gone, so that alarm sounds only for a while.
 const OFFLINE_SOUNDS_MS = 10000;
 
 const report = find("#report");
 let view = null;
-let updatedMs = Date.now();
 let isAlarming = false;
 let isVettingInSight = Boolean(report);
 let vettingDrawnMs = 0;
@@ -56,8 +55,8 @@ function render() {
 
 // On its own timer, so that a request that hangs cannot leave old data looking fresh.
 function showAge() {
-  const ageMs = Date.now() - updatedMs;
-  const offline = ageMs > OFFLINE_MS;
+  const [ageMs, offline] = [silenceMs(), isOffline()];
+  if (offline) render();
   document.body.classList.toggle("offline", offline);
   find("#offline").hidden = !offline;
   if (offline) setText(find("#offline"), `No contact with the station for ${Math.round(ageMs / 1000)} s. Everything below is stale.`);
@@ -69,8 +68,8 @@ async function refresh() {
   setTimeout(refresh, REFRESH_MS);
   if (!fresh) return;
   view = fresh;
+  noteContact();
   render();
-  updatedMs = Date.now();
 }
 
 watchAlarms();

@@ -79,6 +79,10 @@ class CommandRequest(CommandKeys):
     """The text of a `.plan` or `QGC WPL` file, or a `.plan` as an object."""
     name: str = Field("plan", max_length=255)
     """What messages call the plan."""
+    station_clock_s: float | None = None
+    """What the station's clock read just before the command was given."""
+    wait: bool = True
+    """Whether the answer waits for the drones' own."""
 
     def instruction(self) -> Instruction:
         """Raises an `InputError` if the plan cannot be flown."""

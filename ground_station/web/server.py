@@ -1,6 +1,7 @@
 """The station's HTTP routes."""
 
 import asyncio
+import math
 import secrets
 from collections.abc import Awaitable, Callable
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from typing import NamedTuple
 from aiohttp import web
 from pydantic import Field
 
+from ground_station.lateness import StationClock
 from ground_station.source import Control, Source
 from ground_station.state import Json, fleet_state, rounded
 from ground_station.views.assets import CONTENT_TYPES, assets
@@ -24,6 +26,8 @@ from onboard.route.plan_file import parse_plan
 _MAX_BODY_BYTES = 3 << 20
 _SHOWN_ORDERS = 8
 _ANSWER_POLL_S = 0.05
+# Lets a station that has just resumed catch up, so that the command can be given again at once.
+_LATE_ANSWER_S = 0.25
 # Tiles change only when the station is started with another file.
 _TILE_CACHE = "private, max-age=60"
 _POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -52,7 +56,9 @@ class Acknowledgement(Section):
     ids: frozenset[SystemId] | None = None
 
 
-def make_app(source: Source, token: str, host: str, scenery: Scenery) -> web.Application:
+def make_app(
+    source: Source, token: str, host: str, scenery: Scenery, clock: StationClock
+) -> web.Application:
     # Leaflet cancels a tile by giving it an empty `data:` image.
     images = filter(None, ("'self'", "data:", scenery.tiles.origin if scenery.tiles else None))
     headers = _HEADERS | {"Content-Security-Policy": f"{_POLICY}; img-src {' '.join(images)}"}
@@ -70,7 +76,7 @@ def make_app(source: Source, token: str, host: str, scenery: Scenery) -> web.App
         return response
 
     assets()  # A missing map library must stop the start, and not break the page later.
-    routes = _Routes(source, token, scenery)
+    routes = _Routes(source, token, scenery, clock)
     app = web.Application(middlewares=[guard], client_max_size=_MAX_BODY_BYTES)
     app.router.add_get("/", _asset)
     app.router.add_get("/static/{name}", _asset)
@@ -119,7 +125,8 @@ async def _body(request: web.Request, model: type[S]) -> S:
 
 
 class _Routes:
-    def __init__(self, source: Source, token: str, scenery: Scenery) -> None:
+    def __init__(self, source: Source, token: str, scenery: Scenery, clock: StationClock) -> None:
+        self._clock = clock
         self._source = source
         self._tiles, self._plan = scenery
         self._authorization = f"Bearer {token}".encode()
@@ -134,6 +141,7 @@ class _Routes:
         return {
             "source": self._source.kind,
             "unix_s": rounded(self._source.unix_s),
+            "station_clock_s": math.floor(self._clock.now_s * 100) / 100,
             "command": order.state() if order else None,
         }
 
@@ -184,11 +192,17 @@ class _Routes:
         """Answers once every drone has, or the station has given up."""
         if not self._has_token(request):
             return _error(401, "commands need the station's token")
+        arrived_s = self._clock.earliest_arrival_s
         wanted = await _body(request, CommandRequest)
+        instruction = wanted.instruction()
+        given_s = arrived_s if wanted.station_clock_s is None else wanted.station_clock_s
+        if refusal := self._clock.refusal(given_s):
+            await asyncio.sleep(_LATE_ANSWER_S)
+            return _error(409, refusal)
         station = self._source.station
         if station is None:
             raise InputError("no fleet is flying: there is nobody to command")
-        order = station.instruct(wanted.instruction(), frozenset(wanted.drones or ()))
-        while not order.is_settled:
+        order = station.instruct(instruction, frozenset(wanted.drones or ()))
+        while wanted.wait and not order.is_settled:
             await asyncio.sleep(_ANSWER_POLL_S)
         return web.json_response(order.state())

@@ -4,11 +4,11 @@ import asyncio
 import contextlib
 import secrets
 import socket
-import time
 from collections.abc import Callable
 
 from aiohttp import web
 
+from ground_station.lateness import StationClock
 from ground_station.source import Source
 from ground_station.web.access import Access, check_port, published
 from ground_station.web.server import Scenery, make_app
@@ -19,6 +19,8 @@ _POLL_S = 0.02
 # Each turn of the event loop moves a request one stage on, so a busy source leaves it a few.
 _BUSY_POLL_S = 0.002
 _SHUTDOWN_S = 0.5
+# A connection that finds the backlog full is retried later, and would then look new.
+_BACKLOG = 4096
 
 
 class Service:
@@ -62,17 +64,16 @@ class Service:
     async def _serve(
         self, source: Source, announce: Callable[[], object], keep_going: Callable[[], bool]
     ) -> None:
-        app = make_app(source, self.access.token, self._host, self._scenery)
+        clock = StationClock()
+        app = make_app(source, self.access.token, self._host, self._scenery, clock)
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=_SHUTDOWN_S)
         await runner.setup()
         try:
             source.poll(0.0)
-            await web.SockSite(runner, self._socket).start()
+            await web.SockSite(runner, self._socket, backlog=_BACKLOG).start()
             announce()
-            polled_s = time.monotonic()
             while not self._interrupts.received and keep_going():
-                now_s = time.monotonic()
-                busy, polled_s = source.poll(now_s - polled_s), now_s
+                busy = source.poll(clock.poll())
                 await asyncio.sleep(_BUSY_POLL_S if busy else _POLL_S)
         finally:
             await runner.cleanup()
