@@ -1,6 +1,7 @@
 """A stand-in for PX4 that speaks just enough MAVLink over UDP to be flown by `crowdvet fly`."""
 
 import contextlib
+import math
 import socket
 import struct
 import threading
@@ -145,7 +146,9 @@ class StandIn:
         kind = message.get_type()
         self.received.add(kind)
         if kind == "SET_POSITION_TARGET_LOCAL_NED":
-            self.model.set_velocity((message.vx, message.vy, message.vz))
+            ignores_yaw = message.type_mask & mavlink.POSITION_TARGET_TYPEMASK_YAW_IGNORE
+            heading_deg = None if ignores_yaw else math.degrees(message.yaw)
+            self.model.set_velocity((message.vx, message.vy, message.vz), heading_deg)
         elif kind == "COMMAND_LONG":
             known = mavlink.enums["MAV_CMD"].get(message.command)
             self.commands.add(known.name if known else str(message.command))

@@ -55,12 +55,12 @@ class Simulation:
         """The private half. Commands signed with it are obeyed."""
         credentials = Credentials(scenario, seed, self.fleet_key, self.operator_key)
         self.world = Arena(scenario, defence, seed, credentials, out, unix_s)
-        frame, ideal = LocalFrame(scenario.origin), scenario.vehicle.model == "ideal"
+        frame = LocalFrame(scenario.origin)
         gnss_error_m = scenario.vehicle.gnss_error_m
         self.autopilots = [
             AutopilotModel(
                 frame,
-                Airframe((*start_m, -scenario.flock.height_m), ideal=ideal),
+                Airframe((*start_m, -scenario.flock.height_m), scenario.vehicle),
                 (rng.normal(0, gnss_error_m), rng.normal(0, gnss_error_m), 0.0),
             )
             for start_m in self.world.cast.starts_m

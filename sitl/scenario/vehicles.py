@@ -9,10 +9,22 @@ from onboard.base.schema import Section, SystemId
 
 FaultKind = Literal["radio", "mute", "deaf", "process", "gnss", "jump", "battery", "late"]
 
+# MPC_Z_VEL_MAX_UP and MPC_Z_VEL_MAX_DN.
+CLIMB_MAX_MPS, DESCENT_MAX_MPS = 3.0, 1.5
+
 
 class VehicleScenario(Section):
     model: Literal["px4", "ideal"] = Field(
-        "px4", description="Fitted to PX4's step response, or following setpoints within 0.1 s"
+        "px4", description="PX4's control loops, or following setpoints within 0.1 s"
+    )
+    drag_per_s: float = Field(
+        0.35,
+        ge=0,
+        le=2,
+        description="Drag in m/s² for each m/s of airspeed. The default leans 10° into 5 m/s",
+    )
+    max_speed_mps: float = Field(
+        12.0, gt=0, le=20, description="PX4's `MPC_XY_VEL_MAX`, to which it cuts every setpoint"
     )
     behind_m: float = Field(0.0, ge=0, description="How far behind the target the flock starts")
     spacing_m: float | None = Field(

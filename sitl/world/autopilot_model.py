@@ -51,7 +51,7 @@ class AutopilotModel:
             heartbeat_s=time_s,
             fix=Fix(self._uptime_s, *self._frame.to_global(position), velocity),
             fix_s=time_s,
-            heading_deg=0.0,
+            heading_deg=self.airframe.heading_deg,
             airborne=self.airborne,
             battery_percent=self.battery_percent,
             armable=self.estimator.valid,
@@ -68,8 +68,10 @@ class AutopilotModel:
         self.estimator.gnss_error_m = moved(self.estimator.gnss_error_m, step_m, 1)
         self._anchor = moved(self._anchor, step_m, 1)
 
-    def set_velocity(self, setpoint_ned_mps: Vector) -> None:
+    def set_velocity(self, setpoint_ned_mps: Vector, heading_deg: float | None = None) -> None:
         self._setpoint, self._setpoint_s = setpoint_ned_mps, self._uptime_s
+        if heading_deg is not None and self.mode is Mode.OFFBOARD:
+            self.airframe.heading_setpoint_deg = heading_deg
 
     def request(self, request: Request) -> bool:
         if request in (Request.ARM, Request.DISARM):

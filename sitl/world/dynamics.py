@@ -1,40 +1,42 @@
-"""How a multicopter follows a velocity setpoint."""
+"""How a PX4 multicopter follows a velocity setpoint: PX4's velocity loop on a point mass with drag.
 
+The gains and limits are PX4 1.16's defaults. Horizontal quantities are complex: north + east·j.
+"""
+
+import cmath
 import math
 
 from onboard.base.geo import Vector
+from sitl.scenario.vehicles import CLIMB_MAX_MPS, DESCENT_MAX_MPS, VehicleScenario
 
-# A least-squares fit to the three velocity steps of PX4's SIH quadrotor that the tests list.
-# Drag is why the real one settles at three quarters of the setpoint and then creeps up.
-_P_PER_S = 1.444
-_I_PER_S2 = 0.683
-_DRAG_PER_S = 1.328
-_TILT_LAG_S = 0.167
-_MAX_ACCELERATION_MPS2 = 9.81
-# Not fitted: no vertical step was measured.
-_CLIMB_LAG_S = 0.35
+_GRAVITY_MPS2 = 9.81
+# MPC_XY_VEL_P_ACC, MPC_XY_VEL_I_ACC and MPC_XY_VEL_D_ACC; MPC_Z_VEL_P_ACC and MPC_Z_VEL_I_ACC.
+_P_PER_S, _I_PER_S2, _D = 1.8, 0.4, 0.2
+_VERTICAL_P_PER_S, _VERTICAL_I_PER_S2 = 4.0, 2.0
+# MPC_TILTMAX_AIR is 45°, which gives this in level flight.
+_MOST_HORIZONTAL_MPS2 = _GRAVITY_MPS2
+# MPC_THR_MIN and MPC_THR_MAX, on an airframe that hovers at half thrust.
+_LEAST_THRUST_MPS2, _MOST_THRUST_MPS2 = 0.24 * _GRAVITY_MPS2, 2 * _GRAVITY_MPS2
+# MC_ROLL_P and MC_PITCH_P; MC_YAW_P and MC_YAWRATE_MAX.
+_TILT_P_PER_S = 4.0
+_YAW_P_PER_S, _MOST_YAW_RAD_PER_S = 2.8, math.radians(200)
+# How long the rate loop and the motors take.
+_RATE_LAG_S, _THRUST_LAG_S = 0.07, 0.05
 # With no lag at all, the paper's velocity-matching term feeds back on itself and diverges.
 _IDEAL_LAG_S = 0.1
 _MAX_STEP_S = 0.025
-# Not fitted: SIH's drag is several times a real airframe's, which leans about 10° into 5 m/s.
-_WIND_DRAG_PER_S = 0.35
-
-
-def _share(time_constants: float) -> float:
-    """How much of a step a first-order lag has followed."""
-    return 1 - math.exp(-time_constants)
+_USUAL = VehicleScenario()
 
 
 class Airframe:
-    """Horizontal quantities are complex numbers: north + east·j."""
-
-    def __init__(self, position_ned_m: Vector, *, ideal: bool = False) -> None:
-        self._ideal = ideal
-        self._place = complex(*position_ned_m[:2])
-        self._down_m = position_ned_m[2]
-        self._velocity = self._integral = self._commanded = self._thrust = 0j
-        self._sink_mps = 0.0
+    def __init__(self, position_ned_m: Vector, vehicle: VehicleScenario = _USUAL) -> None:
         self.wind_mps = 0j
+        self.heading_setpoint_deg = 0.0
+        self._ideal = vehicle.model == "ideal"
+        self._drag_per_s, self._max_speed_mps = vehicle.drag_per_s, vehicle.max_speed_mps
+        self._place, self._down_m = complex(*position_ned_m[:2]), position_ned_m[2]
+        self._yaw_rad = 0.0
+        self.trim(0j)
 
     @property
     def position_ned_m(self) -> Vector:
@@ -44,44 +46,103 @@ class Airframe:
     def velocity_ned_mps(self) -> Vector:
         return self._velocity.real, self._velocity.imag, self._sink_mps
 
-    def trim(self, wind_mps: complex) -> None:
-        """Lean into a steady wind, as after a long hover in it."""
-        self.wind_mps = wind_mps
-        self._integral = self._commanded = self._thrust = -_WIND_DRAG_PER_S * wind_mps
+    @property
+    def heading_deg(self) -> float:
+        return math.degrees(self._yaw_rad) % 360
 
-    def drift(self, sink_mps: float, duration_s: float) -> None:
-        """Stay level and go with the wind, as a vehicle does that has no position."""
-        self._integral = self._commanded = self._thrust = 0j
-        self._velocity += (self.wind_mps - self._velocity) * _share(duration_s * _WIND_DRAG_PER_S)
-        self._sink_mps += (sink_mps - self._sink_mps) * _share(duration_s / _CLIMB_LAG_S)
-        self._move(duration_s)
+    @property
+    def attitude_rad(self) -> Vector:
+        """Roll, pitch and yaw."""
+        tilt_rad, towards_rad = cmath.polar(self._tilt_rad)
+        lean = cmath.rect(math.sin(tilt_rad), towards_rad - self._yaw_rad)
+        return math.asin(lean.imag), -math.atan2(lean.real, math.cos(tilt_rad)), self._yaw_rad
 
-    def advance(self, setpoint_ned_mps: Vector, duration_s: float) -> None:
+    def trim(self, wind_mps: complex, velocity_mps: complex = 0j) -> None:
+        """Be as after long level flight at this velocity, in this steady wind."""
+        self.wind_mps, self._velocity = wind_mps, velocity_mps
+        against_drag = self._drag_per_s * (velocity_mps - wind_mps)
+        self._integral = _within(against_drag, _MOST_HORIZONTAL_MPS2)
+        self._tilt_rad = _tilt_for(self._integral)
+        self._thrust_mps2 = math.hypot(abs(self._integral), _GRAVITY_MPS2)
+        self._acceleration = self._tilt_rad_per_s = 0j
+        self._sink_mps = self._vertical_integral = 0.0
+
+    def advance(
+        self, setpoint_ned_mps: Vector, duration_s: float, feed_forward_mps2: complex = 0j
+    ) -> None:
+        """PX4's own modes add an acceleration. Velocity setpoints in offboard mode have none."""
+        wanted, sink_mps = complex(*setpoint_ned_mps[:2]), setpoint_ned_mps[2]
+        if not self._ideal:
+            wanted = _within(wanted, self._max_speed_mps)
+            sink_mps = min(max(sink_mps, -CLIMB_MAX_MPS), DESCENT_MAX_MPS)
         steps = math.ceil(duration_s / _MAX_STEP_S - 1e-9)
-        wanted = complex(*setpoint_ned_mps[:2])
         for _ in range(steps):
             step_s = duration_s / steps
             if self._ideal:
                 self._velocity += (wanted - self._velocity) * step_s / _IDEAL_LAG_S
-                self._sink_mps += (setpoint_ned_mps[2] - self._sink_mps) * step_s / _IDEAL_LAG_S
+                self._sink_mps += (sink_mps - self._sink_mps) * step_s / _IDEAL_LAG_S
             else:
-                self._respond(wanted, setpoint_ned_mps[2], step_s)
+                self._fly(self._horizontal(wanted, feed_forward_mps2, step_s), sink_mps, step_s)
             self._move(step_s)
+        self._turn(duration_s)
+
+    def drift(self, sink_mps: float, duration_s: float) -> None:
+        """Stay level and go with the wind, as a vehicle does that has no position."""
+        self._integral = 0j
+        steps = math.ceil(duration_s / _MAX_STEP_S - 1e-9)
+        for _ in range(steps):
+            self._fly(0j, sink_mps, duration_s / steps)
+            self._move(duration_s / steps)
+
+    def _horizontal(self, wanted: complex, feed_forward_mps2: complex, step_s: float) -> complex:
+        """The acceleration to ask for. What the tilt limit cuts off also unwinds the integrator."""
+        error = wanted - self._velocity
+        asked = feed_forward_mps2 + _P_PER_S * error + self._integral - _D * self._acceleration
+        allowed = _within(asked, _MOST_HORIZONTAL_MPS2)
+        self._integral += _I_PER_S2 * (error - 2 / _P_PER_S * (asked - allowed)) * step_s
+        return allowed
+
+    def _fly(self, horizontal_mps2: complex, sink_mps: float, step_s: float) -> None:
+        tilt_setpoint, error_mps = _tilt_for(horizontal_mps2), sink_mps - self._sink_mps
+        lift_mps2 = _GRAVITY_MPS2 - _VERTICAL_P_PER_S * error_mps - self._vertical_integral
+        # PX4 sets the thrust for the tilt that it asks for, so the height dips or rises in a turn.
+        asked = lift_mps2 / math.cos(abs(tilt_setpoint))
+        thrust = min(max(asked, _LEAST_THRUST_MPS2), _MOST_THRUST_MPS2)
+        if (asked - thrust) * error_mps >= 0:
+            self._vertical_integral += _VERTICAL_I_PER_S2 * error_mps * step_s
+
+        self._thrust_mps2 += (thrust - self._thrust_mps2) * step_s / _THRUST_LAG_S
+        rate = _TILT_P_PER_S * (tilt_setpoint - self._tilt_rad)
+        self._tilt_rad_per_s += (rate - self._tilt_rad_per_s) * step_s / _RATE_LAG_S
+        self._tilt_rad += self._tilt_rad_per_s * step_s
+
+        tilt_rad, towards_rad = cmath.polar(self._tilt_rad)
+        push = cmath.rect(self._thrust_mps2 * math.sin(tilt_rad), towards_rad)
+        self._acceleration = push + self._drag_per_s * (self.wind_mps - self._velocity)
+        self._velocity += self._acceleration * step_s
+        falling_mps2 = _GRAVITY_MPS2 - self._thrust_mps2 * math.cos(tilt_rad)
+        self._sink_mps += (falling_mps2 - self._drag_per_s * self._sink_mps) * step_s
 
     def _move(self, step_s: float) -> None:
         self._place += self._velocity * step_s
         self._down_m += self._sink_mps * step_s
         if self._down_m >= 0:
-            self._down_m, self._sink_mps, self._velocity = 0.0, 0.0, 0j
+            self._down_m, self._sink_mps, self._vertical_integral = 0.0, 0.0, 0.0
+            self._velocity = self._acceleration = self._integral = self._tilt_rad = 0j
 
-    def _respond(self, wanted: complex, sink_mps: float, step_s: float) -> None:
-        error = wanted - self._velocity
-        self._integral += _I_PER_S2 * error * step_s
-        command = _P_PER_S * error + self._integral
-        command /= max(abs(command) / _MAX_ACCELERATION_MPS2, 1)
-        share = _share(step_s / _TILT_LAG_S)
-        self._commanded += (command - self._commanded) * share
-        self._thrust += (self._commanded - self._thrust) * share
-        drag = _WIND_DRAG_PER_S * self.wind_mps - _DRAG_PER_S * self._velocity
-        self._velocity += (self._thrust + drag) * step_s
-        self._sink_mps += (sink_mps - self._sink_mps) * step_s / _CLIMB_LAG_S
+    def _turn(self, duration_s: float) -> None:
+        off_rad = math.remainder(math.radians(self.heading_setpoint_deg) - self._yaw_rad, math.tau)
+        turn_rad = off_rad * (1 - math.exp(-_YAW_P_PER_S * duration_s))
+        most_rad = _MOST_YAW_RAD_PER_S * duration_s
+        self._yaw_rad += min(max(turn_rad, -most_rad), most_rad)
+
+
+def _within(value: complex, limit: float) -> complex:
+    size = abs(value)
+    return value if size <= limit else value * (limit / size)
+
+
+def _tilt_for(horizontal_mps2: complex) -> complex:
+    """The angle from upright, in the direction of the lean."""
+    size_mps2, towards_rad = cmath.polar(horizontal_mps2)
+    return cmath.rect(math.atan(size_mps2 / _GRAVITY_MPS2), towards_rad)

@@ -1,25 +1,54 @@
+import math
+
 import numpy as np
 import pytest
 
+from sitl.scenario.vehicles import VehicleScenario
 from sitl.world.dynamics import Airframe
 
-# North velocity of PX4's SIH quadrotor after a step in the offboard setpoint, in m/s.
-TIMES_S = [0.1, 0.2, 0.3, 0.5, 0.75, 1, 1.5, 2, 3, 3.9]
-MEASURED = {
-    (2,): [0.03, 0.08, 0.29, 0.70, 1.11, 1.29, 1.44, 1.50, 1.51, 1.51],
-    (4.5,): [0.08, 0.22, 0.57, 1.40, 2.30, 2.80, 3.23, 3.36, 3.51, 3.64],
-    (4.5, -4.5): [3.66, 3.56, 3.21, 1.59, -0.16, -1.32, -2.37, -2.73, -3.05, -3.22],
-}
+
+def fly(airframe, setpoint_ned_mps, duration_s):
+    """The velocity every 0.05 s."""
+    velocities = []
+    for _ in range(round(duration_s / 0.05)):
+        airframe.advance(setpoint_ned_mps, 0.05)
+        velocities.append(airframe.velocity_ned_mps)
+    return np.array(velocities)
 
 
-@pytest.mark.parametrize(("steps_mps", "measured_mps"), MEASURED.items())
-def test_the_model_follows_px4s_step_response(steps_mps, measured_mps):
-    airframe = Airframe((0, 0, -10))
-    for step_mps in steps_mps:
-        speeds_mps = []
-        for _ in range(80):
-            airframe.advance((step_mps, 0, 0), 0.05)
-            speeds_mps.append(airframe.velocity_ned_mps[0])
-    modelled_mps = np.interp(TIMES_S, 0.05 * np.arange(1, 81), speeds_mps)
-    assert modelled_mps == pytest.approx(measured_mps, abs=0.35)
-    assert np.sqrt(np.mean((modelled_mps - measured_mps) ** 2)) < 0.17
+@pytest.mark.parametrize("speed_mps", [2, 8, 15])
+def test_it_reaches_every_speed_up_to_the_limit_and_leans_against_the_drag(speed_mps):
+    airframe = Airframe((0, 0, -50), VehicleScenario(max_speed_mps=15))
+    assert fly(airframe, (0, speed_mps, 0), 30)[-1] == pytest.approx((0, speed_mps, 0), abs=0.03)
+    lean_rad = math.atan(0.35 * speed_mps / 9.81)
+    assert airframe.attitude_rad == pytest.approx((lean_rad, 0, 0), abs=0.01)
+
+
+def test_setpoints_are_cut_to_px4s_limits():
+    assert fly(Airframe((0, 0, -50)), (25, 0, -8), 30)[-1] == pytest.approx((12, 0, -3), abs=0.05)
+    assert fly(Airframe((0, 0, -50)), (0, 0, 8), 10)[-1] == pytest.approx((0, 0, 1.5), abs=0.05)
+
+
+def test_a_long_fight_with_a_headwind_does_not_wind_the_integrator_up():
+    ends_m = []
+    for fight_s in (20, 120):
+        airframe = Airframe((0, 0, -50))
+        airframe.wind_mps = -20
+        assert fly(airframe, (12, 0, 0), fight_s)[-1, 0] == pytest.approx(9.81 / 0.35 - 20, abs=0.1)
+        ends_m.append(fly(airframe, (0, 0, 0), 10)[:, 0].sum() * 0.05)
+    assert ends_m[1] == pytest.approx(ends_m[0], abs=0.2)
+
+
+def test_a_trimmed_airframe_stays_as_it_is():
+    airframe = Airframe((0, 0, -50))
+    airframe.trim(3 - 4j, 6j)
+    assert np.abs(fly(airframe, (0, 6, 0), 5) - (0, 6, 0)).max() < 1e-6
+
+
+def test_it_turns_the_short_way_and_pitches_down_along_its_heading():
+    airframe = Airframe((0, 0, -50))
+    airframe.heading_setpoint_deg = 270
+    fly(airframe, (0, -5, 0), 0.2)
+    assert 320 <= airframe.heading_deg < 360
+    fly(airframe, (0, -5, 0), 20)
+    assert np.degrees(airframe.attitude_rad) == pytest.approx((0, -10.1, -90), abs=0.2)
