@@ -14,7 +14,6 @@ from ground_station.fleet.folder import (
     RETIRED,
     STATION,
     VEHICLE_FILE,
-    Content,
     drone_folder,
     drone_folders,
     free_name,
@@ -36,6 +35,7 @@ from ground_station.fleet.wheel import own_wheel
 from ground_station.live.settings import FILE_NAME as STATION_FILE
 from onboard.base.schema import validate
 from onboard.errors import InputError
+from onboard.host.whole_files import Content
 from onboard.mission.plans import fitted
 from onboard.route.plan_file import read_plan
 from onboard.settings import VehicleSettings, yaml_file

@@ -1,15 +1,14 @@
 """The folder of a built fleet: where things are, and how it is written again without loss."""
 
 import json
-import os
 import re
-import shutil
 from collections.abc import Mapping
 from hashlib import file_digest, sha256
 from itertools import count
 from pathlib import Path
 
 from onboard.errors import InputError
+from onboard.host.whole_files import Content, drafted
 
 STATION = "station"
 RETIRED = "retired"
@@ -17,9 +16,6 @@ VEHICLE_FILE = "vehicle.yaml"
 PARAMS_FILE = "px4.params"
 OWN_KEY_FILE = "drone.key"
 _MANIFEST = "built.json"
-
-Content = bytes | Path
-"""A file's bytes, or a file to copy."""
 
 
 def drone_folder(system_id: int) -> str:
@@ -43,25 +39,26 @@ def write_files(out: Path, files: Mapping[str, Content]) -> list[Path]:
 
     A file that somebody has changed since is kept under another name. Returns those names.
     """
-    last = _last_build(out)
+    last = last_build(out)
     digests = {name: _digest(content) for name, content in files.items()}
+    found = {name: _digest(out / name) for name in last | digests if (out / name).is_file()}
+    changed = {out / name: files[name] for name in files if found.get(name) != digests[name]}
+    for path in changed:
+        path.parent.mkdir(mode=0o700, exist_ok=True)
+    record = json.dumps({"version": 1, "sha256": digests}, indent=1).encode()
     kept = []
-    for name in sorted(last.keys() | files.keys()):
-        path = out / name
-        found = _digest(path) if path.is_file() else None
-        if found == digests.get(name):
-            continue
-        if found not in (None, last.get(name)):
-            kept.append(path.rename(free_name(path.with_name(f"{path.name}.edited"))))
-        if name in files:
-            _write(path, files[name])
-        else:
-            path.unlink(missing_ok=True)
-    _write(out / _MANIFEST, json.dumps({"version": 1, "sha256": digests}, indent=1).encode())
+    with drafted(changed | {out / _MANIFEST: record}):
+        for name, digest in sorted(found.items()):
+            path = out / name
+            if digest not in (last.get(name), digests.get(name)):
+                kept.append(path.rename(free_name(path.with_name(f"{path.name}.edited"))))
+            elif name not in files:
+                path.unlink()
     return kept
 
 
-def _last_build(out: Path) -> dict[str, str]:
+def last_build(out: Path) -> dict[str, str]:
+    """The SHA-256 of each file that the last build wrote, by its name under `out`."""
     path = out / _MANIFEST
     if not path.exists():
         return {}
@@ -79,18 +76,3 @@ def _digest(content: Content) -> str:
         return sha256(content).hexdigest()
     with content.open("rb") as file:
         return file_digest(file, "sha256").hexdigest()
-
-
-def _write(path: Path, content: Content) -> None:
-    """The file appears whole or not at all, and a key is never readable by others."""
-    path.parent.mkdir(mode=0o700, exist_ok=True)
-    draft = path.with_name(f".{path.name}.new")
-    draft.unlink(missing_ok=True)
-    mode = {".key": 0o600, ".sh": 0o755}.get(path.suffix, 0o644)
-    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
-        if isinstance(content, bytes):
-            file.write(content)
-        else:
-            with content.open("rb") as source:
-                shutil.copyfileobj(source, file)
-    draft.replace(path)

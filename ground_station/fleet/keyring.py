@@ -1,21 +1,28 @@
 """A built fleet's keys. They are made once, and every later build keeps them."""
 
-import shutil
+import contextlib
 import time
+from hashlib import sha256
 from pathlib import Path
 
-from ground_station.fleet.folder import OWN_KEY_FILE, RETIRED, STATION, drone_folders
+from ground_station.fleet.folder import OWN_KEY_FILE, RETIRED, STATION, drone_folders, last_build
 from onboard.errors import InputError
 from onboard.host.keys import (
     FILE_NAMES,
+    KeyKind,
+    finish_storing,
     generate_keys,
+    key_line,
     new_private_key,
     read_key,
     read_own_key,
+    store_keys,
     write_own_key,
 )
 from onboard.link.ed25519 import public_key_of
 from onboard.link.identity.enrolment import enrol
+
+_ON_EVERY_DRONE: tuple[KeyKind, ...] = ("fleet", "operator-public")
 
 
 class Keyring:
@@ -24,18 +31,16 @@ class Keyring:
     def __init__(self, out: Path, adopt: Path | None = None) -> None:
         """`adopt` is a folder with keys to use in place of new ones."""
         self._folder = out / STATION
-        self.is_new = False
-        paths = [self._folder / name for name in FILE_NAMES.values()]
-        if any(path.exists() for path in paths):
+        self.is_new = finish_storing(self._folder)
+        if any((self._folder / name).exists() for name in FILE_NAMES.values()):
+            _check_against_the_drones(self._folder, out)
             if adopt and _read_all(adopt) != _read_all(self._folder):
                 raise InputError(f"{self._folder} has other keys than {adopt}; use another --out")
         elif adopt:
-            _read_all(adopt)
+            _check_against_the_drones(adopt, out)
             self._folder.mkdir(mode=0o700, exist_ok=True)
-            for path in paths:
-                path.touch(0o600)
-                shutil.copyfile(adopt / path.name, path)
-        elif drone_folders(out) or drone_folders(out / RETIRED):
+            store_keys(self._folder, _read_all(adopt))
+        elif _every_drone_folder(out) or last_build(out):
             raise InputError(
                 f"{out} has drones, but their keys are gone from {self._folder}. New keys would "
                 "shut out every drone that is installed. Put the folder back, name it with --keys, "
@@ -45,11 +50,11 @@ class Keyring:
             self._folder.mkdir(mode=0o700, exist_ok=True)
             generate_keys(self._folder)
             self.is_new = True
-        _, self._operator_private = _read_all(self._folder)
+        self._operator_private = _read_all(self._folder)["operator-private"]
 
     def for_every_drone(self) -> dict[str, bytes]:
         """The key files that each drone gets a copy of."""
-        names = (FILE_NAMES["fleet"], FILE_NAMES["operator-public"])
+        names = (FILE_NAMES[kind] for kind in _ON_EVERY_DRONE)
         return {name: (self._folder / name).read_bytes() for name in names}
 
     def enrol_drone(self, system_id: int, folder: Path) -> bool:
@@ -69,9 +74,35 @@ class Keyring:
         return True
 
 
-def _read_all(folder: Path) -> tuple[bytes, bytes]:
-    """The fleet's key and the operator's private key."""
+def _every_drone_folder(out: Path) -> list[Path]:
+    return [*drone_folders(out).values(), *drone_folders(out / RETIRED).values()]
+
+
+def _check_against_the_drones(folder: Path, out: Path) -> None:
+    """The keys in `folder` must be those that earlier builds gave to the drones in `out`."""
+    keys, last = _read_all(folder), last_build(out)
+    for kind in _ON_EVERY_DRONE:
+        name, copies = FILE_NAMES[kind], {}
+        for drone in _every_drone_folder(out):
+            # A copy that is missing or damaged is simply written again.
+            with contextlib.suppress(InputError):
+                copies[drone / name] = read_key(drone / name, kind)
+        others = [str(path) for path, key in copies.items() if key != keys[kind]]
+        # The drones' folders may have been taken away, but the record of the last build remains.
+        given = {digest for path, digest in last.items() if path.endswith(f"/{name}")}
+        spellings = (folder / name).read_bytes(), key_line(kind, keys[kind])
+        if given and not copies and not given & {sha256(each).hexdigest() for each in spellings}:
+            others = ["the one that the last build gave to the drones"]
+        if others:
+            raise InputError(
+                f"{folder / name} is not the same key as {others[0]}. Drones with different keys "
+                "cannot hear each other or the station, so nothing was built. Put the right file "
+                "back, or change the whole fleet's keys by building with another --out"
+            )
+
+
+def _read_all(folder: Path) -> dict[KeyKind, bytes]:
     keys = {kind: read_key(folder / name, kind) for kind, name in FILE_NAMES.items()}
     if public_key_of(keys["operator-private"]) != keys["operator-public"]:
         raise InputError(f"{folder}: operator.pub does not belong to operator.key")
-    return keys["fleet"], keys["operator-private"]
+    return keys

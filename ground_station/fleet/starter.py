@@ -17,6 +17,7 @@ from ground_station.fleet.settings import DEFAULT_AUTOPILOT
 from onboard.base.geo import LocalFrame, Origin
 from onboard.base.schema import validate
 from onboard.errors import InputError
+from onboard.host.whole_files import write_whole
 from onboard.route.plan_file import read_plan
 
 # Where PX4's simulator stands.
@@ -54,8 +55,7 @@ def write_fleet_file(path: Path, choices: Choices) -> None:
         raise InputError(f"{path} exists already; choose another name or move it away")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("x", encoding="utf-8") as file:
-            file.write(text)
+        write_whole({path: text.encode()})
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}") from None
 

@@ -5,7 +5,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
-from itertools import pairwise
+from itertools import count, pairwise
 
 import pytest
 
@@ -16,6 +16,7 @@ from onboard.host.installation import load_vehicle
 from onboard.host.keys import generate_keys, read_key, read_own_key
 from onboard.host.px4_params import read_params
 from onboard.link.records.agreement import digests_of
+from tests.disks import disk_full_after, killed_after
 
 SITE = "site: {latitude_deg: 47.4, longitude_deg: 8.5, altitude_m: 400}\n"
 PLAN = "QGC WPL 110\n0 1 0 16 0 0 0 0 47.4 8.5 400 1\n1 0 3 16 0 0 0 0 {} 8.5 20 1\n"
@@ -296,3 +297,56 @@ def test_a_plugin_that_python_would_hide_is_refused(tmp_path, capsys):
     (tmp_path / "queue.py").write_text("")
     out = built(tmp_path, "drones: [1]\nflock: {controller: 'queue:Law'}", status=2)
     assert ("rename queue.py" in capsys.readouterr().err, out.exists()) == (True, False)
+
+
+@pytest.mark.parametrize("taken_away", [False, True])
+@pytest.mark.parametrize("names", [["fleet.key"], ["operator.key", "operator.pub"]])
+def test_a_swapped_station_key_is_refused_and_reaches_no_drone(names, taken_away, tmp_path, capsys):
+    out = built(tmp_path, "drones: [1]")
+    generate_keys(tmp_path / "others")
+    for name in names:
+        shutil.copy(tmp_path / "others" / name, out / "station")
+    if taken_away:
+        shutil.rmtree(out / "drone-1")
+    before = contents(out)
+    assert contents(built(tmp_path, "drones: [1]", status=2)) == before
+    assert "is not the same key as" in capsys.readouterr().err
+
+
+def test_the_wrong_keys_are_not_adopted_for_drones_that_have_others(tmp_path):
+    shutil.rmtree(built(tmp_path, "drones: [1]") / "station")
+    generate_keys(tmp_path / "others")
+    assert not (built(tmp_path, "drones: [1]", "--keys=others", status=2) / "station").exists()
+
+
+def test_a_station_key_that_was_only_saved_again_is_the_same_key(tmp_path):
+    key = built(tmp_path, "drones: [1]") / "station/fleet.key"
+    key.write_text(key.read_text(), "utf-16", newline="\r\n")
+    built(tmp_path, "drones: [1]")
+
+
+def test_a_build_that_is_cut_short_at_any_step_can_be_run_again(tmp_path):
+    for steps in count():
+        shutil.rmtree(tmp_path / "out", ignore_errors=True)
+        if not killed_after(steps, lambda: built(tmp_path, "drones: [1]")):
+            break
+        left = {path: path.read_bytes() for path in tmp_path.glob("out/*/[!.]*.key")}
+        out = built(tmp_path, "drones: [1]")
+        assert {path: path.read_bytes() for path in left} == left
+        assert (out / "drone-1/fleet.key").read_bytes() == (out / "station/fleet.key").read_bytes()
+        assert not list(out.rglob("*.edited"))
+    assert steps > 10
+
+
+def test_a_full_disk_leaves_the_last_build_as_it_was(tmp_path, capsys):
+    before = contents(built(tmp_path))
+    with disk_full_after(2):
+        out = built(tmp_path, "drones: [1, 2, 3]\nflock: {height_m: 25}", status=2)
+    assert "vehicle.yaml: cannot build there: No space left" in capsys.readouterr().err
+    assert contents(out) == before
+
+
+def test_init_leaves_no_file_on_a_full_disk(tmp_path):
+    with disk_full_after(0):
+        assert main(["fleet", "init", "fleet.yaml"]) == 2
+    assert not list(tmp_path.iterdir())
