@@ -1,4 +1,4 @@
-"""One drone of release 0.1, run from that release's own source: a round for each line of JSON."""
+"""One drone of an earlier release, run from that release's source: a round for each JSON line."""
 
 import json
 import sys
@@ -8,10 +8,19 @@ from onboard.link.telemetry import Fix, Heartbeat
 from onboard.sensing.measurement import Measurement
 from onboard.settings import VehicleSettings
 
-from onboard.vehicle import VehicleState  # isort: skip
+release, settings = sys.argv[1], json.loads(sys.argv[2])
+fleet_key, operator_key, private, signature = map(bytes.fromhex, sys.argv[3:])
+if release == "0.1":
+    from onboard.vehicle import VehicleState
 
-settings, fleet_key = json.loads(sys.argv[1]), bytes.fromhex(sys.argv[2])
-agent = Agent(VehicleSettings.model_validate(settings), Keys(fleet_key))
+    keys = Keys(fleet_key, operator_key)
+else:
+    from onboard.flight.vehicle import VehicleState
+    from onboard.link.identity.enrolment import Enrolment, OwnKey
+
+    keys = Keys(fleet_key, operator_key, OwnKey(private, Enrolment(1, signature)))
+
+agent = Agent(VehicleSettings.model_validate(settings), keys)
 for line in sys.stdin:
     time_s, unix_s, heartbeat, fix, datagrams, scores = json.loads(line)
     vehicle = VehicleState(

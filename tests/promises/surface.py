@@ -1,7 +1,7 @@
 """Describes what programs rely on, as plain data, in whichever release is installed.
 
-`record.py` stores a release's description, and the tests compare today's with it. So this module
-must run on release 0.1 too, and imports only what both have.
+`record_*.py` store a release's description, and the tests compare today's with it. So this module
+must run on the releases too, and imports only what all have.
 """
 
 import argparse
@@ -196,9 +196,9 @@ def _arguments(parser):
     return described
 
 
-def settings():
-    """Each key of a vehicle file and of a scenario, with its default and what it accepts."""
-    schemas = {"vehicle": VehicleSettings, "scenario": Scenario}
+def settings(**others):
+    """Each key of a vehicle file, a scenario and `others`, with its default and what it accepts."""
+    schemas = {"vehicle": VehicleSettings, "scenario": Scenario} | others
     schemas = {name: model.model_json_schema() for name, model in schemas.items()}
     return {name: _key(schema, schema["$defs"]) for name, schema in schemas.items()}
 
@@ -341,6 +341,23 @@ OUTPUTS = {
 """Each takes a folder that holds a release's stored files, and may write there."""
 
 
+def _feed(folder):
+    """What a drone of the stored fleet publishes, once it has heard the other."""
+    library = importlib.import_module("crowdvet")
+    drones = [library.Vetting(folder / f"built/drone-{i}/vehicle.yaml") for i in (1, 2)]
+    sent, unix_s = [b"", b""], time.time()
+    for time_s in np.arange(40) / 20:
+        for i, drone in enumerate(drones):
+            own = library.OwnState(47.397742 + i / 1e4, 8.545594, 508)
+            heard = [Measurement(time_s, str(2 - i), score=1.0)]
+            clocks = {"time_s": time_s, "unix_s": unix_s + time_s}
+            findings, sent[i] = drone.step(own, [sent[1 - i]], heard, **clocks)
+    return {"json": shape(json.loads(findings.to_json())), "trusted": len(findings.trusted)}
+
+
+OUTPUTS_SINCE_0_2 = {"feed": _feed}
+
+
 def _free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -388,6 +405,7 @@ def _ask(url, body=None, token=None):
 def unpack(stored, folder):
     """Puts a release's stored files in `folder`, under the names that it gave them."""
     for name, text in json.loads((stored / "files.json").read_text()).items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text)
         (folder / name).chmod(0o600)
     (folder / "swarm.tlog").write_bytes(gzip.decompress((stored / "swarm.tlog.gz").read_bytes()))

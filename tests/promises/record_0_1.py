@@ -2,7 +2,7 @@
 
 In a checkout of commit 707bac3, with that release installed:
 
-    PYTHONPATH=. python PATH/TO/tests/promises/record.py
+    PYTHONPATH=. python PATH/TO/tests/promises/record_0_1.py
 
 The keys that it stores are made for the purpose, and protect nothing.
 """
