@@ -17,8 +17,8 @@ from onboard.link.records.status import State, Status, Trouble, encode_status
 from onboard.mission.machine import Event
 from onboard.sensing.measurement import Measurement
 from onboard.settings import VehicleSettings
-from onboard.swarm.member import Member
 from onboard.swarm.memory import Keys, Memory
+from onboard.swarm.node import SwarmNode
 from onboard.swarm.surroundings import Surroundings
 from onboard.swarm.survey import Survey
 from onboard.trust.bounds import convergence_range_m
@@ -83,7 +83,7 @@ class Agent:
         """Bad input from the air, by cause."""
         self._frame = LocalFrame(settings.origin)
         self._position = OwnPosition(settings)
-        self._member = Member(settings, keys, last_run_unix_s, memory or Memory(), self.dropped)
+        self._member = SwarmNode(settings, keys, last_run_unix_s, memory or Memory(), self.dropped)
         self.guidance = Guidance(settings, self.dropped)
         self._flies = flies
         self._under_way = False

@@ -1,4 +1,4 @@
-"""Keeps this drone's logbook and clock the same as the flock's, through loss and restarts.
+"""Keeps this drone's command log and clock the same as the flock's, through loss and restarts.
 
 A missed command is taken from a neighbour only if the operator signed it and most trusted
 neighbours have it too. So a hacked drone can neither invent one nor bring back an old one.
@@ -12,11 +12,11 @@ from onboard.link.cadence import Every
 from onboard.link.records.commands import Command, Verb
 from onboard.link.records.progress import NAMES_PER_RECORD, WRAP, Progress, encode_progress
 from onboard.link.records.status import State
-from onboard.mission.freshness import CLOCK_ERROR_S
-from onboard.mission.logbook import LOGGED
+from onboard.mission.command_log import LOGGED
+from onboard.mission.command_relay import CommandRelay
+from onboard.mission.majority import HeardProgress, Majority, name_of
+from onboard.mission.operator_clock import CLOCK_ERROR_S
 from onboard.mission.orders import FLYING, Orders
-from onboard.mission.peers import Peer, Peers, name_of
-from onboard.mission.relay import Relay
 from onboard.route.track import Phase
 from onboard.settings import VehicleSettings
 
@@ -35,8 +35,8 @@ class CatchUp:
         period_s = _STATUSES_PER_PROGRESS * settings.link.timing.status_s
         self._orders = orders
         self._start_unix_s = settings.target.start_unix_s
-        self._peers = Peers(_LIFE_PERIODS * period_s, dropped)
-        self._relay = Relay(settings)
+        self._peers = Majority(_LIFE_PERIODS * period_s, dropped)
+        self._relay = CommandRelay(settings)
         self._every = Every(period_s, 1 / settings.rate_hz)
         self._began_s: float | None = None
         """When the path began, on this process's own clock."""
@@ -53,14 +53,16 @@ class CatchUp:
         self._log_the_start(now)
         if state is State.WAITING and not now.vehicle.airborne:
             self._tidy(now)
-        logbook = self._orders.logbook
+        command_log = self._orders.command_log
 
-        def knows_more(peer: Peer) -> bool:
+        def knows_more(peer: HeardProgress) -> bool:
             progress = peer.progress
-            return progress.digest != logbook.digest and progress.commands >= len(logbook.commands)
+            return progress.digest != command_log.digest and progress.commands >= len(
+                command_log.commands
+            )
 
         behind = not self._flocked and self._peers.most(knows_more)
-        self._orders.in_doubt = behind or logbook.course.lacks_route
+        self._orders.in_doubt = behind or command_log.course.lacks_route
 
     def note_flocking(self, now: Situation) -> None:
         self._flocked, self._landed = True, False
@@ -82,7 +84,7 @@ class CatchUp:
         return any(name_of(command) in peer.names for peer in self._peers.trusted.values())
 
     def _learn_the_time(self, now: Situation) -> None:
-        def lead_s(peer: Peer) -> float | None:
+        def lead_s(peer: HeardProgress) -> float | None:
             if peer.progress.clock_ms is None:
                 return None
             then_s = now.unix_s - (now.time_s - peer.heard_s)
@@ -93,7 +95,7 @@ class CatchUp:
             self._orders.clock.it_is_at_least(now.unix_s + ahead_s)
 
     def _learn_the_start(self) -> None:
-        def began_s(peer: Peer) -> float | None:
+        def began_s(peer: HeardProgress) -> float | None:
             ago_ms = peer.progress.begun_ms
             return None if ago_ms is None else peer.heard_s - ago_ms / 1000
 
@@ -108,13 +110,13 @@ class CatchUp:
             self._began_s = now.time_s - (now.unix_s - self._start_unix_s)
         if self._began_s is not None:
             began_s = self._orders.clock.operator_s - (now.time_s - self._began_s)
-            logged_s = self._orders.logbook.began_s
+            logged_s = self._orders.command_log.began_s
             if logged_s is None or abs(began_s - logged_s) > _SAME_START_S:
-                self._orders.logbook.begin(began_s)
+                self._orders.command_log.begin(began_s)
 
     def _tidy(self, now: Situation) -> None:
         """On the ground, forget a sortie once the flock has finished it."""
-        logbook, operator_s = self._orders.logbook, self._orders.clock.operator_s
+        command_log, operator_s = self._orders.command_log, self._orders.clock.operator_s
 
         def age_s(command: Command) -> float:
             return operator_s - command.issued_unix_us / 1e6
@@ -123,29 +125,29 @@ class CatchUp:
             name = name_of(command)
             return age_s(command) > _SETTLED_S and self._peers.most(
                 lambda peer: (
-                    peer.progress.digest != logbook.digest
+                    peer.progress.digest != command_log.digest
                     and peer.has_listed_all
                     and name not in peer.names
                 )
             )
 
-        homeward = logbook.flock.stage(operator_s)[0] in (Phase.HOME, Phase.DESCENT)
+        homeward = command_log.flock.stage(operator_s)[0] in (Phase.HOME, Phase.DESCENT)
         if (self._landed or homeward) and not self._peers.most(lambda p: p.progress.flying, 1):
-            logbook.drop(lambda each: each.verb is Verb.HOME or age_s(each) > _NEXT_SORTIE_S)
-            logbook.begin(None)
+            command_log.drop(lambda each: each.verb is Verb.HOME or age_s(each) > _NEXT_SORTIE_S)
+            command_log.begin(None)
             self._began_s = None
             self._landed, self._sortie_ended_s = False, now.time_s
-        elif logbook.commands and forgotten_by_most(logbook.commands[0]):
-            logbook.drop(forgotten_by_most)
+        elif command_log.commands and forgotten_by_most(command_log.commands[0]):
+            command_log.drop(forgotten_by_most)
 
     def records(self, now: Situation, state: State) -> list[bytes]:
-        logbook, operator_s = self._orders.logbook, self._orders.clock.operator_s
+        command_log, operator_s = self._orders.command_log, self._orders.clock.operator_s
         needy = {
             drone: peer
             for drone, peer in self._peers.trusted.items()
-            if peer.progress.digest != logbook.digest or peer.progress.wants
+            if peer.progress.digest != command_log.digest or peer.progress.wants
         }
-        records = self._relay.records(now.time_s, operator_s, logbook, needy)
+        records = self._relay.records(now.time_s, operator_s, command_log, needy)
         flying = state in FLYING
         if self._every.due(now.time_s) or flying != self._said_flying:
             self._said_flying = flying
@@ -153,22 +155,22 @@ class CatchUp:
         return records
 
     def _progress(self, now: Situation, *, listing: bool) -> Progress:
-        logbook, clock, began_s = self._orders.logbook, self._orders.clock, self._began_s
-        course = logbook.course
+        command_log, clock, began_s = self._orders.command_log, self._orders.clock, self._began_s
+        course = command_log.course
         return Progress(
             *course.stage(clock.operator_s),
             left_s=math.ceil(course.left_s(clock.operator_s)),
             flying=self._said_flying,
-            commands=len(logbook.commands),
-            digest=logbook.digest,
+            commands=len(command_log.commands),
+            digest=command_log.digest,
             clock_ms=int(clock.operator_s * 1000) if clock.knows_the_time else None,
             begun_ms=None if began_s is None else round((now.time_s - began_s) * 1000),
-            wants=logbook.wanted(),
+            wants=command_log.wanted(),
             names=self._next_names() if listing else (),
         )
 
     def _next_names(self) -> tuple[int, ...]:
-        names = [name_of(command) for command in self._orders.logbook.commands]
+        names = [name_of(command) for command in self._orders.command_log.commands]
         start = self._names_sent % max(len(names), 1)
         self._names_sent += NAMES_PER_RECORD
         return tuple((names[start:] + names[:start])[:NAMES_PER_RECORD])

@@ -13,7 +13,7 @@ from onboard.flight.limits import inside
 from onboard.link.records.commands import Command, Verb
 from onboard.mission.paths import on_path
 from onboard.mission.planner import Planner
-from onboard.route.track import Phase, Track
+from onboard.route.track import Phase, Trajectory
 from onboard.route.zones import Airspace
 from onboard.settings.route import Route
 
@@ -26,11 +26,11 @@ _TAKEOFF_MPS = 1.5
 class Course:
     planner: Planner
     airspace: Airspace
-    track: Track | None = None
+    track: Trajectory | None = None
     """None while the scripted path or the named system is followed."""
     track_from_s: float = 0.0
     """On the clock of `run_s`, as is `climb_from_s`."""
-    climb: Track | None = None
+    climb: Trajectory | None = None
     """A height that the operator has set. It replaces that of the path or the track."""
     climb_from_s: float = 0.0
     ran_s: float = 0.0

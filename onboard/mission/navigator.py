@@ -12,13 +12,13 @@ from onboard.link.records.commands import Ack, Command, Result, Verb
 from onboard.link.records.reasons import Answer, Reason
 from onboard.link.records.status import State, Trouble
 from onboard.link.telemetry import MalformedError
+from onboard.mission.ack_limiter import AckLimiter
 from onboard.mission.agreement import Agreement
-from onboard.mission.answering import Answering
 from onboard.mission.catchup import CatchUp
 from onboard.mission.homing import Homing
 from onboard.mission.machine import Event
 from onboard.mission.mission import Mission
-from onboard.mission.orders import Orders, Standing
+from onboard.mission.orders import Circumstances, Orders
 from onboard.route.track import Phase
 from onboard.route.zones import Point, Zones
 from onboard.settings import VehicleSettings
@@ -39,7 +39,7 @@ class Navigator:
         self._mission = Mission(settings, self._orders)
         self._catch_up = CatchUp(settings, self._orders, dropped)
         self._homing = Homing(settings)
-        self._answering = Answering()
+        self._answering = AckLimiter()
         self._replan = Every(_REPLAN_S, 1 / settings.rate_hz)
         self._detour: Point | None = None
         self._announcement: list[bytes] = []
@@ -62,7 +62,7 @@ class Navigator:
     @property
     def expelled(self) -> IdSet:
         """The ids that the operator has put out of the fleet."""
-        return self._orders.logbook.expelled
+        return self._orders.command_log.expelled
 
     @property
     def fence(self) -> FenceSettings:
@@ -71,7 +71,7 @@ class Navigator:
     @property
     def zones(self) -> Zones | None:
         """The polygons and circles of the plan's fence."""
-        return self._orders.logbook.course.airspace.zones
+        return self._orders.command_log.course.airspace.zones
 
     def goal(self, now: Situation) -> Motion | None:
         """None while the target is lost."""
@@ -82,7 +82,7 @@ class Navigator:
         self._catch_up.listen(now, self.state)
         self._homing.note_spot(now, waiting=waiting)
 
-        course, operator_s = self._orders.logbook.course, self._orders.clock.operator_s
+        course, operator_s = self._orders.command_log.course, self._orders.clock.operator_s
         self.phase, _ = course.stage(operator_s)
         goal = course.target(operator_s, now.around.target)
         if self.phase not in _HOMEWARD:
@@ -102,7 +102,7 @@ class Navigator:
 
     def _corner_before(self, time_s: float, here: Vector, goal: Vector) -> Vector | None:
         """Where a drone that has fallen behind must fly first, if a zone is in the way."""
-        airspace = self._orders.logbook.course.airspace
+        airspace = self._orders.command_log.course.airspace
         if airspace.zones is None:
             return None
         if self._replan.due(time_s):
@@ -162,7 +162,7 @@ class Navigator:
         orders = self._orders
         if command.verb is Verb.PART:
             try:
-                orders.logbook.add_part(command)
+                orders.command_log.add_part(command)
             except MalformedError as error:
                 self._dropped[str(error)] += 1
             return None
@@ -171,11 +171,11 @@ class Navigator:
         if doubt is None or (doubt.reason is Reason.UNCONFIRMED and orders.has_taken(command)):
             why_not_launch = self._mission.why_not_launch(now.vehicle, troubles)
             places = [at for at in (now.own and now.own.position_ned_m, self._homing.spot) if at]
-            standing = Standing(self.state, why_not_launch, places, now.vehicle.accuracy_m)
-            return orders.obey(command, standing)
-        if command not in orders.logbook and self._catch_up.vouched_for(command, now):
+            drone = Circumstances(self.state, why_not_launch, places, now.vehicle.accuracy_m)
+            return orders.obey(command, drone)
+        if command not in orders.command_log and self._catch_up.vouched_for(command, now):
             orders.adopt(command, airborne=bool(now.vehicle.airborne))
         # An old command that we or a neighbour hold was only being passed on.
-        held = command in orders.logbook or self._catch_up.is_listed(command)
+        held = command in orders.command_log or self._catch_up.is_listed(command)
         passing = held and doubt.reason.is_final
         return doubt if self._own_id in command.recipients and not passing else None

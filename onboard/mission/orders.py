@@ -7,9 +7,9 @@ from onboard.flight.spacing import widening
 from onboard.link.records.commands import Command, Verb, overrides
 from onboard.link.records.reasons import Answer, Reason, RefusalError, Result
 from onboard.link.records.status import State
-from onboard.mission.freshness import Freshness
-from onboard.mission.logbook import LOGGED, MOVING, PAUSING, Logbook
+from onboard.mission.command_log import LOGGED, MOVING, PAUSING, CommandLog
 from onboard.mission.machine import Event
+from onboard.mission.operator_clock import OperatorClock
 from onboard.mission.planner import Planner
 from onboard.settings import VehicleSettings
 
@@ -28,7 +28,7 @@ _LEAVING = {Verb.RETURN: Event.RETURN, Verb.LAND: Event.LAND}
 _REMEMBERED_ANSWERS = 256
 
 
-class Standing(NamedTuple):
+class Circumstances(NamedTuple):
     """What a drone's answer depends on, besides the commands that it has had."""
 
     state: State
@@ -46,19 +46,19 @@ class Orders:
         """The drone knows that it lacks a command or a route, and so must not set off."""
         self.impulse: Event | None = None
         """LAUNCH or ABORT. It lasts one round: an old command must not surprise a pilot."""
-        self._clock: Freshness | None = None
+        self._clock: OperatorClock | None = None
         self._forget()
 
     def _forget(self) -> None:
         self.held = self._settings.mission.start == "operator"
         self.leave: Event | None = None
-        self.logbook = Logbook(self.planner)
+        self.command_log = CommandLog(self.planner)
         self._answers: dict[int, Answer] = {}
         self._newest_us: dict[Verb, int] = {}
         self._launch_us = 0
 
     @property
-    def clock(self) -> Freshness:
+    def clock(self) -> OperatorClock:
         assert self._clock, "a round begins with tick"
         return self._clock
 
@@ -66,7 +66,7 @@ class Orders:
         """Begin a round."""
         self.impulse = None
         if self._clock is None:
-            self._clock = Freshness(time_s, unix_s)
+            self._clock = OperatorClock(time_s, unix_s)
         elif self._clock.tick(time_s, unix_s) and state is State.WAITING:
             # The clock was wrong, so whatever it let through may have been a recording.
             self._clock.forget_the_time()
@@ -74,17 +74,17 @@ class Orders:
 
     def end_sortie(self) -> None:
         self.held, self.leave = self._settings.mission.start == "operator", None
-        self.logbook.note_landing()
+        self.command_log.note_landing()
 
-    def obey(self, command: Command, standing: Standing) -> Answer | None:
+    def obey(self, command: Command, drone: Circumstances) -> Answer | None:
         """Act on a live command, once. A retry gets the same answer, and others' commands none."""
         stamp_us, verb = command.issued_unix_us, command.verb
         first_time = stamp_us not in self._answers
         if verb is Verb.LOAD:
-            self.logbook.expect(command.route_id)
+            self.command_log.expect(command.route_id)
         elif verb in LOGGED and first_time:
             # Also in a drone that must refuse, so that the whole fleet keeps the same target.
-            self.logbook.add(command)
+            self.command_log.add(command)
         if self._settings.system_id not in command.recipients:
             self._remember(stamp_us, Answer())
             return None
@@ -92,12 +92,12 @@ class Orders:
             return Answer(Reason.OVERRIDDEN)
         if not first_time:
             return self._answers[stamp_us]
-        if standing.state not in _OBEYED_IN[verb]:
-            answer = Answer(Reason.STATE, standing.state)
+        if drone.state not in _OBEYED_IN[verb]:
+            answer = Answer(Reason.STATE, drone.state)
         elif verb is Verb.LOAD:
-            answer = self._check_route(command.route_id, standing)
+            answer = self._check_route(command.route_id, drone)
         else:
-            answer = self._carry_out(command, standing)
+            answer = self._carry_out(command, drone)
         if answer.reason.is_final:
             self._remember(stamp_us, answer)
         # What the fence forbids has changed nothing, and neither has a route that is only loaded.
@@ -110,7 +110,7 @@ class Orders:
 
     def adopt(self, command: Command, *, airborne: bool) -> None:
         """Take an old command that this drone missed. It never launches or engages anything."""
-        self.logbook.add(command)
+        self.command_log.add(command)
         verb = command.verb
         if self._settings.system_id not in command.recipients:
             return
@@ -136,45 +136,45 @@ class Orders:
         newer = (verb for verb, newest_us in self._newest_us.items() if newest_us > stamp_us)
         return any(overrides(verb, command.verb) for verb in newer)
 
-    def _carry_out(self, command: Command, standing: Standing) -> Answer:
+    def _carry_out(self, command: Command, drone: Circumstances) -> Answer:
         verb = command.verb
         if verb in _LEAVING:
             self.leave = _LEAVING[verb]
         elif verb is Verb.HOLD:
             self.held, self.impulse = True, Event.ABORT
         elif verb in PAUSING:
-            if standing.state is State.WAITING:
-                if standing.why_not_launch:
-                    return standing.why_not_launch
+            if drone.state is State.WAITING:
+                if drone.why_not_launch:
+                    return drone.why_not_launch
                 self._launch_us = command.issued_unix_us
-                self.logbook.note_launch(self._launch_us)
+                self.command_log.note_launch(self._launch_us)
             self.held, self.impulse = verb is Verb.TAKEOFF, Event.LAUNCH
         elif verb in (*MOVING, Verb.HEIGHT):
-            lacks_route = self.logbook.course.lacks_route
-            if refusal := self.logbook.refusals.get(command.issued_unix_us):
+            lacks_route = self.command_log.course.lacks_route
+            if refusal := self.command_log.refusals.get(command.issued_unix_us):
                 return refusal
             if verb is Verb.ROUTE and lacks_route:
-                return Answer(Reason.LOADING, self.logbook.expect(command.route_id).missing)
+                return Answer(Reason.LOADING, self.command_log.expect(command.route_id).missing)
             if verb is Verb.HOME:
                 self._end_hold(command)
             return Answer(Reason.HELD if self.held else Reason.NONE)
         return Answer()
 
-    def _check_route(self, route_id: bytes, standing: Standing) -> Answer:
-        assembly = self.logbook.expect(route_id)
+    def _check_route(self, route_id: bytes, drone: Circumstances) -> Answer:
+        assembly = self.command_log.expect(route_id)
         if assembly.missing:
             return Answer(Reason.LOADING, assembly.missing)
         if assembly.route is None:
             return Answer(Reason.BAD_ROUTE)
-        start = self.logbook.course.target(self.clock.operator_s) or self.planner.at_origin()
+        start = self.command_log.course.target(self.clock.operator_s) or self.planner.at_origin()
         try:
             self.planner.route(start, assembly.route)
         except RefusalError as refusal:
             return refusal.answer
         zones = self.planner.airspace(assembly.route).zones
-        if zones and not all(zones.allows(place[:2]) for place in standing.places):
+        if zones and not all(zones.allows(place[:2]) for place in drone.places):
             return Answer(Reason.DRONE_OUTSIDE)
-        factor = widening(self._settings.flock, standing.accuracy_m or 0.0)
+        factor = widening(self._settings.flock, drone.accuracy_m or 0.0)
         if self.planner.squeezes(assembly.route, factor):
             return Answer(Reason.SQUEEZED, round(10 * factor))
         if self.planner.slows(assembly.route):

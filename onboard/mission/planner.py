@@ -7,7 +7,7 @@ from itertools import pairwise, starmap
 from onboard.base.geo import ZERO, LocalFrame, Motion, Origin, Vector
 from onboard.flight.limits import inside
 from onboard.link.records.reasons import Reason, RefusalError, item_and_room
-from onboard.route.track import Phase, Stop, Track
+from onboard.route.track import Phase, Stop, Trajectory
 from onboard.route.zones import Airspace, Point, Zones
 from onboard.settings import VehicleSettings
 from onboard.settings.flight import FlockSettings
@@ -54,29 +54,29 @@ class Planner:
         radius_m = settings.fence.radius_m - max(margin_m, room)
         return _airspace(tuple(zones), settings.origin, room, radius_m)
 
-    def transit(self, start: Motion, place: Point, airspace: Airspace) -> Track:
+    def transit(self, start: Motion, place: Point, airspace: Airspace) -> Trajectory:
         """To a place near the fence, it goes only as far as `fence.margin_m` allows."""
         fence = self.settings.fence
         end = inside(fence, (*place, 0.0), fence.radius_m - airspace.radius_m)[:2]
         if math.hypot(*place) > fence.radius_m or not airspace.allows(end):
             raise RefusalError(Reason.PLACE_OUTSIDE)
         stops = self._way(start.position_ned_m, end, airspace, Phase.TRANSIT)
-        return Track(start, stops, self._climb_mps)
+        return Trajectory(start, stops, self._climb_mps)
 
-    def home(self, start: Motion, airspace: Airspace) -> Track:
-        return Track(start, self._way_home(start.position_ned_m, airspace), self._climb_mps)
+    def home(self, start: Motion, airspace: Airspace) -> Trajectory:
+        return Trajectory(start, self._way_home(start.position_ned_m, airspace), self._climb_mps)
 
-    def stay(self, start: Motion) -> Track:
-        return Track(start, [Stop(start.position_ned_m, self._transit_mps)], self._climb_mps)
+    def stay(self, start: Motion) -> Trajectory:
+        return Trajectory(start, [Stop(start.position_ned_m, self._transit_mps)], self._climb_mps)
 
-    def climb(self, start: Motion, height_m: float) -> Track:
+    def climb(self, start: Motion, height_m: float) -> Trajectory:
         """Only its height has a meaning."""
         if not self.settings.fence.floor_m <= height_m <= self.settings.fence.ceiling_m:
             raise RefusalError(Reason.HEIGHT_OUTSIDE)
         vertical = Motion((0.0, 0.0, start.position_ned_m[2]), (0, 0, start.velocity_ned_mps[2]))
-        return Track(vertical, [Stop((0.0, 0.0, -height_m), self._climb_mps)], self._climb_mps)
+        return Trajectory(vertical, [Stop((0.0, 0.0, -height_m), self._climb_mps)], self._climb_mps)
 
-    def route(self, start: Motion, route: Route) -> Track:
+    def route(self, start: Motion, route: Route) -> Trajectory:
         """A transit to the first waypoint that has a place, then the plan's legs as drawn."""
         airspace, here = self.airspace(route), start.position_ned_m
         stops: list[Stop] = []
@@ -94,7 +94,7 @@ class Planner:
             here = position
         # Planned even if it is not to be flown, since `home` must never be refused later.
         way_home = self._way_home(here, airspace)
-        return Track(start, stops + way_home * route.ends_at_home, self._climb_mps)
+        return Trajectory(start, stops + way_home * route.ends_at_home, self._climb_mps)
 
     def slows(self, route: Route) -> bool:
         return max(map(self._speed_mps, route.waypoints)) > self.top_speed_mps

@@ -57,7 +57,7 @@ class _Leg(NamedTuple):
     stop: Stop
 
 
-class Track:
+class Trajectory:
     def __init__(self, start: Motion, stops: Sequence[Stop], climb_mps: float) -> None:
         """It passes exactly through every stop, slowing for corners, and ends at rest."""
         self.end = stops[-1]

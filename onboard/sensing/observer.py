@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from onboard.sensing.measurement import Measurement
-from onboard.sensing.scoring import MAX_PER_ROUND, Offsets, Scoring
+from onboard.sensing.scoring import MAX_PER_ROUND, Offsets, ScorerBank
 from onboard.settings.sensing import SensingSettings
 
 __all__ = ["MAX_PER_ROUND", "Observer"]
@@ -13,7 +13,7 @@ class Observer:
     """X is the lowest that any scorer gives: the built-in ones, the user's, or the sensor's own."""
 
     def __init__(self, settings: SensingSettings) -> None:
-        self._scoring = Scoring(settings)
+        self._scoring = ScorerBank(settings)
 
     @property
     def dropped(self) -> int:

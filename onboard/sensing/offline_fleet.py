@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from onboard.base.schema import SYSTEM_IDS
 from onboard.link.idset import NOBODY
-from onboard.sensing.examiner import Examiner, Round
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.offline import RATE_HZ, SILENCE_ROUNDS, Playback, Row
+from onboard.sensing.pipeline import Round, VettingPipeline
 from onboard.sensing.readers.decoder import StreamError
 from onboard.sensing.shared.logbook import BLOCK_S
 from onboard.settings.sensing import SensingSettings
@@ -25,7 +25,7 @@ _RECORD_HEAD_BYTES = 2
 class _Station:
     def __init__(self, system_id: int, settings: SensingSettings) -> None:
         self.system_id = system_id
-        self.examiner = Examiner(system_id, settings, TrustSettings(), BLOCK_S, Counter())
+        self.examiner = VettingPipeline(system_id, settings, TrustSettings(), BLOCK_S, Counter())
         self.heard_in: dict[str, tuple[int, int]] = {}
         """Each name's system id, and the round in which this receiver last measured it."""
 

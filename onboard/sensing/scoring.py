@@ -37,7 +37,7 @@ class _Flags:
         return frozenset((self._until_s > time_s).nonzero()[0].tolist())
 
 
-class Scoring:
+class ScorerBank:
     """X is the lowest that any scorer gives: the built-in ones, the user's, or the sensor's own."""
 
     def __init__(self, settings: SensingSettings) -> None:

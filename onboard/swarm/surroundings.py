@@ -8,6 +8,7 @@ from onboard.link.idset import NOBODY, IdSet
 from onboard.link.records.commands import Command
 from onboard.link.telemetry import Heartbeat
 from onboard.link.track import Track
+from onboard.peers.peer import Peer
 from onboard.swarm.reports import Filed
 
 Records = Mapping[int, Sequence[tuple[int, bytes]]]
@@ -44,3 +45,8 @@ class Surroundings(NamedTuple):
     """Each proven neighbour's Unix clock less ours, as it claims."""
     awaited: IdSet = NOBODY
     """On the air since before takeoff, and so far neither vetted nor doubted."""
+    peers: Mapping[int, Peer] = {}
+    """Every record, by system id, silent ones too. Read them, and never write to them.
+
+    A silent aircraft whose id has passed to another sender stays here, under its id plus 256.
+    """

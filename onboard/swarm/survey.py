@@ -10,8 +10,8 @@ from onboard.link.cadence import Every
 from onboard.link.extension import Kind
 from onboard.link.idset import NOBODY, IdSet
 from onboard.link.records.evidence import MAX_DOUBTS, encode_evidence
-from onboard.sensing.examiner import Examiner, Round
 from onboard.sensing.measurement import Measurement
+from onboard.sensing.pipeline import Round, VettingPipeline
 from onboard.sensing.shared.logbook import BLOCK_S
 from onboard.settings import VehicleSettings
 from onboard.swarm.neighbours import Neighbours
@@ -56,7 +56,7 @@ class Surveyor:
     ) -> None:
         timing = settings.link.timing
         self._neighbours = neighbours
-        self._examiner = Examiner(
+        self._examiner = VettingPipeline(
             settings.system_id,
             settings.sensing,
             settings.trust,

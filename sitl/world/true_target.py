@@ -10,7 +10,7 @@ from onboard.link.idset import NOBODY, IdSet
 from onboard.link.records.commands import Command, Verb, decode_command
 from onboard.link.records.status import State
 from onboard.link.telemetry import MalformedError
-from onboard.mission.logbook import LOGGED, MOVING, PAUSING, Logbook
+from onboard.mission.command_log import LOGGED, MOVING, PAUSING, CommandLog
 from onboard.mission.orders import FLYING
 from onboard.mission.planner import Planner
 from onboard.route.track import Phase
@@ -37,7 +37,7 @@ class TrueTarget:
         self._scenario = scenario
         self._public_key = public_key
         self._reader = frames.FrameReader()
-        self._logbook = Logbook(Planner(vehicle_settings(scenario, "none", 1, hacked=False)))
+        self._logbook = CommandLog(Planner(vehicle_settings(scenario, "none", 1, hacked=False)))
         self._fleet = frozenset(range(1, scenario.drones + 1))
         self._heard: set[int] = set()
         self._sent_away = self._held = self._down = NOBODY

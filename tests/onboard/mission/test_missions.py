@@ -77,7 +77,7 @@ class Field(Fleet):
 
     def target_of(self, drone):
         orders = drone.agent.guidance.navigator._orders
-        return orders.logbook.course.target(orders.clock.operator_s).position_ned_m
+        return orders.command_log.course.target(orders.clock.operator_s).position_ned_m
 
 
 def results(order):

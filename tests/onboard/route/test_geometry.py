@@ -9,7 +9,7 @@ from onboard.errors import InputError
 from onboard.flight.limits import has_breached, limited
 from onboard.mission.plans import fitted
 from onboard.route.plan_file import parse_plan
-from onboard.route.track import Stop, Track
+from onboard.route.track import Stop, Trajectory
 from onboard.route.zones import Airspace, Zones
 from tests.fleet import FRAME, settings_for
 from tests.plans import Plan
@@ -27,7 +27,7 @@ def test_a_track_passes_every_stop_without_a_jump_or_a_sharp_turn(seed):
     places = [(rng.uniform(0, 30), rng.uniform(0, 30), -rng.uniform(5, 25)) for _ in range(6)]
     places.insert(3, places[2])
     stops = [Stop(at, rng.uniform(1, 4), hold_s=rng.choice([0, 0, 2])) for at in places]
-    track = Track(Motion(ZERO, ZERO), stops, 1.0)
+    track = Trajectory(Motion(ZERO, ZERO), stops, 1.0)
     motions = [track.at(step / 20)[0] for step in range(round(track.duration_s * 20) + 2)]
     for before, after in pairwise(motions):
         assert math.dist(moved(*before, 0.05), after.position_ned_m) < 0.06
@@ -40,7 +40,7 @@ def test_a_track_passes_every_stop_without_a_jump_or_a_sharp_turn(seed):
 
 def test_a_hold_lasts_as_long_as_it_says():
     stops = [[Stop((9, 0, 0), 2, hold_s=hold_s)] for hold_s in (0, 7)]
-    short, long = (Track(Motion(ZERO, ZERO), each, 1).duration_s for each in stops)
+    short, long = (Trajectory(Motion(ZERO, ZERO), each, 1).duration_s for each in stops)
     assert long - short == pytest.approx(7)
 
 

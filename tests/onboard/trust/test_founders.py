@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from onboard.sensing import Measurement, SensingSettings
-from onboard.sensing.examiner import Examiner, Round
+from onboard.sensing.pipeline import Round, VettingPipeline
 from onboard.trust import MAX_LEVEL, TrustSettings
 from tests.onboard.trust.fleet import RATE_HZ, ballots_from
 
@@ -16,7 +16,7 @@ class Drone:
 
     def __init__(self, defence="crowd"):
         trust = TrustSettings(defence=defence)
-        self.examiner = Examiner(1, SensingSettings(), trust, 0.5, Counter())
+        self.examiner = VettingPipeline(1, SensingSettings(), trust, 0.5, Counter())
         self.vectors = np.full((256, 256), MAX_LEVEL, np.int8)
         self.vectors[np.ix_(GHOSTS, [1, *HONEST])] = -MAX_LEVEL
         self.round = 0

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from onboard.sensing import Measurement, SensingSettings
-from onboard.sensing.examiner import Examiner, Round
+from onboard.sensing.pipeline import Round, VettingPipeline
 from onboard.trust import TrustSettings
 from sitl.scenario.observations import RssiSettings
 from sitl.world.rssi import RssiModel
@@ -22,7 +22,8 @@ class Flock:
         self.ids = list(range(1, drones + 1))
         self.dropped = Counter()
         self.examiners = {
-            k: Examiner(k, SensingSettings(), TrustSettings(), 0.5, self.dropped) for k in self.ids
+            k: VettingPipeline(k, SensingSettings(), TrustSettings(), 0.5, self.dropped)
+            for k in self.ids
         }
         for k, examiner in self.examiners.items():
             others = frozenset(self.ids) - {k} if vetted else frozenset()

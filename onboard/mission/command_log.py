@@ -32,7 +32,7 @@ class _Courses(NamedTuple):
     """The operator has said start or hold, so the path no longer begins by itself."""
 
 
-class Logbook:
+class CommandLog:
     def __init__(self, planner: Planner) -> None:
         self.refusals: dict[int, Answer] = {}
         """By stamp, the commands that the fence forbids."""

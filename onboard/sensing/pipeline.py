@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from onboard.link.idset import NOBODY, IdSet
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.scorers.uniqueness import CrowdScores
-from onboard.sensing.scoring import Heard, Offsets, Scoring
+from onboard.sensing.scoring import Heard, Offsets, ScorerBank
 from onboard.sensing.shared.panel import Roll
 from onboard.sensing.shared.scorer import SharedScorer
 from onboard.settings.sensing import SensingSettings
@@ -40,7 +40,7 @@ class Round(NamedTuple):
     """Those of `ids` that took off with the fleet, out of this drone's earshot."""
 
 
-class Findings(NamedTuple):
+class RoundVerdicts(NamedTuple):
     scores: dict[int, float]
     trusted: IdSet
     newcomers: IdSet
@@ -51,7 +51,7 @@ class Findings(NamedTuple):
     """On the air since before takeoff, and so far neither vetted nor doubted."""
 
 
-class Examiner:
+class VettingPipeline:
     def __init__(
         self,
         own_id: int,
@@ -61,7 +61,7 @@ class Examiner:
         dropped: Counter[str],
     ) -> None:
         """Measurements are shared once in every `block_s`."""
-        self.scoring = Scoring(sensing)
+        self.scoring = ScorerBank(sensing)
         self.shared = SharedScorer(own_id, block_s, dropped)
         self.founders = Founders()
         self._latecomers = LatecomersBallots(own_id)
@@ -91,7 +91,7 @@ class Examiner:
             self._vetter.restore(identity)
         self.shared.restore(self._trusted)
 
-    def examine(self, now: Round, ballots: Ballots) -> Findings:
+    def examine(self, now: Round, ballots: Ballots) -> RoundVerdicts:
         heard_ids = frozenset(now.ids)
         # Only founders in flight keep their trust through silence, or one radio could collect
         # trusted ids one at a time.
@@ -124,7 +124,7 @@ class Examiner:
         undoubted = compress(now.ids, (verdicts.levels >= 0).tolist())
         unvetted = self.founders.early - self.founders.ids - trusted
         awaited = unvetted.intersection(undoubted) if self._bounds_newcomers else NOBODY
-        return Findings(scores, trusted, newcomers, verdicts.levels, signals, awaited)
+        return RoundVerdicts(scores, trusted, newcomers, verdicts.levels, signals, awaited)
 
     def _consult_crowd(
         self, now: Round, heard_ids: IdSet, heard: Heard

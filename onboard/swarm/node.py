@@ -3,6 +3,8 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import count
 
 from onboard.base.geo import ZERO, LocalFrame, Motion
 from onboard.base.schema import SYSTEM_IDS
@@ -14,8 +16,11 @@ from onboard.link.identity.keyring import Keyring
 from onboard.link.idset import NOBODY, IdSet
 from onboard.link.records import gossip
 from onboard.link.records.alert import Alert, encode_alert
+from onboard.link.records.condition import decode_condition
 from onboard.link.signing import Verifier
+from onboard.link.telemetry import MalformedError
 from onboard.link.track import Fit
+from onboard.peers.peer import Peer
 from onboard.sensing.measurement import Measurement
 from onboard.settings import VehicleSettings
 from onboard.swarm.attribution import Attribution
@@ -26,7 +31,7 @@ from onboard.swarm.memory import Keys, Memory
 from onboard.swarm.neighbours import Neighbours
 from onboard.swarm.outbox import Outbox
 from onboard.swarm.receiver import Post, Priority, Receiver
-from onboard.swarm.relay import Relay
+from onboard.swarm.row_relay import RowRelay
 from onboard.swarm.surroundings import Surroundings
 from onboard.swarm.survey import Hearing, Survey, Surveyor
 from onboard.swarm.suspects import Suspects
@@ -40,7 +45,7 @@ _SAME_FLIGHT_S = 120.0
 _PROMPT_S = 0.2
 
 
-class Member:
+class SwarmNode:
     """Each round calls `vet`, and then `gossip`."""
 
     def __init__(
@@ -80,7 +85,7 @@ class Member:
         self._target = Target(settings.target, LocalFrame(settings.origin))
         self._inbox = Inbox(settings, keys.operator, self.neighbours, self._target, dropped)
         self._surveyor = Surveyor(settings, self.neighbours, dropped)
-        self._relay = Relay(settings, keys.own, self.keyring, dropped)
+        self._relay = RowRelay(settings, keys.own, self.keyring, dropped)
         self._far_founders = FarFounders(own_id)
         self._alerts = Every(timing.status_s, 1 / settings.rate_hz)
         self._unrestored: Memory | None = memory
@@ -88,6 +93,8 @@ class Member:
         self._clock_offsets_s: dict[int, tuple[float, float]] = {}
         self._under_way = self._was_restored = False
         self._reports_sent = 0
+        self._peers: dict[int, Peer] = {}
+        self._serials = count()
 
     @property
     def _in_flight(self) -> bool:
@@ -156,7 +163,23 @@ class Member:
                 if at_s > oldest_s
             },
             survey.awaited,
+            self._update_peers(mail),
         )
+
+    def _update_peers(self, mail: Mail) -> dict[int, Peer]:
+        for identity in self.neighbours.tracks.keys() - self._peers.keys():
+            self._peers[identity] = Peer(identity, next(self._serials))
+        for sender, body in mail.records.get(Kind.CONDITION, ()):
+            with suppress(MalformedError, KeyError):
+                self._peers[sender].condition = decode_condition(body)
+        for k, peer in self._peers.items():
+            peer.track = self.neighbours.tracks.get(k, peer.track)
+            peer.heartbeat = self.neighbours.heartbeats.get(k)
+            peer.heard, peer.trusted = k in self.survey.heard, k in self.survey.trusted
+            peer.founder, peer.awaited = k in self._surveyor.founders, k in self.survey.awaited
+            peer.trusted_s += peer.trusted / self._settings.rate_hz
+            peer.aircraft |= peer.founder or peer.trusted_s >= 2
+        return self._peers
 
     def _restore(self, unix_s: float) -> None:
         memory, self._unrestored = self._unrestored, None
@@ -176,6 +199,7 @@ class Member:
         while self.keyring.handed_over:
             identity = self.keyring.handed_over.pop()
             self.neighbours.forget(identity)
+            self._peers.pop(identity, None)
             self._surveyor.reset(identity)
             self._last_trusted -= {identity}
             if identity == self._settings.target.system_id:

@@ -13,7 +13,7 @@ _OLD = (Reason.CLOCK, Reason.BEFORE_START)
 _OLD_EVERY_S = 1.0
 
 
-class Answering:
+class AckLimiter:
     def __init__(self) -> None:
         self._sent_s: dict[Ack, float] = {}
         self._old_sent_s = -math.inf

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from onboard.link.cadence import Every
 from onboard.link.extension import Kind, record
 from onboard.link.records.commands import Command, Verb
-from onboard.mission.freshness import CLOCK_ERROR_S, COMMAND_LIFE_S
-from onboard.mission.logbook import Logbook
-from onboard.mission.peers import Peer, name_of
+from onboard.mission.command_log import CommandLog
+from onboard.mission.majority import HeardProgress, name_of
+from onboard.mission.operator_clock import CLOCK_ERROR_S, COMMAND_LIFE_S
 from onboard.settings import VehicleSettings
 
 # A hacked neighbour can pretend to lack everything for ever, so each has an allowance.
@@ -15,7 +15,7 @@ _BURST_RECORDS = 128
 _RECORDS_PER_S = 0.05
 
 
-class Relay:
+class CommandRelay:
     def __init__(self, settings: VehicleSettings) -> None:
         self._every = Every(settings.link.timing.status_s, 1 / settings.rate_hz)
         # Each helper begins at another place in the list, so that together they cover it sooner.
@@ -23,14 +23,18 @@ class Relay:
         self._owed_until_s: dict[int, float] = {}
 
     def records(
-        self, time_s: float, operator_s: float, logbook: Logbook, needy: Mapping[int, Peer]
+        self,
+        time_s: float,
+        operator_s: float,
+        command_log: CommandLog,
+        needy: Mapping[int, HeardProgress],
     ) -> list[bytes]:
         if not needy or not self._every.due(time_s):
             return []
         lacking: dict[bytes, int] = {}
         for drone, peer in needy.items():
             if self._owed_until_s.get(drone, time_s) - time_s < _BURST_RECORDS / _RECORDS_PER_S:
-                lacking |= {each.signed: drone for each in _lacks(peer, logbook, operator_s)}
+                lacking |= {each.signed: drone for each in _lacks(peer, command_log, operator_s)}
         if not lacking:
             return []
         self._turn += 1
@@ -40,13 +44,13 @@ class Relay:
         return [record(Kind.COMMAND, body)]
 
 
-def _lacks(peer: Peer, logbook: Logbook, operator_s: float) -> list[Command]:
+def _lacks(peer: HeardProgress, command_log: CommandLog, operator_s: float) -> list[Command]:
     progress = peer.progress
-    lacks = list(logbook.parts(*progress.wants)) if progress.wants else []
-    if progress.digest != logbook.digest and peer.has_listed_all:
+    lacks = list(command_log.parts(*progress.wants)) if progress.wants else []
+    if progress.digest != command_log.digest and peer.has_listed_all:
         lacks += (
             command
-            for command in logbook.commands
+            for command in command_log.commands
             if name_of(command) not in peer.names
             and (progress.flying or not _could_launch(command, operator_s))
         )

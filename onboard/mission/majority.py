@@ -18,7 +18,7 @@ from onboard.link.telemetry import MalformedError
 _FEWEST = 2
 # Honest drones' times differ only by the link's delay.
 _AGREE_S = 0.5
-# More than a logbook holds.
+# More than a command log holds.
 _MAX_NAMES = 512
 
 
@@ -27,7 +27,7 @@ def name_of(command: Command) -> int:
 
 
 @dataclass(slots=True)
-class Peer:
+class HeardProgress:
     progress: Progress
     heard_s: float
     names: set[int] = field(default_factory=set)
@@ -38,12 +38,12 @@ class Peer:
         return len(self.names) >= self.progress.commands
 
 
-class Peers:
+class Majority:
     def __init__(self, life_s: float, dropped: Counter[str]) -> None:
-        self.trusted: dict[int, Peer] = {}
-        self._voters: list[Peer] = []
+        self.trusted: dict[int, HeardProgress] = {}
+        self._voters: list[HeardProgress] = []
         self._electorate = 0
-        self._heard: dict[int, Peer] = {}
+        self._heard: dict[int, HeardProgress] = {}
         self._life_s = life_s
         self._dropped = dropped
 
@@ -70,13 +70,15 @@ class Peers:
         before = self._heard.get(sender)
         same = before and before.progress.digest == progress.digest
         names = before.names if before and same and len(before.names) < _MAX_NAMES else set()
-        self._heard[sender] = Peer(progress, time_s, names.union(progress.names))
+        self._heard[sender] = HeardProgress(progress, time_s, names.union(progress.names))
 
-    def most(self, say: Callable[[Peer], bool], fewest: int = _FEWEST) -> bool:
+    def most(self, say: Callable[[HeardProgress], bool], fewest: int = _FEWEST) -> bool:
         count = sum(map(say, self._voters))
         return count >= fewest and 2 * count > self._electorate
 
-    def agreed(self, reading: Callable[[Peer], float | None], *, own: bool) -> float | None:
+    def agreed(
+        self, reading: Callable[[HeardProgress], float | None], *, own: bool
+    ) -> float | None:
         """A time that most agree on. With `own`, this drone has one too, and counts against."""
         values = [value for peer in self._voters if (value := reading(peer)) is not None]
         if not values:

@@ -40,7 +40,7 @@ class _Sealed(NamedTuple):
     first_heard_s: float
 
 
-class Relay:
+class RowRelay:
     def __init__(
         self,
         settings: VehicleSettings,

@@ -15,7 +15,7 @@ _RELEASED_CLOCK_ERROR_S = 5.0
 _DRIFT = 2e-4
 
 
-class Freshness:
+class OperatorClock:
     def __init__(self, time_s: float, unix_s: float) -> None:
         """The times are those of the process's first round."""
         self.run_id = zlib.crc32(f"{time_s!r} {unix_s!r}".encode())

@@ -1,0 +1,1 @@
+"""Who is who: one record for each peer, its standing, and the sortie."""
