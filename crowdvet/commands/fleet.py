@@ -3,6 +3,7 @@
 import argparse
 import json
 import re
+import shlex
 import sys
 from pathlib import Path
 from typing import Any, get_args
@@ -66,7 +67,12 @@ def _init(args: argparse.Namespace) -> None:
     print(f"Wrote {args.file}, for {counted(args.drones, 'drone')}.")
     if args.site is None:
         print("Its site is an example, good for a rehearsal. Change it before a real flight.")
-    print(f"Next: crowdvet fleet build {args.file} --out DIR")
+    print(f"Next: crowdvet fleet build {_typed(args.file)} --out DIR")
+
+
+def _typed(path: Path) -> str:
+    """As it must be typed in a shell."""
+    return shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))
 
 
 def _site(text: str | None) -> Origin | None:
@@ -109,7 +115,7 @@ def _show_build(built: Built, out: Path) -> None:
         )
     for path in built.edited:
         print(f"{path}: changed by hand since the last build, and kept under this name")
-    print(f"Next: crowdvet fleet rehearse {out}")
+    print(f"Next: crowdvet fleet rehearse {_typed(out)}")
     print("Then, on each drone, with its folder: sudo sh drone-ID/install.sh")
 
 

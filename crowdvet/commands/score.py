@@ -4,6 +4,7 @@ import argparse
 import csv
 import io
 import sys
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain
@@ -12,6 +13,7 @@ from pathlib import Path
 from crowdvet.commands.score_inputs import Merged, Source, open_source
 from onboard.base.addresses import as_mac
 from onboard.base.schema import validate
+from onboard.base.spreadsheets import as_text
 from onboard.errors import InputError
 from onboard.sensing.limits import LONGEST_GAP_S, LOWEST_PACKETS_PER_S
 from onboard.sensing.offline import Playback, Receiver, Row
@@ -57,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     names = (name.strip() for group in args.fake for name in group.split(","))
-    fakes = {as_mac(name) or name for name in names if name}
+    fakes = {as_mac(name) or unicodedata.normalize("NFC", name) for name in names if name}
     columns, summary = parse_columns(args.columns), Summary(fakes)
     sources = [open_source(path, columns) for path in args.captures]
     settings = validate(SensingSettings, {"scorers": args.scorer}, "--scorer")
@@ -106,14 +108,15 @@ def _print_any_name() -> None:
 def _printed(rows: Iterator[Row]) -> Iterator[Row]:
     writer = csv.writer(sys.stdout, lineterminator="\n")
     for number, row in enumerate(rows):
-        receiver = [row.receiver] if row.receiver else []
+        receiver = [as_text(row.receiver)] if row.receiver else []
         # Not before the first row, so that a file that is refused prints nothing.
         if number == 0:
             writer.writerow(
                 ["time_s", "identity", "score", "trusted", *["receiver"] * len(receiver)]
             )
         score = "" if row.score is None else round(row.score, 4)
-        writer.writerow([f"{row.time_s:.2f}", row.identity, score, int(row.trusted), *receiver])
+        name = as_text(row.identity)
+        writer.writerow([f"{row.time_s:.2f}", name, score, int(row.trusted), *receiver])
         yield row
 
 
@@ -193,6 +196,11 @@ def _file_notes(
 def _rate_notes(summary: Summary) -> Iterable[str]:
     if not summary.is_complete:
         yield f"the totals cover only the first {MAX_IDENTITIES} identities"
+    spellings: dict[str, str] = {}
+    for name in sorted(summary.identities):
+        first = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold(), name)
+        if first != name:
+            yield f"{first} and {name} count as two senders; if they are one, spell them alike"
     rates = {
         name: rate
         for name, last in sorted(summary.last_rows.items())

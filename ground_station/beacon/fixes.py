@@ -13,6 +13,8 @@ from onboard.link.telemetry import UNKNOWN_ALTITUDE_M, Fix, MalformedError
 
 _MPS_PER_KNOT = 1852 / 3600
 _LONGEST_SENTENCE_BYTES = 200
+# A receiver with no fix may report a place near (0, 0), which is open sea for 500 km around.
+_NO_FIX_DEG = 0.1
 _DECODERS: dict[int, Callable[[bytes], Fix]] = {
     frames.FOLLOW_TARGET: telemetry.decode_follow_target,
     frames.POSITION: telemetry.decode_position,
@@ -42,8 +44,10 @@ class MavlinkFixes:
             frame = bytes(message.get_msgbuf())
             start = 10 if frame[0] == mavlink.PROTOCOL_MARKER_V2 else 6
             try:
-                fixes.append(_DECODERS[message_id](frame[start : start + frame[1]]))
-                self._system_id, self._message_id = sender, message_id
+                fix = _DECODERS[message_id](frame[start : start + frame[1]])
+                if _is_a_place(fix, self._dropped):
+                    fixes.append(fix)
+                    self._system_id, self._message_id = sender, message_id
             except MalformedError as error:
                 self._dropped[str(error)] += 1
         return fixes
@@ -74,7 +78,7 @@ class NmeaFixes:
 
     def _read(self, sentence: pynmea2.NMEASentence) -> list[Fix]:
         velocity = ZERO
-        if not sentence.is_valid:
+        if not _has_fix(sentence):
             self._dropped["no GNSS fix"] += 1
             return []
         if isinstance(sentence, pynmea2.GGA):
@@ -88,6 +92,22 @@ class NmeaFixes:
             course = math.radians(float(sentence.true_course or 0))
             velocity = (speed_mps * math.cos(course), speed_mps * math.sin(course), 0.0)
         fix = Fix(0.0, sentence.latitude, sentence.longitude, self._altitude_m, velocity)
+        if not _is_a_place(fix, self._dropped):
+            return []
         if not fix.is_possible():
             raise ValueError("impossible position")
         return [fix]
+
+
+def _has_fix(sentence: pynmea2.NMEASentence) -> bool:
+    if isinstance(sentence, pynmea2.GGA):
+        return bool(sentence.is_valid)
+    # NMEA 4.10 ends RMC with V for "gives no navigational status". pynmea2 takes that for no fix.
+    return bool(sentence.status == "A" and sentence.data[11:12] != ["N"])
+
+
+def _is_a_place(fix: Fix, dropped: Counter[str]) -> bool:
+    if abs(fix.latitude_deg) < _NO_FIX_DEG and abs(fix.longitude_deg) < _NO_FIX_DEG:
+        dropped["no GNSS fix"] += 1
+        return False
+    return True

@@ -12,6 +12,7 @@ from pydantic import ConfigDict, TypeAdapter
 
 from onboard.agent import Inputs, Memory, Outputs
 from onboard.base.schema import validate
+from onboard.base.torn import gunzipped
 from onboard.errors import InputError
 from onboard.flight.vehicle import VehicleState
 from onboard.host.identity import memory_from_json, memory_to_json
@@ -133,7 +134,7 @@ class LogReader:
     def _read_lines(self) -> Iterator[bytes]:
         try:
             with self._path.open("rb") as raw:
-                file = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+                file = gunzipped(raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
                 while (line := file.readline(_MAX_LINE_BYTES)).endswith(b"\n"):
                     yield line
                 self.torn = bool(line)

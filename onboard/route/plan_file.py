@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,18 @@ _FENCE_COMMANDS = range(
     mavlink.MAV_CMD_NAV_FENCE_RETURN_POINT, mavlink.MAV_CMD_NAV_FENCE_CIRCLE_EXCLUSION + 1
 )
 _KINDS = {dict: "an object", list: "a list", bool: "true or false"}
+_MAPS = {
+    "KML": re.compile(r"(?=<).{0,2000}?<(\w+:)?kml\b", re.S),
+    "GPX": re.compile(r"(?=<).{0,2000}?<gpx\b", re.S),
+    "a zip archive, such as KMZ": re.compile("PK\x03\x04"),
+    "GeoJSON": re.compile(
+        r'(?={)(?!.*"fileType").*"type"\s*:\s*"(Feature|(Multi)?(Point|LineString|Polygon))"', re.S
+    ),
+}
+_FROM_A_MAP = (
+    "In QGroundControl's Plan view, add a Corridor Scan for a line or a Survey for an area, "
+    "load the shape into it as a KML or SHP file, and save that as a .plan"
+)
 
 
 def read_plan(path: Path) -> Route:
@@ -29,10 +42,12 @@ def parse_plan(text: str, name: str = "plan") -> Route:
     """The route in a file's text. Each line of an `InputError` begins with `name`."""
     text = text.strip("\ufeff\x1a \t\r\n")
     try:
+        if kind := next((kind for kind, start in _MAPS.items() if start.match(text)), None):
+            raise InputError(f"this is {kind}, and not a mission. {_FROM_A_MAP}")
         if text.startswith("{"):
             reading, zones, notes = _from_json(text)
         elif text.upper().split()[:2] == ["QGC", "WPL"]:
-            reading, zones, notes = _from_wpl(text), [], []
+            (reading, notes), zones = _from_wpl(text), []
         else:
             raise InputError("expected a QGroundControl .plan, or a file that begins `QGC WPL 110`")
         if not reading.waypoints:
@@ -187,26 +202,35 @@ def _zones(fence: dict[str, Any]) -> Iterator[Zone]:
         yield validate(Zone, zone, where)
 
 
-def _from_wpl(text: str) -> Reading:
+def _from_wpl(text: str) -> tuple[Reading, list[str]]:
     header, *lines = text.splitlines()
     version = header.replace(",", " ").split()[2:]
     if version not in (["110"], ["120"]):
         raise InputError(f"expected `QGC WPL 110` or `QGC WPL 120`, got {header!r:.40}")
+    rows = [line.partition("#")[0] for line in lines]
+    # Beside a decimal point, a comma could be a mark between thousands.
+    if not any("." in row for row in rows):
+        rows = [re.sub(r"(?<=\d),(?=\d+(\s|$))", ".", row) for row in rows]
     items = []
-    for line_number, line in enumerate(lines, 2):
-        if cells := line.partition("#")[0].split():
+    for line_number, row in enumerate(rows, 2):
+        if cells := row.split():
             items.append(_wpl_item(cells, f"line {line_number}"))
-    home = None
-    # In version 110 the first row is the home position, and is not flown.
-    if version == ["110"] and items and _is_home(items[0]):
-        latitude, longitude = items.pop(0).params[4:6]
-        home = (latitude, longitude) if latitude or longitude else None
+    home, notes = None, []
+    # In version 110 the first row is the home position, and is not flown. Scripts leave it out.
+    if version == ["110"] and items and _is_in_homes_row(first := items[0]):
+        if first.frame != mavlink.MAV_FRAME_GLOBAL and first.params[6] > 0:
+            notes.append("item 0 is flown: it is above the ground, so it is not the home position")
+        else:
+            latitude, longitude = items.pop(0).params[4:6]
+            home = (latitude, longitude) if latitude or longitude else None
+            if home and any(item[1:3] == first[1:3] for item in items):
+                notes.append("item 0 is taken for the home position, and is not flown")
     if fence := next((item for item in items if item.command in _FENCE_COMMANDS), None):
         raise fence.refusal("a fence is read only from a .plan file")
-    return Reading(items, home, None)
+    return Reading(items, home, None), notes
 
 
-def _is_home(item: Item) -> bool:
+def _is_in_homes_row(item: Item) -> bool:
     return item.number == 0 and item.command in (0, mavlink.MAV_CMD_NAV_WAYPOINT)
 
 

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from onboard.base.torn import gunzipped
 from onboard.errors import InputError
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.readers.columns import Columns, parse_columns
@@ -79,7 +80,7 @@ class Recording:
             if not file.peek().startswith(GZIP_MAGIC):
                 yield from iter(lambda: file.read(_CHUNK_BYTES), b"")
                 return
-            unpacked = gzip.GzipFile(fileobj=file)
+            unpacked = gunzipped(file)
             try:
                 # Unlike `read`, this hands over all that comes before a torn end.
                 yield from iter(lambda: unpacked.read1(_CHUNK_BYTES), b"")

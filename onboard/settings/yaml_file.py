@@ -1,6 +1,7 @@
 """Reads a settings file as people save it."""
 
 import codecs
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ from onboard.errors import InputError
 # Both are far above any real file. They stop a wrong file or an alias bomb early.
 _MAX_BYTES = 1 << 20
 _MAX_VALUES = 20_000
+# A word processor, or a web page, puts these in place of the quotes that YAML knows.
+_CURLY_QUOTED = re.compile(r"[\u2018-\u201f\xab](.*)[\u2018-\u201f\xbb]")
 
 
 def read_text(path: Path) -> str:
@@ -47,7 +50,7 @@ class _Tree:
 
     def __init__(self, text: str, source: str) -> None:
         self._source = source
-        self._values = 0
+        self._values = self._characters = 0
         self._lines: dict[KeyPath, int] = {}
         try:
             root = yaml.compose(text, Loader=yaml.SafeLoader)
@@ -75,9 +78,18 @@ class _Tree:
             return [self._convert(item, (*path, i)) for i, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, path)
-        if "\ufffd" in node.value or "\0" in node.value:
+        text = self._text(node)
+        if "\ufffd" in text or "\0" in text:
             raise self._refuse(node, "this value is not plain text; save the file as UTF-8")
-        return None if node.tag.endswith(":null") else node.value.strip()
+        return None if node.tag.endswith(":null") else text
+
+    def _text(self, node: yaml.Node) -> str:
+        self._characters += len(node.value)
+        if self._characters > _MAX_BYTES:
+            raise self._refuse(node, f"its aliases come to more than {_MAX_BYTES} characters")
+        text: str = node.value.strip()
+        is_plain = isinstance(node, yaml.ScalarNode) and not node.style
+        return quoted[1] if is_plain and (quoted := _CURLY_QUOTED.fullmatch(text)) else text
 
     def _mapping(self, node: yaml.MappingNode, path: KeyPath) -> dict[str, Any]:
         merged: dict[str, Any] = {}
@@ -85,7 +97,7 @@ class _Tree:
         for key_node, value_node in node.value:
             if not isinstance(key_node, yaml.ScalarNode):
                 raise self._refuse(key_node, "a key must be a plain word")
-            key = key_node.value.strip()
+            key = self._text(key_node)
             if key == "<<" and isinstance(value_node, yaml.MappingNode):
                 merged |= self._convert(value_node, path)
                 continue

@@ -17,7 +17,7 @@ _REMEMBERED_FRAMES = 512
 # A newcomer can check nothing until it has our key, so for a while that goes out more often.
 _INTRODUCTIONS = 8
 # Records that do not fit wait for the next datagram, which must fit one Wi-Fi frame.
-_MOST_RECORD_BYTES = 1000
+_MOST_RECORD_BYTES = 920
 _MOST_WAITING_RECORDS = 2 * MOST_FRAMES
 
 

@@ -54,6 +54,22 @@ def test_nmea_without_a_fix_or_a_sound_checksum_is_counted():
     assert dropped == {"no GNSS fix": 1, "damaged NMEA": 1}
 
 
+@pytest.mark.parametrize(("end", "fixes"), [("A,V", 1), ("D,S", 1), ("R,V", 1), ("N,V", 0)])
+def test_a_receiver_that_gives_no_navigational_status_still_has_its_fix(end, fixes):
+    rmc = sentence(f"GNRMC,101010.00,A,4724.0000,N,00830.0000,W,10.0,90.0,211226,,,{end}")
+    speeds = [fix.velocity_ned_mps[1] for fix in NmeaFixes(Counter()).feed(rmc)]
+    assert speeds == pytest.approx([5.144] * fixes, abs=1e-3)
+
+
+def test_a_place_beside_latitude_and_longitude_zero_is_no_fix():
+    dropped, link = Counter(), mavlink1.MAVLink(None, 7, 1)
+    near = sentence("GNRMC,101010.00,A,0000.0021,S,00000.0013,E,0.0,0.0,211226,,,A")
+    position = link.global_position_int_encode(5, 310, -120, 0, 0, 0, 0, 0, 0).pack(link)
+    assert NmeaFixes(dropped).feed(near) + MavlinkFixes(None, dropped).feed(position) == []
+    assert dropped == {"no GNSS fix": 2}
+    assert NmeaFixes(dropped).feed(sentence("GNRMC,1,A,0000.0000,N,03230.0,E,0,0,211226,,,A"))
+
+
 def test_mavlink_is_taken_from_the_first_system_only():
     reader = MavlinkFixes(None, dropped := Counter())
     assert len(reader.feed(from_a_phone() + from_a_phone(7) + from_a_phone())) == 2

@@ -129,3 +129,12 @@ def test_system_ids_are_listed_by_their_value_and_no_figure_is_minus_zero(score)
     printed = score(HEADER + "".join(rows), "--fake", "20")[1]
     assert re.findall(r"^\d+", printed, re.M) == ["3", "20", "100"]
     assert "epsilon: 0.000" in printed
+
+
+def test_a_name_never_becomes_a_formula_and_names_that_look_alike_are_noted(tmp_path, capsys):
+    rows = (f"{n / 10},{name},-40\n" for n in range(5) for name in ("=1+1", "ALPHA", "alpha"))
+    (tmp_path / "a.csv").write_text("time_s,identity,rssi_dbm\n" + "".join(rows))
+    assert main(["score", str(tmp_path / "a.csv"), "--csv"]) == 0
+    out, err = capsys.readouterr()
+    assert {line.split(",")[1] for line in out.splitlines()[1:]} == {"'=1+1", "ALPHA", "alpha"}
+    assert "ALPHA and alpha count as two senders" in err

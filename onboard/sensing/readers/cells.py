@@ -8,7 +8,9 @@ from onboard.sensing.readers.decoder import RecordError
 
 _GROUPED = re.compile(r"[+-]?\d{1,3}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'"})
-_DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d")
+_DATE_AND_TIME = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)[T ](\d\d?)(:\d\d:\d\d.*)")
+_DAY_OR_MONTH_FIRST = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d{2,4} ")
+_SPREADSHEET_POWER = re.compile(r"\d(?:[.,](\d+))?E\+(\d\d)")
 _TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)")
 _DBM = re.compile(r"\s*dBm\b", re.I)
 _CHAINS = re.compile(r"(?:-\d+|0)(?:, ?(?:-\d+|0))+")
@@ -38,16 +40,30 @@ def parse_number(text: str) -> float | None:
 
 
 def parse_time_s(text: str) -> float | None:
-    """Seconds, a time of day, or an ISO 8601 date and time, which is UTC unless it names a zone."""
+    """Seconds, a time of day, or a year-first date and time, in UTC unless it names a zone."""
     if clock := _TIME_OF_DAY.fullmatch(text):
         return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
-    if not _DATE_AND_TIME.match(text):
+    if _DAY_OR_MONTH_FIRST.match(text):
+        raise RecordError(f"time_s is {text!r:.40}; write the year first, as in 2026-03-04")
+    if (power := _SPREADSHEET_POWER.fullmatch(text)) and len(power[1] or "") < int(power[2]):
+        raise RecordError(
+            f"time_s is {text!r}: a spreadsheet has rounded the times. Use the original file, "
+            "or show every digit of that column before you save it"
+        )
+    if not (dated := _DATE_AND_TIME.fullmatch(text)):
         return parse_number(text)
+    year, _, month, day, hour, rest = dated.groups()
     try:
-        moment = datetime.fromisoformat(text)
+        moment = datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest}")
     except ValueError:
         return None
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
+def parse_with_unit(text: str, units: tuple[str, ...]) -> float | None:
+    """A number, perhaps followed by one of the spellings of its unit."""
+    unit = next((unit for unit in units if text.rstrip().endswith(unit)), "")
+    return parse_number(text.rstrip().removesuffix(unit))
 
 
 def parse_signal_dbm(text: str) -> float | None:

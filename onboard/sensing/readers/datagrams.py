@@ -25,6 +25,10 @@ def ip_packet_bytes(ether_type: bytes, packet: bytes) -> int | None:
     return 40 + int.from_bytes(packet[4:6], "big") if ether_type == _IPV6 else None
 
 
+def is_fragment(ether_type: bytes, packet: bytes) -> bool:
+    return ether_type == _IPV4 and bool(int.from_bytes(packet[6:8], "big") & 0x3FFF)
+
+
 def udp_datagram(ether_type: bytes, packet: bytes) -> Datagram | None:
     if ether_type == _IPV4 and len(packet) >= 20 and packet[9] == _UDP:
         is_later_fragment = int.from_bytes(packet[6:8], "big") & 0x1FFF

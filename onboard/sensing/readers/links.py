@@ -32,7 +32,8 @@ class Packets:
         if problem := why_unreadable(link_type):
             raise RecordError(problem)
         if link_type in _WITH_SIGNAL:
-            return self._frames.measure_reception(time_s, _WITH_SIGNAL[link_type](packet))
+            reception = _WITH_SIGNAL[link_type](packet)
+            return self._frames.measure_reception(time_s, reception) if reception else []
         type_at, packet_at = _WITH_IP[link_type]
         datagram = udp_datagram(packet[type_at : type_at + 2], packet[packet_at:])
         if datagram is None or not datagram.payload.startswith(nexmon.MAGIC):

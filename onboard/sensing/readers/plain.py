@@ -2,17 +2,29 @@
 
 import json
 import re
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Callable, Mapping
+from functools import partial
 
 from onboard.base.addresses import as_mac, names_nobody
 from onboard.sensing.measurement import LIMITS, Measurement
-from onboard.sensing.readers.cells import parse_number, parse_signal_dbm, parse_time_s
+from onboard.sensing.readers.cells import (
+    parse_number,
+    parse_signal_dbm,
+    parse_time_s,
+    parse_with_unit,
+)
 from onboard.sensing.readers.columns import EXPECTED, VALUES, Column, Columns, column_name
 from onboard.sensing.readers.decoder import NoSenderError, RecordError
 
 _MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"})
 _MAX_IDENTITY_CHARS = 64
-_PARSERS = {"time_s": parse_time_s, "rssi_dbm": parse_signal_dbm}
+_PARSERS: dict[str, Callable[[str], float | None]] = {
+    "time_s": parse_time_s,
+    "rssi_dbm": parse_signal_dbm,
+    "range_m": partial(parse_with_unit, units=("m",)),
+    "bearing_deg": partial(parse_with_unit, units=("°", "deg")),
+}
 
 
 def parse_json(line: str, columns: Columns) -> Measurement:
@@ -64,7 +76,7 @@ def _is_missing(raw: object) -> bool:
 
 
 def _name(field: str, raw: object) -> str:
-    """A MAC address in lower case with colons. Any other id is kept as written."""
+    """A MAC address in lower case with colons. Any other id keeps its case."""
     if type(raw) not in (str, int, float) or not (text := str(raw).strip()):
         raise RecordError(f"no {field}")
     if len(text) > _MAX_IDENTITY_CHARS or not text.isprintable():
@@ -74,7 +86,7 @@ def _name(field: str, raw: object) -> str:
     # Spreadsheets and data frames turn the system id 7 into 7.0.
     if whole := re.fullmatch(r"(\d+)[.,]0", text):
         return whole[1]
-    return as_mac(text) or text
+    return as_mac(text) or unicodedata.normalize("NFC", text)
 
 
 def _number(field: str, raw: object, factor: float) -> float:
@@ -82,6 +94,8 @@ def _number(field: str, raw: object, factor: float) -> float:
     number = _PARSERS.get(field, parse_number)(raw) if isinstance(raw, str) else raw
     if isinstance(number, bool) or not isinstance(number, int | float):
         raise RecordError(f"{field} is {raw!r:.40}; expected a number")
+    if factor != 1 and field != "time_s" and str(raw).rstrip().endswith(("m", "°", "deg")):
+        raise RecordError(f"{field} is {raw!r:.40}, which names its unit; leave out the factor")
     # Nobody measures a range to a thousandth of a millimetre, so this is no decimal mark.
     if field == "range_m" and factor <= 1e-3 and re.fullmatch(r"\d{1,3}[.,]\d{3}", str(raw)):
         raise RecordError(f"range_m is {raw!r}, which is ambiguous; save it without digit groups")

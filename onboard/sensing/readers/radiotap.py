@@ -9,7 +9,7 @@ from onboard.sensing.readers.decoder import RecordError
 # By field number. A field can be found only by stepping over all those before it.
 _ALIGNMENTS = (8, 1, 1, 2, 2, 1, 1, 2, 2, 2, 1, 1, 1, 1, 2, 2, 1, 1, 4, 1, 4, 2, 8, 2, 2, 2, 1, 2)
 _SIZES = (8, 1, 1, 4, 2, 1, 1, 2, 2, 2, 1, 1, 1, 1, 2, 2, 1, 1, 8, 3, 8, 12, 12, 12, 12, 6, 1, 4)
-_FLAGS, _SIGNAL_DBM = 1, 5
+_FLAGS, _SIGNAL_DBM, _TX_FLAGS = 1, 5, 15
 _NEXT_IS_RADIOTAP, _NEXT_IS_VENDOR, _MORE_BITMAPS = 1 << 29, 1 << 30, 1 << 31
 _MAX_BITMAPS = 16
 _PADDED, _BAD_CHECKSUM = 0x20, 0x40
@@ -22,7 +22,8 @@ class Reception(NamedTuple):
     """The driver has aligned the frame's body to four bytes."""
 
 
-def parse_radiotap(packet: bytes) -> Reception:
+def parse_radiotap(packet: bytes) -> Reception | None:
+    """None for a frame that this radio sent, which Linux shows on its monitor interface too."""
     if len(packet) < 8 or packet[0] != 0:
         raise RecordError("not a radiotap header")
     size = int.from_bytes(packet[2:4], "little")
@@ -36,6 +37,8 @@ def parse_radiotap(packet: bytes) -> Reception:
             # The combined signal comes before those of the chains. Drivers write 0 for none.
             if field == _SIGNAL_DBM and value >= 128:
                 return Reception(value - 256.0, packet[size:], bool(flags & _PADDED))
+            if field == _TX_FLAGS:
+                return None
     except (struct.error, IndexError):
         raise RecordError("the radiotap header is cut short") from None
     raise RecordError("the frame has no signal field in dBm; the driver must report one")

@@ -14,6 +14,9 @@ MAX_LINE_CHARS = 16_384
 """Several times the longest ESP32 line."""
 
 _LINE_END = re.compile(r"\r\n|\r|\n")
+_DAY_S = 86_400
+# A time of day that falls by a whole day, to within this, has passed midnight.
+_NEAR_MIDNIGHT_S = 3600
 _PADDING = " \0\x1a\x1e\ufeff"
 
 
@@ -41,6 +44,7 @@ class TextDecoder(Decoder):
         self._overlong = False
         self._after_return = False
         self._line_number = 0
+        self._last_s: float | None = None
         self._columns = columns or Columns()
         self._table = Table(self._columns)
         self._esp32 = esp32.Esp32Lines()
@@ -81,12 +85,22 @@ class TextDecoder(Decoder):
             return None
         self._line_number += 1
         try:
-            return self._parse(line)
+            measurement = self._parse(line)
+            return measurement and self._across_midnight(measurement)
         except NoSenderError:
             return None
         except RecordError as error:
             self.drop(f"line {self._line_number}: {error}")
             return None
+
+    def _across_midnight(self, measurement: Measurement) -> Measurement:
+        time_s = measurement.time_s
+        if self._last_s is not None and 0 <= time_s <= _DAY_S:
+            same_night_s = time_s + round((self._last_s - time_s) / _DAY_S) * _DAY_S
+            if self._last_s < _DAY_S * 366 and abs(same_night_s - self._last_s) < _NEAR_MIDNIGHT_S:
+                time_s = max(same_night_s, time_s)
+        self._last_s = time_s
+        return measurement if time_s == measurement.time_s else measurement._replace(time_s=time_s)
 
     def _parse(self, line: str) -> Measurement | None:
         if len(line) > MAX_LINE_CHARS:

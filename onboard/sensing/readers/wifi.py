@@ -7,7 +7,12 @@ from typing import NamedTuple
 from onboard.base.addresses import names_nobody
 from onboard.link.tag import tag_of
 from onboard.sensing.measurement import Measurement
-from onboard.sensing.readers.datagrams import ip_packet_bytes, mavlink_senders, udp_datagram
+from onboard.sensing.readers.datagrams import (
+    ip_packet_bytes,
+    is_fragment,
+    mavlink_senders,
+    udp_datagram,
+)
 from onboard.sensing.readers.decoder import RecordError
 from onboard.sensing.readers.radiotap import Reception, parse_radiotap
 
@@ -58,7 +63,8 @@ class WifiFrames:
 
     def measure(self, time_s: float, packet: bytes) -> list[Measurement]:
         """The measurements in a frame that follows a radiotap header."""
-        return self.measure_reception(time_s, parse_radiotap(packet))
+        reception = parse_radiotap(packet)
+        return self.measure_reception(time_s, reception) if reception else []
 
     def measure_reception(self, time_s: float, reception: Reception) -> list[Measurement]:
         """One for each system id in each of the frame's datagrams, else one for its transmitter."""
@@ -122,6 +128,9 @@ def _by_system_id(unnamed: Measurement, carried: _Carried) -> list[Measurement]:
     datagram = udp_datagram(carried.ether_type, carried.packet)
     if datagram is None or not (senders := mavlink_senders(datagram)):
         return []
+    if is_fragment(carried.ether_type, carried.packet):
+        # Without a tag, nothing would tell a forger's signal from that of the drone that it names.
+        raise RecordError("a fragment of a datagram, which cannot be tied to its proof")
     tag = tag_of(datagram.payload) if datagram.is_whole else None
     return [
         unnamed._replace(identity=str(system_id), tag=tag, packet=stamp_ms)

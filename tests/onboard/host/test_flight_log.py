@@ -72,6 +72,18 @@ def test_a_torn_log_replays_as_far_as_it_goes(tmp_path, capsys):
     assert 60 < result["rounds"] < 124
 
 
+def test_zeros_that_a_power_loss_leaves_are_not_read_as_rounds(tmp_path):
+    log, _ = record_flight(tmp_path, 2)
+    whole = log.read_bytes()
+
+    def times_s(content):
+        log.write_bytes(content)
+        return [inputs.time_s for inputs, _ in LogReader(log)]
+
+    for size in [*range(4096, len(whole), 2731), len(whole)]:
+        assert times_s(whole[:size] + bytes(20_000)) == times_s(whole[:size])
+
+
 def test_a_log_stops_at_its_size_and_old_logs_make_room(tmp_path, capsys):
     for _ in range(4):
         log, _ = record_flight(tmp_path, 12, log_mb=0.13, total_mb=0.2)

@@ -6,8 +6,11 @@ import pytest
 from onboard.errors import RunError
 from onboard.host.transport import open_transport
 from onboard.link import frames
+from onboard.link.telemetry import Fix, Heartbeat
 from onboard.settings.link import LinkSettings
+from onboard.swarm.outbox import Outbox
 from sitl.realtime.processes import free_ports
+from tests.fleet import FLEET_KEY, enrolled_key, settings_for
 from tests.waiting import eventually
 
 FRAME = frames.FrameWriter(2).pack(frames.HEARTBEAT, b"\1", 0)
@@ -85,3 +88,11 @@ def test_a_drone_on_a_broadcast_link_hears_unicast_too():
     ):
         station.send(FRAME)
         assert eventually(drone.receive, "a datagram") == [FRAME]
+
+
+def test_no_datagram_is_large_enough_to_be_fragmented():
+    beat, fix = Heartbeat(3 << 24, True, False), Fix(1, 47, 8, 400, (1, 1, 1))
+    for size in range(20, 246):
+        outbox = Outbox(settings_for(), FLEET_KEY, enrolled_key(1))
+        records = [bytes([99, size - 2]) + b"x" * (size - 2)] * 9 + [b"c\1x"] * 200
+        assert 900 < len(outbox.pack(1, 1.7e9, beat, fix, 3, records)) <= 1500 - 20 - 8

@@ -40,6 +40,34 @@ def test_the_first_row_of_a_wpl_file_is_home_and_is_not_flown():
     assert found == [(None, 12, 0), ((47.4005, 8.5), 20, 5)]
 
 
+def test_a_wpl_file_with_no_home_row_loses_no_waypoint_in_silence():
+    rows = "QGC WPL 110\n0 1 {0} 16 0 0 0 0 47.4 8.5 {1} 1\n1 0 {0} 16 0 0 0 0 47.5 8.5 {1} 1"
+    above_ground, above_sea = parse_plan(rows.format(3, 20)), parse_plan(rows.format(0, 420))
+    assert [w.place_deg for w in above_ground.waypoints] == [(47.4, 8.5), (47.5, 8.5)]
+    assert "item 0 is taken for the home position" in above_sea.notes[0]
+    assert parse_plan(WPL).notes == ()
+
+
+def test_decimal_commas_are_read_unless_the_file_has_points_too():
+    assert route_id(parse_plan(WPL.replace(".", ","))) == route_id(parse_plan(WPL))
+    with pytest.raises(InputError, match="line 4: expected a number, got '1,020'"):
+        parse_plan(WPL.replace("8.5\t20", "8.5\t1,020"))
+
+
+@pytest.mark.parametrize(
+    ("kind", "text"),
+    [
+        ("KML", '<?xml version="1.0"?>\n<kml xmlns="x"><Placemark/></kml>'),
+        ("GPX", "<gpx><rte/></gpx>"),
+        ("GeoJSON", '{"coordinates": [[8, 47], [9, 47]], "type": "LineString"}'),
+        ("GeoJSON", '{"type": "FeatureCollection", "features": [{"type": "Feature"}]}'),
+    ],
+)
+def test_a_map_file_is_named_with_the_way_to_a_plan(kind, text):
+    with pytest.raises(InputError, match=f"this is {kind}.*Corridor Scan"):
+        parse_plan(text)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_saved_on_windows_gives_the_same_route(tmp_path, encoding):
     for text in (mission().text, WPL):

@@ -26,6 +26,18 @@ def test_a_heading_with_nothing_under_it_means_the_defaults(tmp_path):
     assert load(tmp_path, BASE + "flock:\n  # k_ref: 1\n") == load(tmp_path, BASE)
 
 
+@pytest.mark.parametrize("quotes", ["\u201c\u201d", "\u2018\u2019", "\u201e\u201c"])
+def test_curly_quotes_are_quotes(tmp_path, quotes):
+    text = BASE + "link:\n  serial: {}/dev/ttyUSB0{}".format(*quotes)
+    assert load(tmp_path, text).link.serial == "/dev/ttyUSB0"
+
+
+@pytest.mark.parametrize("use", ["*a", "{*a : 1}"])
+def test_aliases_cannot_make_a_small_file_large(tmp_path, use):
+    with pytest.raises(InputError, match="aliases come to more than"):
+        load(tmp_path, f"a: &a ' {'x' * 20_000} '\nb: [{', '.join([use] * 100)}]")
+
+
 def test_paths_are_relative_to_the_file(tmp_path):
     assert load(tmp_path, BASE + "link: {key_file: k}").link.key_file == tmp_path / "k"
 

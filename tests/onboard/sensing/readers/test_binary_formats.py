@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from onboard.errors import InputError
 from onboard.sensing import Measurement
-from onboard.sensing.readers.decoder import StreamError
+from onboard.sensing.readers.decoder import RecordError, StreamError
 from onboard.sensing.readers.formats import AnyFormat
+from onboard.sensing.readers.wifi import WifiFrames
 from onboard.sensing.recording import Recording
 from onboard.sensing.scorers.batch import is_sound
 from tests.onboard.sensing import samples
@@ -175,3 +176,12 @@ def test_real_radiotap_captures_have_their_known_signals(name, first_signals_dbm
 def test_a_real_stock_intel_5300_log_is_refused():
     with pytest.raises(InputError, match="names no sender"):
         list(Recording(capture("intel5300/log.all_csi.6.7.6.dat")))
+
+
+def test_a_radios_own_frames_are_passed_over_and_a_fragment_names_nobody():
+    body = bytearray(udp_body(heartbeat(7)))
+    sent = struct.pack("<HHIBxHB", 0, 13, 1 << 2 | 1 << 15 | 1 << 17, 24, 0, 0)
+    assert WifiFrames().measure(0, sent + ad_hoc_frame(MAC_A, bytes(body))) == []
+    body[14] |= 0x20
+    with pytest.raises(RecordError, match="fragment"):
+        WifiFrames().measure(0, radiotap(-40) + ad_hoc_frame(MAC_A, bytes(body)))

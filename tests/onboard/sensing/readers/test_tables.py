@@ -87,3 +87,41 @@ def test_a_row_may_name_its_receiver_tag_and_packet(tmp_path):
 def test_columns_with_meanings_of_their_own_are_still_passed_over(tmp_path):
     content = "time_s,identity,range_m,tag,packet,rssi,No.,Time,Source\n0,7,2,T1,poll,87,1,9,x\n"
     assert read(tmp_path, content) == [Measurement(0, "7", range_m=2)]
+
+
+def times_s(folder, *times):
+    rows = "".join(f"{time},a,-40\n" for time in times)
+    return [each.time_s for each in read(folder, "time_s,identity,rssi_dbm\n" + rows)]
+
+
+def test_times_of_day_run_on_across_midnight_even_slightly_out_of_order(tmp_path):
+    times = "23:59:58", "00:00:00.5", "23:59:59.5", "0:00:01"
+    assert times_s(tmp_path, *times) == [86398, 86400.5, 86399.5, 86401]
+    assert times_s(tmp_path, 500, 2, 1_770_000_000, 3) == [500, 2, 1_770_000_000, 3]
+
+
+def test_a_date_is_read_if_its_year_comes_first(tmp_path):
+    spellings = "1970-01-02T03:00:00", "1970/01/02 03:00:00", "1970.1.2 3:00:00"
+    assert times_s(tmp_path, *spellings) == [97200] * 3
+    with pytest.raises(InputError, match="write the year first"):
+        times_s(tmp_path, "03/04/2026 14:03:00")
+
+
+def test_times_that_a_spreadsheet_has_rounded_are_refused(tmp_path):
+    assert times_s(tmp_path, "1e+05", "1.7700000005E+09") == [1e5, 1_770_000_000.5]
+    for rounded in ("1.77E+09", "1.77123E+12"):
+        with pytest.raises(InputError, match="a spreadsheet has rounded"):
+            times_s(tmp_path, rounded)
+
+
+def test_a_value_may_carry_its_own_unit_and_no_other(tmp_path):
+    header = "time_s,identity,range_m,bearing_deg\n"
+    assert read(tmp_path, header + "0,a,5.14 m,30°") == [Measurement(0, "a", None, 5.14, 30)]
+    for other in ("514 cm", "5140mm"):
+        with pytest.raises(InputError, match="expected a number"):
+            read(tmp_path, f"{header}0,a,{other},30\n")
+
+
+def test_two_unicode_spellings_of_a_name_are_one_sender(tmp_path):
+    rows = "time_s,identity,rssi_dbm\n0,Zo\xeb,-40\n1,Zoe\u0308,-40\n"
+    assert {each.identity for each in read(tmp_path, rows)} == {"Zo\xeb"}
