@@ -88,8 +88,9 @@ def run(args: argparse.Namespace) -> int:
         print_summaries(title, {"": summary})
         if args.out:
             print(f"Who was rejected, and why: crowdvet report {args.out / 'swarm.tlog'}")
-    if args.json and summary["collision"]:
-        print(_collision(summary), file=sys.stderr)
+    if args.json:
+        for line in _bad_news(summary):
+            print(line, file=sys.stderr)
     if overload := _overload(summary):
         print(f"{overload}: use fewer drones or more cores", file=sys.stderr)
     if args.plot:
@@ -97,6 +98,11 @@ def run(args: argparse.Namespace) -> int:
 
         print(f"Plot: {plot_run(args.out, scenario, title)}", file=sys.stderr)
     return 0
+
+
+def _bad_news(summary: Mapping[str, Any]) -> list[str]:
+    collision = [_collision(summary)] if summary["collision"] else []
+    return collision + [f"FAILED: {failure}" for failure in summary["failures"]]
 
 
 def _collision(summary: Mapping[str, Any]) -> str:
@@ -159,6 +165,6 @@ def print_summaries(title: str, summaries: Mapping[str, Mapping[str, Any]]) -> N
     print(title)
     Console().print(table)
     for name, summary in summaries.items():
-        if summary["collision"]:
-            line = _collision(summary) + (f" ({name})" if name else "")
+        for news in _bad_news(summary):
+            line = news + (f" ({name})" if name else "")
             Console().print(line, style="bold red", highlight=False, soft_wrap=True)

@@ -1,12 +1,14 @@
 """Rewrites what a hacked drone's unmodified agent says, for itself and for its ghosts."""
 
 import math
+import struct
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from onboard.base.geo import LocalFrame, Motion
+from onboard.base.geo import LocalFrame
 from onboard.base.schema import SYSTEM_IDS
 from onboard.link import extension, frames
 from onboard.link.extension import Kind
@@ -22,11 +24,12 @@ from onboard.link.identity.proof import (
 from onboard.link.identity.seal import encode_sealed_row, make_seal
 from onboard.link.idset import IdSet
 from onboard.link.records import gossip
-from onboard.link.telemetry import Fix, encode_position
+from onboard.link.telemetry import POSITION_BYTES, Fix, encode_position
 from onboard.settings.link import DEFAULT_TYPE
 from onboard.trust.votes import MAX_LEVEL
+from sitl.attacks.attacker import Script
+from sitl.attacks.false_signals import FalseWitness, shifted
 from sitl.attacks.lies import false_vector
-from sitl.attacks.perjury import Perjury
 from sitl.scenario import Scenario
 from sitl.world.credentials import Credentials
 from sitl.world.radio import Transmission
@@ -37,6 +40,8 @@ _FALSE_TARGET_DEG = 2e-4
 _REMEMBERED_LIES = 1024
 # A ghost sends its key in every datagram for this long, and then now and then.
 _INTRODUCTION_S, _KEY_S = 0.2, 0.5
+# A position message begins with its clock in ms, and ends with its heading.
+_CLOCK, _HEADING_BYTES = struct.Struct("<I"), 2
 
 
 class Opened(NamedTuple):
@@ -83,7 +88,7 @@ class Liar:
         self._frame = LocalFrame(scenario.origin)
         self._order = rng.permutation(SYSTEM_IDS)
         honest = (np.flatnonzero(~cast.hacked) + 1).tolist()
-        self._perjury = Perjury(scenario.attack.signals, honest, rng.spawn(1)[0])
+        self._witness = FalseWitness(scenario.attack.signals, honest, rng.spawn(1)[0])
         self._voices: dict[tuple[int, bool], _Voice] = {}
         self._ghosts: IdSet | None = None
         self._vouched = np.zeros(SYSTEM_IDS, np.bool_)
@@ -92,7 +97,7 @@ class Liar:
     def overhear(self, on_air: Iterable[Transmission]) -> None:
         """Everything that goes on the air in this round."""
         if self._scenario.observations.model == "rssi":
-            self._perjury.overhear(on_air)
+            self._witness.overhear(on_air)
 
     def prepare(self, ghosts: Collection[int], their_radios: Iterable[int]) -> None:
         """Work out whom to vouch for while these ghosts are on the air."""
@@ -106,30 +111,49 @@ class Liar:
         self._vouched = false_vector(self._scenario.attack.lies, honest, detectable, self._order)
         self._lies.clear()
 
-    def as_itself(self, real: Opened) -> bytes:
+    def as_itself(self, real: Opened, script: Script, *, lying: bool) -> bytes:
+        """Without `lying`, all that the script leaves alone stays true."""
         voice = self._voice(real.radio, is_ghost=False)
-        records = self._false_records(real, real.radio, voice, real.records)
-        return b"".join(voice.writer.pack(real.unix_s, real.stamp, real.messages, records))
+        records = self._records(real, real.radio, voice, real.records, script, lying=lying)
+        return self._packed(real, voice, real.stamp, records, script)
 
-    def as_ghost(self, real: Opened, identity: int, claim: Motion) -> bytes:
+    def as_ghost(self, real: Opened, identity: int, script: Script) -> bytes:
         """A ghost sends what its spawner sends, with its own position and the same lies."""
         voice, unix_s = self._voice(identity, is_ghost=True), real.unix_s
         if unix_s - voice.spoke_s > _KEY_S:
             voice.appeared_s = unix_s
         # Its clocks are the attacker's own, so that it can move from one radio to another.
         voice.spoke_s, voice.ticks = unix_s, max(ticks_of(unix_s), voice.ticks + 1)
-        position, velocity = claim
-        fix = Fix(voice.ticks / 100 % 1e6, *self._frame.to_global(position), velocity)
-        messages = [
-            (kind, encode_position(fix, -position[2]) if kind == frames.POSITION else payload)
-            for kind, payload in real.messages
-        ]
-        copied = (item for item in real.records if item[0] not in (Kind.KEY, Kind.ROW))
-        records = self._false_records(real, identity, voice, copied)
+        if script.clock_s is None:
+            script = script._replace(clock_s=voice.ticks / 100 % 1e6)
+        copied = [item for item in real.records if item[0] not in (Kind.KEY, Kind.ROW)]
+        records = self._records(real, identity, voice, copied, script, lying=True)
         if unix_s - voice.appeared_s < _INTRODUCTION_S or unix_s - voice.key_sent_s >= _KEY_S:
             voice.key_sent_s = unix_s
             records.append(encode_key(voice.key.public))
-        return b"".join(voice.writer.pack(unix_s, Stamp(0, voice.ticks), messages, records))
+        return self._packed(real, voice, Stamp(0, voice.ticks), records, script)
+
+    def _packed(
+        self, real: Opened, voice: _Voice, stamp: Stamp, records: list[bytes], script: Script
+    ) -> bytes:
+        messages = [
+            (kind, self._position(payload, script) if kind == frames.POSITION else payload)
+            for kind, payload in real.messages
+        ]
+        if script.edit:
+            edited = script.edit([(item[0], item[2:]) for item in records])
+            records = [bytes((kind, len(body))) + body for kind, body in edited]
+        return b"".join(voice.writer.pack(real.unix_s, stamp, messages, records))
+
+    def _position(self, real: bytes, script: Script) -> bytes:
+        if script.motion is None:
+            return real
+        real, (position, velocity) = real.ljust(POSITION_BYTES, b"\0"), script.motion
+        clock_s = _CLOCK.unpack_from(real)[0] / 1e3 if script.clock_s is None else script.clock_s
+        false = encode_position(
+            Fix(clock_s, *self._frame.to_global(position), velocity), -position[2]
+        )
+        return false[:-_HEADING_BYTES] + real[-_HEADING_BYTES:]
 
     def _voice(self, identity: int, *, is_ghost: bool) -> _Voice:
         if (identity, is_ghost) not in self._voices:
@@ -138,35 +162,52 @@ class Liar:
             self._voices[identity, is_ghost] = _Voice(identity, key, keys.fleet_key)
         return self._voices[identity, is_ghost]
 
-    def _false_records(
-        self, real: Opened, identity: int, voice: _Voice, records: Iterable[Record]
+    def _records(
+        self,
+        real: Opened,
+        identity: int,
+        voice: _Voice,
+        true: list[Record],
+        script: Script,
+        *,
+        lying: bool,
     ) -> list[bytes]:
-        false = []
-        for kind, body in records:
-            if kind == Kind.SIGNALS:
-                false += self._perjury.testimony(real.radio, identity, body)
-            else:
-                false.append(self._falsify(real, identity, voice, (kind, body)))
-        return false
+        records = []
+        for kind, body in true:
+            if kind == Kind.REPORT:
+                voice.row = self._report(real, identity, body, script, lying=lying)
+                self.declared[identity] = voice.row.trusted
+                records.append(gossip.encode_report(voice.row))
+            elif kind == Kind.SEALED_ROW and (lying or script.trusted is not None):
+                row, ticks = voice.row, real.stamp.ticks
+                seal = make_seal(voice.key.private, identity, row.sequence, ticks, row.trusted)
+                records.append(encode_sealed_row(row.trusted, seal))
+            elif kind == Kind.TARGET and lying:
+                sighting = gossip.decode_sighting(body)
+                false_deg = sighting.latitude_deg - _FALSE_TARGET_DEG
+                records.append(gossip.encode_sighting(sighting._replace(latitude_deg=false_deg)))
+            elif kind != Kind.SIGNALS:
+                records.append(extension.record(Kind(kind), body))
+        signals = [body for kind, body in true if kind == Kind.SIGNALS]
+        if signals and script.offsets_db is not None:
+            return records + shifted(signals, script.offsets_db)
+        if signals and lying:
+            return records + self._witness.testimony(real.radio, identity, signals)
+        return records + [extension.record(Kind.SIGNALS, body) for body in signals]
 
-    def _falsify(self, real: Opened, identity: int, voice: _Voice, item: Record) -> bytes:
-        kind, body = item
-        if kind == Kind.REPORT:
-            report = gossip.decode_report(body)
-            voice.row = gossip.Report(
-                report.sequence, *self._lie(identity, real.radio, report.heard)
-            )
-            self.declared[identity] = voice.row.trusted
-            return gossip.encode_report(voice.row)
-        if kind == Kind.SEALED_ROW:
-            row, ticks = voice.row, real.stamp.ticks
-            seal = make_seal(voice.key.private, identity, row.sequence, ticks, row.trusted)
-            return encode_sealed_row(row.trusted, seal)
-        if kind == Kind.TARGET:
-            sighting = gossip.decode_sighting(body)
-            false_deg = sighting.latitude_deg - _FALSE_TARGET_DEG
-            return gossip.encode_sighting(sighting._replace(latitude_deg=false_deg))
-        return extension.record(Kind(kind), body)
+    def _report(
+        self, real: Opened, identity: int, body: bytes, script: Script, *, lying: bool
+    ) -> gossip.Report:
+        report = gossip.decode_report(body)
+        if lying or script.trusted is not None:
+            report = gossip.Report(report.sequence, *self._lie(identity, real.radio, report.heard))
+        if script.trusted is None:
+            return report
+        heard = (report.heard | script.trusted if script.heard is None else script.heard) - {
+            identity
+        }
+        levels = _levels([each in script.trusted for each in sorted(heard)])
+        return gossip.Report(report.sequence, heard, heard & script.trusted, levels)
 
     def _lie(self, identity: int, radio: int, real: IdSet) -> tuple[IdSet, IdSet, bytes]:
         if (identity, radio, real) not in self._lies:
@@ -175,6 +216,10 @@ class Liar:
             self._lies[identity, radio, real] = (
                 frozenset(heard.tolist()),
                 frozenset(heard[vouched].tolist()),
-                np.where(vouched, MAX_LEVEL, -MAX_LEVEL).astype(np.int8).tobytes(),
+                _levels(vouched),
             )
         return self._lies[identity, radio, real]
+
+
+def _levels(vouched: ArrayLike) -> bytes:
+    return np.where(vouched, MAX_LEVEL, -MAX_LEVEL).astype(np.int8).tobytes()

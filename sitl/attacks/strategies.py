@@ -2,11 +2,14 @@
 
 import cmath
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from onboard.base.geo import ZERO, Motion
+from onboard.base.geo import ZERO, Motion, moved
+from onboard.link.extension import Kind
 from sitl.attacks.attacker import Air, Attacker
+from sitl.attacks.insiders import INSIDERS, Vice
 from sitl.scenario import LAST_GHOST_ID, TARGET_ID, Scenario
 
 _CHURN_S = 1.0
@@ -16,10 +19,19 @@ _FAN_RAD = 0.35
 _WALL_HEIGHTS_M = (0.0, -2.0, 2.0)
 _WALL_GAP_M = 3.0
 _WALL_AHEAD_M = 6.0
+# The spawner is itself again for this long before its names strike.
+_PAUSE_S = 4.0
+# Each is later than the one before, on a clock that wraps after 2**32 ms.
+_CLOCKS_S = (1000.0, 1_432_000.0, 2_863_000.0)
 
 
-class Strategy(Attacker):
-    """The bundled strategies. Ghost `k` belongs to spawner `k % spawners`."""
+def bundled_attacker(scenario: Scenario) -> Attacker:
+    kinds: dict[str, Callable[[Scenario], Attacker]] = {"names": Names, "clock": Clocks, **INSIDERS}
+    return kinds.get(scenario.attack.strategy, Ghosts)(scenario)
+
+
+class Ghosts(Attacker):
+    """`herd`, `wall`, `churn`, `blink` and `hop`. Ghost `k` belongs to spawner `k % spawners`."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._attack = scenario.attack
@@ -108,3 +120,63 @@ class Strategy(Attacker):
             down_m = air.position_ned_m(TARGET_ID)[2] + _WALL_HEIGHTS_M[row]
             claims.append(Motion((place.real, place.imag, down_m), ZERO))
         return claims
+
+
+def _ghost_ids(scenario: Scenario, rank: int) -> range:
+    """Those of one spawner."""
+    first = scenario.drones + 1 + rank * scenario.attack.ghosts_each
+    return range(first, first + scenario.attack.ghosts_each)
+
+
+class Names(Attacker):
+    """A radio wears one name at a time, so that each is vetted. Then all shadow one drone."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._began_s = math.inf
+
+    def act(self, air: Air) -> None:
+        self._began_s = min(self._began_s, air.time_s)
+        strike_s = self._scenario.attack.strikes_at_s
+        done = (air.time_s - self._began_s) / max(strike_s - _PAUSE_S - self._began_s, 1e-9)
+        wearing = done < 1 and air.time_s < strike_s
+        for rank, radio in enumerate(air.spawners):
+            names = _ghost_ids(self._scenario, rank)
+            air.set_power(radio, -math.inf if wearing else 0)
+            if wearing:
+                motion = air.position_ned_m(radio), air.velocity_ned_mps(radio)
+                air.ghost(radio, names[int(done * len(names))], *motion)
+            elif air.time_s >= strike_s:
+                ahead = moved(air.position_ned_m(air.honest[0]), (1, 0, 0), 1)
+                closing = moved(air.velocity_ned_mps(air.honest[0]), (-1, 0, 0), 2 * _HERDING_MPS)
+                for name in names:
+                    air.ghost(radio, name, ahead, closing)
+
+
+class Clocks(Attacker):
+    """Ghosts whose boot clock goes round wait above the flock, and then squeeze two drones."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._vice = Vice(scenario)
+        self._rounds = 0
+
+    def act(self, air: Air) -> None:
+        air.behave()
+        self._rounds += 1
+        radios = {
+            ghost: radio
+            for rank, radio in enumerate(air.spawners)
+            for ghost in _ghost_ids(self._scenario, rank)
+        }
+        if air.time_s >= self._scenario.attack.strikes_at_s and len(air.honest) > 1:
+            claims = self._vice.claims(air, len(radios), depth=0.4)
+        else:
+            centre, velocity = air.position_ned_m(TARGET_ID), air.velocity_ned_mps(TARGET_ID)
+            places = (moved(centre, (math.cos(k), math.sin(k), -1.5), 8) for k in radios)
+            claims = [Motion(place, velocity) for place in places]
+        for k, ((ghost, radio), claim) in enumerate(zip(radios.items(), claims, strict=True)):
+            power_db = 6 * math.sin(air.time_s * (2.1 + 0.83 * k) + 2 * k)
+            air.ghost(radio, ghost, *claim, power_db, _CLOCKS_S[self._rounds % len(_CLOCKS_S)])
+            air.vote(ghost, [*air.honest, *air.hacked, *radios])
+            air.edit(ghost, lambda records: [e for e in records if e[0] != Kind.SIGNALS])

@@ -12,7 +12,7 @@ from sitl.realtime.hub import Hub
 from sitl.scenario import Scenario
 from sitl.world.operator import Operator
 from sitl.world.true_target import TrueTarget
-from sitl.world.truth import target_at
+from sitl.world.truth import Orders, target_at
 
 # A drone that was not ready after all has refused, and needs a new command.
 _TAKEOFF_AGAIN_S = 2.0
@@ -27,6 +27,7 @@ class Moment(NamedTuple):
     commands: Sequence[bytes] = ()
     """For the drones, besides whatever a station has sent."""
     excused: IdSet = NOBODY
+    orders: Orders = Orders()
 
 
 class Script:
@@ -63,7 +64,7 @@ class Script:
             -1 if time_s is None else time_s, unix_s, states, target
         )
         truth.hear(commands)
-        return Moment(time_s, target, commands, truth.excused(unix_s))
+        return Moment(time_s, target, commands, truth.excused(unix_s), truth.orders(unix_s))
 
     def _launch(self, unix_s: float, clock_s: float) -> None:
         states = self._hub.states
@@ -93,7 +94,9 @@ class Follower:
         truth = self._truth
         truth.hear(from_station)
         time_s = None if truth.started_unix_s is None else unix_s - truth.started_unix_s
-        return Moment(time_s, truth.at(unix_s, time_s or 0.0), (), truth.excused(unix_s))
+        return Moment(
+            time_s, truth.at(unix_s, time_s or 0.0), (), truth.excused(unix_s), truth.orders(unix_s)
+        )
 
     def summary(self) -> dict[str, Any]:
         return {}

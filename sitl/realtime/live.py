@@ -226,11 +226,13 @@ class _Run(NamedTuple):
         self.pilots.keep_dead(dead)
         for drone in compress(range(len(dead)), dead):
             self.hub.states[drone], self.hub.verdicts[drone] = State.ENDED, NOBODY
-        truth = Truth(time_s, unix_s, positions, velocities, moment.target, moment.excused)
+        truth = Truth(
+            time_s, unix_s, positions, velocities, moment.target, moment.excused, moment.orders
+        )
         delivery = self.world.exchange(truth, sent, self.hub.verdicts)
         self.operator.hear(delivery.ground)
         if time_s >= 0:
-            self.world.metrics.sample_states(self.hub.states)
+            self.world.judge(truth, self.hub.states)
         from_ground = self.world.from_ground(truth, [*from_station, *moment.commands])
         self.hub.deliver(delivery, from_ground)
         return time_s

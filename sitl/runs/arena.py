@@ -21,6 +21,7 @@ from sitl.world.credentials import Credentials
 from sitl.world.metrics import Metrics
 from sitl.world.radio import Delivery, Radio
 from sitl.world.truth import Cast, Truth
+from sitl.world.verdict import Verdict
 
 
 class Arena:
@@ -40,6 +41,7 @@ class Arena:
         self.cast = Cast(scenario, streams[0])
         self.attack = Attack(scenario, self.cast, credentials, streams[1])
         self.metrics = Metrics(scenario, self.cast)
+        self.verdict = Verdict(scenario, self.cast)
         self.links: NDArray[np.bool_] = np.zeros((scenario.drones,) * 2, np.bool_)
         self._radio = Radio(scenario, self.cast, streams[2], oracle=defence == "oracle")
         self._beacon = Beacon(scenario, credentials, streams[3])
@@ -65,12 +67,20 @@ class Arena:
         self._beacon.deliver(from_target, self.cast.hears_ground(truth.time_s).tolist(), delivery)
         if self._recorder:
             self._recorder.hear(truth.unix_s, delivery.ground)
-        if 0 <= truth.time_s <= self.scenario.duration_s:
+        if truth.time_s < 0:
+            self.metrics.sample_trust(truth, verdicts, self.attack.ghosts)
+        elif truth.time_s <= self.scenario.duration_s:
             self.metrics.sample(truth, self.links, verdicts, self.attack.ghosts)
             if self._recorder:
                 roles = self.cast.roles(truth.time_s)
                 self._recorder.sample(truth, roles, verdicts, self.attack.ghosts)
         return delivery
+
+    def judge(self, truth: Truth, states: Sequence[State]) -> None:
+        """Call this after `exchange`, from time 0."""
+        self.metrics.sample_states(states)
+        if truth.time_s <= self.scenario.duration_s:
+            self.verdict.sample(truth, states, self.attack.claims)
 
     def from_ground(self, truth: Truth, datagrams: Sequence[bytes]) -> list[Sequence[bytes]]:
         """What each drone hears of the ground station's datagrams."""
@@ -95,6 +105,7 @@ class Arena:
             "spawners": (np.flatnonzero(cast.spawners) + 1).tolist(),
             "hidden": (np.flatnonzero(cast.hacked & ~cast.spawners) + 1).tolist(),
             **self.metrics.summary(),
+            **self.verdict.summary(),
             **more,
         }
         if self._recorder:

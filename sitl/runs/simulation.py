@@ -11,7 +11,7 @@ import numpy as np
 from onboard.agent import Agent, Inputs, Memory, Outputs
 from onboard.base.geo import LocalFrame, Vector, moved
 from onboard.flight.vehicle import Mode
-from onboard.link.idset import NOBODY
+from onboard.link.idset import NOBODY, IdSet
 from onboard.link.records.commands import Verb, public_key_of
 from onboard.link.records.status import State, Trouble
 from onboard.link.signing import KEY_BYTES
@@ -31,9 +31,8 @@ _log = logging.getLogger(__name__)
 
 # 2026-01-01. A fixed date keeps the logs of two runs identical.
 _DEFAULT_UNIX_S = 1_767_225_600.0
-# The fleet hovers and vets itself before time 0, as a real one does while it takes off.
-_WARM_UP_S = 3.0
-_SLOW_WARM_UP_S = 8.0
+# The operator does not wait for ever for a drone that stays on the ground.
+_LAUNCH_S, _SLOWEST_CLIMB_MPS = 15.0, 1.0
 _NOT_RUNNING = Outputs(b"", None, None, State.ENDED, None, Trouble(0), NOBODY, NOBODY)
 
 
@@ -57,28 +56,30 @@ class Simulation:
         self.world = Arena(scenario, defence, seed, credentials, out, unix_s)
         frame = LocalFrame(scenario.origin)
         gnss_error_m = scenario.vehicle.gnss_error_m
+        down_m = 0.0 if scenario.takeoff else -scenario.flock.height_m
         self.autopilots = [
             AutopilotModel(
                 frame,
-                Airframe((*start_m, -scenario.flock.height_m), scenario.vehicle),
+                Airframe((*start_m, down_m), scenario.vehicle),
                 (rng.normal(0, gnss_error_m), rng.normal(0, gnss_error_m), 0.0),
             )
             for start_m in self.world.cast.starts_m
         ]
         self._conditions = Conditions(scenario, self.world.cast.faults, self.autopilots, seed)
         self.outputs: list[Outputs] = []
-        slow = scenario.radio.profile == "low_rate" or scenario.observations.model != "bernoulli"
-        self._warm_up_rounds = round((_SLOW_WARM_UP_S if slow else _WARM_UP_S) * scenario.rate_hz)
+        self._warm_up_rounds = round(scenario.before_start_s * scenario.rate_hz)
         self._round = -self._warm_up_rounds
         self._zero_unix_s = unix_s - self.time_s
         self._defence = defence
         self.agents = [self._agent(drone) for drone in range(scenario.drones)]
         self._operator = Operator(scenario, self.fleet_key, self.operator_key)
         self._true_target = TrueTarget(scenario, public_key_of(self.operator_key))
-        self._true_target.begin(self._zero_unix_s)
+        self._started = False
+        if not scenario.takeoff:
+            self._true_target.begin(self._zero_unix_s)
         for autopilot in self.autopilots:
             autopilot.takeoff_height_m = scenario.flock.height_m
-        self._switch_round = [-1] * scenario.drones
+        self._switch_round = [max(-1, self._round)] * scenario.drones
         """When each pilot selects offboard mode. The agent takes a round to see it."""
         self._running = [True] * scenario.drones
         self._inboxes = [Reception([], []) for _ in self.agents]
@@ -112,7 +113,8 @@ class Simulation:
             np.array([autopilot.airframe.position_ned_m for autopilot in self.autopilots]),
             np.array([autopilot.airframe.velocity_ned_mps for autopilot in self.autopilots]),
             self._true_target.at(self.unix_s, self.time_s),
-            self._true_target.excused(self.unix_s),
+            self._excused(),
+            self._true_target.orders(self.unix_s),
         )
         from_ground = [*from_ground, *self._commands(truth)]
         self._true_target.hear(from_ground)
@@ -127,7 +129,7 @@ class Simulation:
         self._sent_bytes += sum(len(output.datagram) for output in self.outputs)
         self._rounds += 1
         if self._round >= 0:
-            self.world.metrics.sample_states([output.state for output in self.outputs])
+            self.world.judge(truth, [output.state for output in self.outputs])
             self._audit.sample(truth.time_s, self.world, self.agents)
         self._round += 1
         return delivery.ground
@@ -135,9 +137,23 @@ class Simulation:
     def _commands(self, truth: Truth) -> list[bytes]:
         states = [output.state for output in self.outputs]
         self._true_target.see(states)
-        if self._round == 0 and self.agents[0].settings.mission.start == "operator":
-            self._operator.tell_all(truth.unix_s, Verb.START)
+        if self.scenario.takeoff and self._round == 0:
+            self._operator.launch(truth.unix_s)
+        elif self._round >= 0 and not self._started and self._all_are_up(states):
+            self._started = True
+            if self.agents[0].settings.mission.start == "operator":
+                self._operator.tell_all(truth.unix_s, Verb.START)
         return self._operator.frames_due(truth.time_s, truth.unix_s, states, truth.target)
+
+    def _all_are_up(self, states: Sequence[State]) -> bool:
+        patience_s = _LAUNCH_S + self.scenario.flock.height_m / _SLOWEST_CLIMB_MPS
+        climbing = any(state < State.FLOCKING for state in states)
+        return not (self.scenario.takeoff and climbing and self.time_s < patience_s)
+
+    def _excused(self) -> IdSet:
+        if self.scenario.takeoff and not self._started:
+            return frozenset(range(1, self.scenario.drones + 1))
+        return self._true_target.excused(self.unix_s)
 
     def _stop_and_start(self, time_s: float) -> None:
         """A process that comes back has only what it stored, and waits to be started."""
@@ -155,7 +171,7 @@ class Simulation:
         if not self._running[drone]:
             autopilot.advance(1 / self.scenario.rate_hz)
             return _NOT_RUNNING
-        if self._round == self._switch_round[drone]:
+        if self._round == self._switch_round[drone] and not self.scenario.takeoff:
             autopilot.set_mode(Mode.OFFBOARD)
         vehicle = autopilot.state(truth.time_s)
         datagrams += from_ground
@@ -176,7 +192,8 @@ class Simulation:
 
     def _station_keeping(self, drone: int, truth: Truth) -> Vector | None:
         """A hacked drone that does not yield keeps its place in the formation, come what may."""
-        if self.scenario.attack.yields or self.world.cast.honest(truth.time_s)[drone]:
+        obeys = self.scenario.attack.yields or drone + 1 in truth.excused
+        if obeys or self.world.cast.honest(truth.time_s)[drone]:
             return None
         target, velocity = truth.target
         offset = moved(self.autopilots[drone].airframe.position_ned_m, target, -1)

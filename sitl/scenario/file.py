@@ -29,6 +29,18 @@ Defence = Literal["crowd", "paper", "solo", "none", "oracle"]
 class Scenario(FleetSettings):
     drones: int = Field(13, ge=1, le=LAST_GHOST_ID, description="Real vehicles, hacked ones too")
     duration_s: float = Field(60.0, gt=0, le=86_400, description="From the start of flocking")
+    hover_s: float | None = Field(
+        None,
+        ge=0,
+        le=3600,
+        description="How long the drones hover and vet each other before time 0; "
+        "by default 8 s, or 3 s on the paper's coin",
+    )
+    takeoff: bool = Field(
+        False,
+        description="They spend `hover_s` on the ground, take off at time 0, "
+        "and start when all are up",
+    )
     origin: Origin = Origin(latitude_deg=47.397742, longitude_deg=8.545594, altitude_m=488.0)
     fence: FenceSettings = FenceSettings(radius_m=20_000)
     target: TargetScenario = Field(default_factory=TargetScenario)
@@ -42,6 +54,12 @@ class Scenario(FleetSettings):
         (), description="What the operator orders, and when"
     )
     departures: tuple[Departure, ...] = Field((), description="Drones that leave the swarm link")
+
+    @property
+    def before_start_s(self) -> float:
+        """`hover_s`, or its default."""
+        slow = self.radio.profile == "low_rate" or self.observations.model != "bernoulli"
+        return (8.0 if slow else 3.0) if self.hover_s is None else self.hover_s
 
     @model_validator(mode="before")
     @classmethod
@@ -72,6 +90,8 @@ class Scenario(FleetSettings):
                 f"attack.ghosts_each: expected at most {LAST_GHOST_ID} drones and ghosts in all, "
                 "since each needs a MAVLink system id"
             )
+        if attack.strategy == "moves" and not attack.plugin and not any(attack.moves):
+            raise ValueError("attack.moves: expected at least one move for strategy `moves`")
         if attack.undetectable and self.observations.model != "bernoulli":
             raise ValueError("attack.undetectable: expected observations.model bernoulli")
         if any(departure.drone > self.drones for departure in self.departures):
@@ -141,7 +161,7 @@ def vehicle_settings(
         # The route has been read, and another process would look for its file somewhere else.
         data["target"]["plan"] = None if scenario.target.route else scenario.target.plan
     restarts = any(fault.kind == "process" for fault in scenario.faults)
-    data["mission"] = mission_for(scenario.commands, restarts=restarts)
+    data["mission"] = mission_for(scenario.commands, restarts=restarts, takeoff=scenario.takeoff)
     data["link"] = {
         "profile": scenario.radio.profile,
         "closed": scenario.radio.keys == "closed",

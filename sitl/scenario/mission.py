@@ -36,7 +36,9 @@ class ScriptedCommand(CommandKeys):
         return self._instruction(self.route)
 
 
-def mission_for(commands: Sequence[ScriptedCommand], *, restarts: bool) -> dict[str, Any]:
+def mission_for(
+    commands: Sequence[ScriptedCommand], *, restarts: bool, takeoff: bool
+) -> dict[str, Any]:
     """The drones' `mission` section.
 
     Their pilots start a simulated flight. If the script must launch a drone again, or take one
@@ -45,6 +47,6 @@ def mission_for(commands: Sequence[ScriptedCommand], *, restarts: bool) -> dict[
     verbs = [command.verb for command in sorted(commands, key=lambda command: command.at_s)]
     landings = [at for at, verb in enumerate(verbs) if verb in ("land", "return", "home")]
     after_landing = verbs[landings[0] :] if landings else []
-    if "takeoff" in verbs or "start" in (verbs if restarts else after_landing):
+    if takeoff or "takeoff" in verbs or "start" in (verbs if restarts else after_landing):
         return {"start": "operator", "takeoff": True, "repeat": True}
     return {}

@@ -30,11 +30,14 @@ class Able:
         self._lost = np.zeros(scenario.drones, np.bool_)
         self._due_s = np.full(scenario.drones, -np.inf)
 
-    def update(self, truth: Truth) -> NDArray[np.bool_]:
+    def update(self, truth: Truth, also_away: NDArray[np.bool_] | None = None) -> NDArray[np.bool_]:
+        """`also_away` are drones that need time to come back for a reason other than a fault."""
         time_s = truth.time_s
         self._lost |= self._faults.active(time_s, "process", "gnss", "battery")
         cut_off = self._faults.active(time_s, "radio", "mute", "deaf", "late")
         away_m = np.linalg.norm(truth.positions_ned_m - truth.target.position_ned_m, axis=1)
         self._due_s[away_m <= self._range_m] = -np.inf
+        if also_away is not None:
+            cut_off |= also_away
         self._due_s[cut_off] = time_s + _RESTART_S + away_m[cut_off] / self._gain_mps
         return ~self._lost & (time_s > self._due_s)

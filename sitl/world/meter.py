@@ -28,6 +28,8 @@ class Signal(NamedTuple):
     """As `Measurement.tag`."""
     packet: int | None = None
     """As `Measurement.packet`."""
+    pattern_db: NDArray[np.float64] | None = None
+    """As `Transmission.pattern_db`."""
 
 
 class Meter:
@@ -44,11 +46,14 @@ class Meter:
         self, truth: Truth, signals: Sequence[Signal], heard: NDArray[np.bool_]
     ) -> list[list[Measurement]]:
         """Each drone's measurements, in the order of `signals`. `heard` is (drones, signals)."""
-        radios, identities, genuine, power_db, tags, packets = zip(*signals, strict=True)
+        radios, identities, genuine, power_db, tags, packets, patterns = zip(*signals, strict=True)
         time_s, names = truth.time_s, list(map(str, identities))
         if self._rssi:
             positions = truth.positions_ned_m
             dbm = self._rssi.measure(time_s, positions, np.array(radios), np.array(identities))
+            for frame, pattern_db in enumerate(patterns):
+                if pattern_db is not None:
+                    dbm[frame] += pattern_db
             return [
                 [
                     Measurement(time_s, name, value, tag=tag, packet=packet)

@@ -18,7 +18,7 @@ from sitl.world.truth import Cast, Truth
 COLLISION_M = 1.0
 _SETTLED_S = 20.0
 # Above this, a drone is in the air. On PX4 the ground is not at exactly 0.
-_AIRBORNE_M = 0.3
+AIRBORNE_M = 0.3
 
 
 class Metrics:
@@ -63,27 +63,34 @@ class Metrics:
         self._sample_gaps(truth, honest)
         self._sample_error(truth, honest)
         trusted_before = self._trusts[:, 1 : len(honest) + 1].copy()
-        for observer, trusted in enumerate(verdicts):
-            if trusted != self._verdicts[observer]:
-                self._verdicts[observer] = trusted
-                self._trusts[observer] = False
-                self._trusts[observer, list(trusted)] = True
+        self.sample_trust(truth, verdicts, ghosts)
         trusts_drone = self._trusts[:, 1 : len(honest) + 1]
         pairs = links & honest & honest[:, None]
         self._pair_rounds += int(np.count_nonzero(pairs))
         self._wrong_rejections += int(np.count_nonzero(pairs & ~trusts_drone))
-        if ghosts:
-            # Trust in an id that a real drone has is not trust in the ghost that borrows it.
-            ids = [ghost for ghost in ghosts if ghost > len(honest)]
-            self._trusted_ghosts[ids] |= self._trusts[honest][:, ids].any(axis=0)
-            if self._spawning:
-                regained = trusts_drone & ~trusted_before
-                self._relapses += int(regained[honest][:, self._cast.spawners].sum())
+        if ghosts and self._spawning:
+            regained = trusts_drone & ~trusted_before
+            self._relapses += int(regained[honest][:, self._cast.spawners].sum())
         self._spawning = bool(ghosts)
         self._has_spawned |= self._spawning
         if self._has_spawned and self._fooled.any():
             self._detection_s = truth.time_s - max(self._scenario.attack.start_s, 0)
             self._fooled &= trusts_drone
+
+    def sample_trust(
+        self, truth: Truth, verdicts: Sequence[IdSet], ghosts: Collection[int]
+    ) -> None:
+        """The one figure that counts the time before the start too."""
+        for observer, trusted in enumerate(verdicts):
+            if trusted != self._verdicts[observer]:
+                self._verdicts[observer] = trusted
+                self._trusts[observer] = False
+                self._trusts[observer, list(trusted)] = True
+        if ghosts:
+            # Trust in an id that a real drone has is not trust in the ghost that borrows it.
+            ids = [ghost for ghost in ghosts if ghost > len(verdicts)]
+            honest = self._cast.honest(truth.time_s)
+            self._trusted_ghosts[ids] |= self._trusts[honest][:, ids].any(axis=0)
 
     def sample_states(self, states: Sequence[State]) -> None:
         self._held |= self._flocked & [state is State.HOLDING for state in states]
@@ -93,7 +100,7 @@ class Metrics:
         """Over every pair with a drone in the air, whatever has happened to either."""
         positions = truth.positions_ned_m
         gaps = np.linalg.norm(positions[:, None] - positions, axis=2)
-        grounded = positions[:, 2] > -_AIRBORNE_M
+        grounded = positions[:, 2] > -AIRBORNE_M
         gaps[np.outer(grounded, grounded) | np.eye(len(gaps), dtype=np.bool_)] = math.inf
         self._honest_gap_m = gaps[honest][:, honest].min(initial=self._honest_gap_m)
         self._hacked_gap_m = gaps[honest][:, ~honest].min(initial=self._hacked_gap_m)

@@ -40,6 +40,11 @@ class Operator:
         """Give a command that is no part of the script."""
         self._commander.issue(unix_s, unix_s, verb, self._fleet, None)
 
+    def launch(self, unix_s: float) -> None:
+        """Tell a fleet that stands on the ground to take off."""
+        flock = Flock(self._fleet, grounded=self._fleet)
+        self._commander.submit(unix_s, unix_s, Instruction(Verb.TAKEOFF), self._fleet, flock)
+
     def frames_due(
         self, time_s: float, unix_s: float, states: Sequence[State], target: Motion
     ) -> list[bytes]:

@@ -20,7 +20,7 @@ from sitl.world.meter import Meter, Signal
 from sitl.world.truth import Cast, Truth
 
 # Turned down this far, a radio is below any receiver's noise floor at a flock's distances.
-_INAUDIBLE_DB = -55.0
+INAUDIBLE_DB = -55.0
 
 
 class Audience(IntEnum):
@@ -39,6 +39,8 @@ class Transmission(NamedTuple):
     """Above the radio's usual power."""
     has_ghosts: bool = False
     """Its radio is speaking for identities that do not exist."""
+    pattern_db: NDArray[np.float64] | None = None
+    """A further gain towards each drone, from an antenna of the attacker's."""
 
 
 class Reception(NamedTuple):
@@ -77,7 +79,7 @@ class Radio:
     ) -> None:
         """Receivers get `transmissions` in the order given."""
         sends = self._cast.sends(truth.time_s)
-        transmissions = [t for t in transmissions if t.power_db > _INAUDIBLE_DB and sends[t.radio]]
+        transmissions = [t for t in transmissions if t.power_db > INAUDIBLE_DB and sends[t.radio]]
         if not transmissions:
             return
         datagrams = [each.datagram for each in transmissions]
@@ -105,13 +107,13 @@ class Radio:
     ) -> list[list[Measurement]]:
         """As a monitor interface does: once for each system id in each datagram."""
         signals, columns = [], []
-        for column, (radio, datagram, _, power_db, has_ghosts) in enumerate(transmissions):
+        for column, (radio, datagram, _, power_db, has_ghosts, pattern) in enumerate(transmissions):
             tag, bundles, _ = open_datagram(datagram, None, DEFAULT_TYPE)
             packets = {bundle.sender: bundle.packet for bundle in bundles}
             for identity in claimed_senders(datagram):
                 genuine = (identity == radio + 1 and not has_ghosts) or self._undetectable
                 signals.append(
-                    Signal(radio, identity, genuine, power_db, tag, packets.get(identity))
+                    Signal(radio, identity, genuine, power_db, tag, packets.get(identity), pattern)
                 )
                 columns.append(column)
         if not signals:

@@ -15,7 +15,7 @@ from onboard.mission.orders import FLYING
 from onboard.mission.planner import Planner
 from onboard.route.track import Phase
 from sitl.scenario import Scenario, vehicle_settings
-from sitl.world.truth import target_at
+from sitl.world.truth import Orders, target_at
 
 
 def records_in(
@@ -40,7 +40,7 @@ class TrueTarget:
         self._logbook = CommandLog(Planner(vehicle_settings(scenario, "none", 1, hacked=False)))
         self._fleet = frozenset(range(1, scenario.drones + 1))
         self._heard: set[int] = set()
-        self._sent_away = self._held = self._down = NOBODY
+        self._sent_away = self._held = self._down = self._landing = NOBODY
         self._has_flown = False
 
     def begin(self, unix_s: float) -> None:
@@ -65,6 +65,10 @@ class TrueTarget:
                 self._logbook.add(command)
             if verb is Verb.START and self.started_unix_s is None:
                 self.started_unix_s = stamp_us / 1e6
+            if verb in (Verb.LAND, Verb.RETURN) or (verb is Verb.HOME and command.aside):
+                self._landing |= drones
+            elif verb in (*PAUSING, *MOVING):
+                self._landing -= drones
             if verb in PAUSING:
                 aside = drones if command.aside and verb is not Verb.START else NOBODY
                 self._held = self._held - drones | aside
@@ -104,3 +108,9 @@ class TrueTarget:
         if self._logbook.flock.stage(unix_s)[0] is Phase.DESCENT:
             return self._fleet
         return self._sent_away | self._held | self._down
+
+    def orders(self, unix_s: float) -> Orders:
+        course = self._logbook.flock
+        phase = course.stage(unix_s)[0]
+        landing = self._fleet - self._held if phase is Phase.DESCENT else self._landing
+        return Orders(landing, phase is Phase.ARRIVED, course.airspace.zones)

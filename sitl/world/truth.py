@@ -10,11 +10,22 @@ from onboard.base.geo import Motion
 from onboard.control.reynolds import closest_pair_m
 from onboard.flight.spacing import widening
 from onboard.mission.paths import on_path
+from onboard.route.zones import Zones
 from sitl.scenario import Scenario
 from sitl.world.faults import Faults
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _LATE_AWAY_M = 40.0
+
+
+class Orders(NamedTuple):
+    """What the operator's commands amount to by now."""
+
+    landing: frozenset[int] = frozenset()
+    """The ids that ought to be coming down."""
+    arrived: bool = False
+    """The target has come to the end of its route or transit."""
+    zones: Zones | None = None
 
 
 class Truth(NamedTuple):
@@ -27,6 +38,7 @@ class Truth(NamedTuple):
     target: Motion
     excused: frozenset[int] = frozenset()
     """The ids that the operator has sent somewhere else than the target, or home to land."""
+    orders: Orders = Orders()
 
 
 def target_at(scenario: Scenario, path_s: float) -> Motion:
@@ -35,14 +47,18 @@ def target_at(scenario: Scenario, path_s: float) -> Motion:
     return Motion((*position[:2], -scenario.flock.height_m), velocity)
 
 
+def settled_spacing_m(scenario: Scenario) -> float:
+    """About how far apart the gains keep neighbours."""
+    flock = scenario.flock
+    return 1.3 * closest_pair_m(flock) * widening(flock, scenario.vehicle.accuracy_m)
+
+
 class Cast:
     """Where each drone starts, which of them will be hacked, and which have a working radio."""
 
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
         count, attack = scenario.drones, scenario.attack
-        apart_m = scenario.vehicle.spacing_m or 1.3 * closest_pair_m(scenario.flock) * widening(
-            scenario.flock, scenario.vehicle.accuracy_m
-        )
+        apart_m = scenario.vehicle.spacing_m or settled_spacing_m(scenario)
         forward = np.exp(1j * math.radians(scenario.target.heading_deg))
         turns = np.arange(count) * _GOLDEN_ANGLE + rng.uniform(0, 2 * math.pi)
         places = 0.6 * apart_m * np.sqrt(np.arange(count) + 0.5) * np.exp(1j * turns)

@@ -1,8 +1,7 @@
 """The false measurements that hacked drones and their ghosts share."""
 
-import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from onboard.link.records.signals import (
 )
 from onboard.sensing.shared.logbook import PACKETS_PER_BLOCK
 from sitl.scenario.attack import FalseSignals
-from sitl.world.radio import Audience, Transmission
+from sitl.world.radio import INAUDIBLE_DB, Audience, Transmission
 
 _FADING_DB = 2.0
 _DISGUISE_DB = 6.0
@@ -27,7 +26,7 @@ _MOST_GHOST_WITNESSES, _MOST_PACKETS = 32, 400
 _SENDER, _MESSAGE, _CLOCK = 5, 7, slice(10, 14)
 
 
-class Perjury:
+class FalseWitness:
     """The liars know the power of every packet, so their lies pass for real measurements.
 
     With `shield`, each ghost gets a level of its own. With `frame`, it gets the level of the honest
@@ -43,12 +42,12 @@ class Perjury:
         """What each hacked drone really measures of each real one."""
         self._rounds: deque[list[tuple[int, int, int, float]]] = deque(maxlen=PACKETS_PER_BLOCK)
         """The identity, radio, clock and power of each packet."""
-        self._testified: set[int] = set()
+        self._testified: dict[int, list[bytes]] = {}
 
     def overhear(self, on_air: Iterable[Transmission]) -> None:
         packets: dict[int, tuple[int, int, int, float]] = {}
-        for radio, datagram, audience, power_db, _ in on_air:
-            is_audible = audience != Audience.HACKED and power_db > -math.inf
+        for radio, datagram, audience, power_db, *_ in on_air:
+            is_audible = audience != Audience.HACKED and power_db > INAUDIBLE_DB
             if is_audible and datagram[_MESSAGE:][:1] == bytes([frames.POSITION]):
                 identity, clock = datagram[_SENDER], int.from_bytes(datagram[_CLOCK], "little")
                 if identity == radio + 1 or identity not in self._honest:
@@ -57,15 +56,17 @@ class Perjury:
             self._rounds.append(list(packets.values()))
         self._testified.clear()
 
-    def testimony(self, radio: int, witness: int, true_body: bytes) -> list[bytes]:
-        """The records that `witness` sends in place of a true one from the drone `radio`."""
-        true, _ = decode_signals([true_body])
+    def testimony(self, radio: int, witness: int, true_bodies: Sequence[bytes]) -> list[bytes]:
+        """The records that `witness` sends in place of the true ones from the drone `radio`."""
+        is_one_too_many = witness != radio and len(self._testified) >= _MOST_GHOST_WITNESSES
+        if witness not in self._testified and not is_one_too_many and self._rounds:
+            self._testified[witness] = self._made_up(radio, witness, true_bodies)
+        return self._testified.get(witness, [])
+
+    def _made_up(self, radio: int, witness: int, true_bodies: Sequence[bytes]) -> list[bytes]:
+        true, _ = decode_signals(true_bodies)
         totals_dbm, counts = np.bincount(true.ids, true.dbm), np.bincount(true.ids)
         self._levels_dbm[radio, true.ids] = totals_dbm[true.ids] / counts[true.ids]
-        is_one_too_many = witness != radio and len(self._testified) >= _MOST_GHOST_WITNESSES
-        if witness in self._testified or is_one_too_many or not self._rounds:
-            return []
-        self._testified.add(witness)
 
         kept_rounds = max(_MOST_PACKETS // len(self._rounds[-1]), 1)
         packets = sorted(each for sent in list(self._rounds)[-kept_rounds:] for each in sent)
@@ -91,3 +92,13 @@ class Perjury:
         levels_dbm = np.nan_to_num(self._levels_dbm[:, self._honest], nan=-np.inf)
         nearest = np.array(self._honest)[levels_dbm.argmax(axis=1)]
         return np.where(ids == radios, ids, nearest[radios])
+
+
+def shifted(true_bodies: Sequence[bytes], offsets_db: Mapping[int, float]) -> list[bytes]:
+    """True records, with the packets of some identities made louder or fainter."""
+    true, _ = decode_signals(true_bodies)
+    by_id_db = np.zeros(SYSTEM_IDS)
+    by_id_db[list(offsets_db)] = list(offsets_db.values())
+    return encode_signals(
+        true._replace(dbm=np.rint(true.dbm + by_id_db[true.ids]).astype(np.int64))
+    )
