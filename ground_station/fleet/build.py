@@ -140,7 +140,7 @@ def _drone_files(design: Design, drone: DroneEntry, common: dict[str, bytes]) ->
         "crowdvet.service": shipped("crowdvet.service").read_bytes(),
         "install.sh": _template("install.sh"),
     }
-    if fleet.radio.kind == "mesh":
+    if fleet.radio.is_wifi:
         contents |= _radio_files(fleet, drone.id, drone.interface)
         contents["crowdvet-radio.service"] = shipped("crowdvet-radio.service").read_bytes()
     sums = (f"{sha256(contents[name]).hexdigest()}  {name}\n" for name in sorted(contents))
@@ -150,7 +150,7 @@ def _drone_files(design: Design, drone: DroneEntry, common: dict[str, bytes]) ->
 def _station_files(fleet: FleetFile, path: Path) -> dict[str, Content]:
     station, tree = fleet.station, station_tree(fleet)
     contents: dict[str, Content] = {"start.sh": _template("start.sh")}
-    if fleet.radio.kind == "mesh":
+    if fleet.radio.is_wifi:
         contents |= _radio_files(fleet, STATION_HOST, station.interface)
     if station.plan:
         plan = _named_file(path, "station.plan", station.plan)

@@ -82,10 +82,10 @@ Parameters = Annotated[
 
 
 class RadioSettings(Section):
-    kind: Literal["mesh", "own", "serial"] = Field(
+    kind: Literal["mesh", "adhoc", "own", "serial"] = Field(
         "mesh",
-        description="`mesh` installs the recommended Wi-Fi set-up; `own` is an IP network that "
-        "you set up; `serial` is a telemetry radio",
+        description="`mesh` installs the recommended Wi-Fi set-up, and `adhoc` the same without "
+        "802.11s; `own` is an IP network that you set up; `serial` is a telemetry radio",
     )
     interface: Interface = Field("wlan1", description="`mesh`: the drones' Wi-Fi adapter")
     country: Annotated[str, _matching("[A-Za-z]{2}", "two letters, such as CH")] | None = Field(
@@ -102,6 +102,11 @@ class RadioSettings(Section):
     unicast: bool = Field(False, description="Send to each radio in turn, in place of broadcast")
     device: str = Field("/dev/ttyUSB0", min_length=1, description="`serial`: the radio's port")
     baud: int = Field(57600, ge=1200, le=4_000_000, description="`serial`: its speed")
+
+    @property
+    def is_wifi(self) -> bool:
+        """Whether the shipped script sets it up."""
+        return self.kind in ("mesh", "adhoc")
 
     def address(self, host: int) -> str:
         return str(IPv4Network(self.network)[host])

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
+from ground_station.fleet.channels import channel_problems
 from ground_station.fleet.file import FleetFile
 from onboard.host import px4_params
 from onboard.host.preflight.flock import gain_problems
@@ -50,6 +51,7 @@ def _flight_problems(design: Design) -> Iterator[str]:
 
 def _radio_problems(design: Design) -> Iterator[str]:
     fleet, vehicles, common = design.fleet, design.vehicles, design.common
+    yield from channel_problems(fleet.radio)
     share = budget.channel_share(common, len(vehicles))
     if share > budget.USABLE_SHARE:
         cure = "set link.profile: low_rate" if common.link.profile == "full" else "fly fewer drones"
@@ -58,7 +60,7 @@ def _radio_problems(design: Design) -> Iterator[str]:
             f"{budget.USABLE_SHARE:.0%} is the most that works; {cure}, or use a faster radio"
         )
     rate_mbps = (common.link.capacity_bps or 0) / 1e6
-    if fleet.radio.kind == "mesh" and rate_mbps not in _MESH_RATES_MBPS:
+    if fleet.radio.is_wifi and rate_mbps not in _MESH_RATES_MBPS:
         rates = ", ".join(map(str, _MESH_RATES_MBPS))
         yield f"link.capacity_bps: the mesh broadcasts at one of {rates} Mbit/s, not {rate_mbps:g}"
     if common.trust.defence != "none" and not all(v.sensing.sources for v in vehicles.values()):

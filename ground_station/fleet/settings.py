@@ -58,7 +58,7 @@ def vehicle_tree(fleet: FleetFile, drone: DroneEntry) -> Tree:
         "origin": fleet.site.model_dump(),
         "autopilot": {"url": DEFAULT_AUTOPILOT, "params_file": PARAMS_FILE},
         "link": _link(fleet, drone.id, drone.device) | keys | {"proven_target": True},
-        "sensing": {"sources": [f"monitor://{_MONITOR}"] if fleet.radio.kind == "mesh" else []},
+        "sensing": {"sources": [f"monitor://{_MONITOR}"] if fleet.radio.is_wifi else []},
         "mission": {"operator_key_file": FILE_NAMES["operator-public"]},
         "flock": SPACING_FOR[fleet.positioning],
         "storage": {"folder": "/var/lib/crowdvet"},
@@ -103,7 +103,7 @@ def _link(fleet: FleetFile, host: int, device: str | None) -> Tree:
         link["peers"] = [f"{radio.address(other)}:{radio.port}" for other in others]
     else:
         link["broadcast"] = radio.address(255)
-    if radio.kind == "mesh":
+    if radio.is_wifi:
         link["capacity_bps"] = _mesh_rate_bps(fleet)
     return link
 
@@ -122,6 +122,7 @@ def radio_values(fleet: FleetFile, host: int, interface: str | None) -> dict[str
         "FREQUENCY_MHZ": str(radio.frequency_mhz),
         "RATE_MBPS": f"{_mesh_rate_bps(fleet) / 1e6:g}",
         "MESH_ID": radio.mesh_id,
+        "KIND": radio.kind,
         "MONITOR": "" if host == STATION_HOST else _MONITOR,
     }
 

@@ -4,6 +4,7 @@ import json
 import math
 import os
 import re
+import secrets
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -78,6 +79,7 @@ def _checked_text(path: Path, choices: Choices, profile: str) -> str:
         drones="\n".join(f"  - id: {n}" for n in range(1, choices.drones + 1)),
         positioning=choices.positioning,
         profile=profile,
+        mesh_id=f"crowdvet-{secrets.token_hex(3)}",
     )
     source = "fleet init"
     design = design_of(validate(FleetFile, yaml.safe_load(text), source), source)

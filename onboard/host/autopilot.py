@@ -112,6 +112,13 @@ class _Px4:
         self.parameters = self.parameters | {name: value}
         return value is not None
 
+    def read_primary_receiver(self) -> None:
+        primary = None
+        if self.read("SENS_GPS_MASK", int) and self.read("SENS_GPS_PRIME", int):
+            blends, primary = self.parameters["SENS_GPS_MASK"], self.parameters["SENS_GPS_PRIME"]
+            primary = None if blends else primary
+        self.telemetry.primary_receiver = None if primary is None else int(primary)
+
     def write(self, name: str, value: float) -> None:
         is_int = isinstance(value, int)
         try:
@@ -266,6 +273,8 @@ class Autopilot:
         for message_id, period_s in stream_periods_s(self._settings.rate_hz).items():
             px4.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, period_s * 1e6)
         px4.asked_s = min(px4.asked_s, time.monotonic())
+        if px4.telemetry.has_two_receivers:
+            px4.read_primary_receiver()
         for name, kind in self._kinds.items():
             if self._closing.is_set() or px4.silent:
                 return

@@ -19,20 +19,23 @@ from onboard.settings import VehicleSettings
 
 _RETRY_S = 1.0
 _IN_USE = "stop the program that has it, such as the crowdvet service"
+_RADIO_LOG = "`journalctl -u crowdvet-radio` says what that service is waiting for"
 _NOT_ALLOWED = "run as the service does: in the dialout group, with CAP_NET_RAW"
 
 
 class Fault(NamedTuple):
     """Why something cannot be opened, and what to do about it."""
 
-    verdict: Literal["wait", "fix"]
+    verdict: Literal["warn", "wait", "fix"]
     message: str
 
 
 _REMEDIES = {
     errno.ENOENT: Fault("wait", "plug it in, or correct its name"),
-    errno.ENODEV: Fault("wait", "plug the adapter in, and start the crowdvet-radio service"),
-    errno.EADDRNOTAVAIL: Fault("wait", "start the crowdvet-radio service, or correct the address"),
+    errno.ENODEV: Fault("wait", f"plug the adapter in; {_RADIO_LOG}"),
+    errno.EADDRNOTAVAIL: Fault(
+        "wait", f"correct the address, or plug the adapter in; {_RADIO_LOG}"
+    ),
     errno.EADDRINUSE: Fault("fix", _IN_USE),
     errno.EBUSY: Fault("wait", _IN_USE),
     # This is how a serial port's lock is refused.
@@ -111,6 +114,8 @@ class Devices:
         faults = [self._link.fault, *(source.fault for source in self._sources)]
         if self._link.opened and (problem := self._link.opened.problem):
             faults.append(Fault("wait", problem))
+        if self._link.opened and (warning := self._link.opened.bursts.warning):
+            faults.append(Fault("warn", warning))
         return [fault for fault in faults if fault]
 
     @property

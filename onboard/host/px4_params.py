@@ -16,6 +16,7 @@ NEEDED: dict[str, type] = {
     "COM_OBL_RC_ACT": int,
     "COM_OF_LOSS_T": float,
     "COM_RCL_EXCEPT": int,
+    "COM_RC_IN_MODE": int,
     "COM_RC_OVERRIDE": int,
     "RTL_RETURN_ALT": float,
     "RTL_CONE_ANG": int,
@@ -26,6 +27,7 @@ SUCCESSORS: dict[str, tuple[str, type]] = {"COM_RC_OVERRIDE": ("MAN_OVERRIDE_SPD
 
 _SAFE_OFFBOARD_LOSS_ACTIONS = (3, 4, 5)
 _STICKS_OVERRIDE_OFFBOARD = 2
+_STICKS_IGNORED = 4
 _RC_LOSS_IGNORED_IN_OFFBOARD = 4
 
 # Every one is read again and again before flight. A whole dump would also carry one vehicle's
@@ -128,6 +130,8 @@ def _for_safety(values: Values, pilot: bool) -> Iterator[Change]:
     if timeout_s is not None and not 0.3 <= round(timeout_s, 3) <= 1.0:
         yield change("COM_OF_LOSS_T", 0.5, f"from {timeout_s:g} to between 0.3 and 1 s")
 
+    if pilot and values.get("COM_RC_IN_MODE") == _STICKS_IGNORED:
+        yield change("COM_RC_IN_MODE", 0, "from 4 to 0, so that PX4 listens to the transmitter")
     sticks = "so that the sticks override offboard"
     overrides = values.get("COM_RC_OVERRIDE")
     if pilot and overrides is not None and not int(overrides) & _STICKS_OVERRIDE_OFFBOARD:

@@ -16,6 +16,8 @@ _LEAST_POSITION_HZ = 20.0
 _RATE_WINDOW_S = 2.0
 _VALID_POSITION = mavlink.ESTIMATOR_POS_HORIZ_ABS | mavlink.ESTIMATOR_POS_VERT_ABS
 _UNKNOWN_SATELLITES = 255
+_FIX_3D = 3
+_TRANSMITTER = mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER
 
 
 def stream_periods_s(rate_hz: float) -> dict[int, float]:
@@ -62,6 +64,9 @@ class Telemetry:
         self.identity: Identity | None = None
         self.clock_offset_s: float | None = None
         """The autopilot's Unix time, less `monotonic()`."""
+        self.hears_transmitter = False
+        self.primary_receiver: int | None = None
+        """The GNSS receiver that PX4 keeps to, from 0. None if it blends them, or may choose."""
         self._system_id = system_id
         self._monotonic = monotonic
         self._reports_mode = False
@@ -74,8 +79,8 @@ class Telemetry:
             "CURRENT_MODE": self._on_mode,
             "GLOBAL_POSITION_INT": self._on_position,
             "ESTIMATOR_STATUS": self._on_estimator,
-            "GPS_RAW_INT": lambda fields: self._on_receiver(1, fields),
-            "GPS2_RAW": lambda fields: self._on_receiver(2, fields),
+            "GPS_RAW_INT": lambda fields: self._on_receiver(0, fields),
+            "GPS2_RAW": lambda fields: self._on_receiver(1, fields),
             "EXTENDED_SYS_STATE": self._on_landed_state,
             "SYS_STATUS": self._on_status,
             "SYSTEM_TIME": self._on_time,
@@ -86,6 +91,10 @@ class Telemetry:
     def rates_hz(self) -> dict[str, float]:
         """By message name, for those that have been coming for long enough to tell."""
         return {name: hz for name, rate in self._rates.items() if (hz := rate.hz) is not None}
+
+    @property
+    def has_two_receivers(self) -> bool:
+        return len(self._receivers) > 1
 
     def _on_heartbeat(self, fields: Fields) -> None:
         is_px4 = fields["autopilot"] == mavlink.MAV_AUTOPILOT_PX4
@@ -128,16 +137,26 @@ class Telemetry:
         self.state = self.state._replace(position_valid=valid)
 
     def _on_receiver(self, number: int, fields: Fields) -> None:
-        """With two GNSS receivers, PX4 uses the better one. It reports a dead one as fix type 0."""
         self._receivers[number] = fields
-        best = max(self._receivers.values(), key=lambda each: int(each["fix_type"]))
-        satellites = best["satellites_visible"]
+        used = self._receiver_in_use()
+        satellites = used["satellites_visible"]
         self.state = self.state._replace(
-            fix_type=best["fix_type"],
+            fix_type=used["fix_type"],
             satellites=None if satellites == _UNKNOWN_SATELLITES else satellites,
-            accuracy_m=best.get("h_acc", 0) / 1e3 or None,
-            vertical_accuracy_m=best.get("v_acc", 0) / 1e3 or None,
+            accuracy_m=used.get("h_acc", 0) / 1e3 or None,
+            vertical_accuracy_m=used.get("v_acc", 0) / 1e3 or None,
         )
+
+    def _receiver_in_use(self) -> Fields:
+        """Or the worst that may be. PX4 leaves a receiver once it has no 3D fix, and no sooner."""
+        usable = {n: each for n, each in self._receivers.items() if each["fix_type"] >= _FIX_3D}
+        primary = None if self.primary_receiver is None else usable.get(self.primary_receiver)
+        # One that gives a heading is a rover. Its RTK fix is only relative to the other receiver.
+        if primary and not primary.get("yaw"):
+            return primary
+        if usable:
+            return max(usable.values(), key=lambda each: int(each.get("h_acc", 0)))
+        return max(self._receivers.values(), key=lambda each: int(each["fix_type"]))
 
     def _on_landed_state(self, fields: Fields) -> None:
         if fields["landed_state"] != mavlink.MAV_LANDED_STATE_UNDEFINED:
@@ -147,6 +166,8 @@ class Telemetry:
     def _on_status(self, fields: Fields) -> None:
         percent = fields["battery_remaining"]
         healthy = fields["onboard_control_sensors_health"]
+        present = fields["onboard_control_sensors_present"]
+        self.hears_transmitter = bool(present & healthy & _TRANSMITTER)
         self.state = self.state._replace(
             battery_percent=percent if 0 <= percent <= 100 else None,
             armable=bool(healthy & mavlink.MAV_SYS_STATUS_PREARM_CHECK),

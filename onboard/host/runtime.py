@@ -178,6 +178,7 @@ class Runtime:
             clock_correction_s=self._clock.correction_s,
             restart_objection=self._guard.objection,
             differing=self.agent.guidance.navigator.agreement.differing,
+            hears_transmitter=autopilot.telemetry.hears_transmitter,
             transmitting=self._job is not Job.CHECK,
             return_heights_m=self.agent.guidance.return_heights_m,
         )

@@ -10,6 +10,7 @@ from typing import Protocol
 import serial
 
 from onboard.errors import InputError, RunError
+from onboard.host.bursts import Bursts
 from onboard.link.frames import StreamSplitter
 from onboard.settings.link import LinkSettings, split_address
 
@@ -27,6 +28,7 @@ class Transport(Protocol):
     """Failed sends and reads, by cause."""
     problem: str | None
     """Why nothing can be sent at the moment."""
+    bursts: Bursts
 
     def receive(self) -> list[bytes]:
         """Everything that has arrived, oldest first."""
@@ -52,6 +54,7 @@ class _Udp:
     def __init__(self, settings: LinkSettings) -> None:
         self.faults: Counter[str] = Counter()
         self.problem: str | None = None
+        self.bursts = Bursts()
         host, port = _resolve(settings.listen, "listen")
         self._peers = [_resolve(peer, "peers") for peer in settings.peers]
         self._peers += [(to, port) for to in (settings.broadcast, settings.multicast) if to]
@@ -68,16 +71,17 @@ class _Udp:
             raise RunError(f"cannot listen on {settings.listen}: {error.strerror}") from None
 
     def receive(self) -> list[bytes]:
-        datagrams = []
+        received = []
         for each in self._sockets:
             try:
                 for _ in range(_MAX_DATAGRAMS):
-                    datagrams.append(each.recv(_MAX_DATAGRAM_BYTES))
+                    received.append(each.recvfrom(_MAX_DATAGRAM_BYTES))
             except BlockingIOError:
                 pass
             except OSError:
                 self.faults["receive failed"] += 1
-        return datagrams
+        self.bursts.note(time.monotonic(), [sender for _, sender in received])
+        return [datagram for datagram, _ in received]
 
     def send(self, datagram: bytes) -> None:
         reasons = []
@@ -116,6 +120,7 @@ class _Serial:
     def __init__(self, device: str, baud: int) -> None:
         self.faults: Counter[str] = Counter()
         self.problem: str | None = None
+        self.bursts = Bursts()
         self._splitter = StreamSplitter(lambda: self.faults.update(["serial noise"]))
         self._max_backlog_bytes = baud / 10 * _MAX_SERIAL_BACKLOG_S
         self._reopen_at_s = 0.0

@@ -22,6 +22,7 @@ SAFE_PARAMETERS: dict[str, float] = {
     "COM_OBL_RC_ACT": 5,
     "COM_OF_LOSS_T": 1.0,
     "COM_RCL_EXCEPT": 4,
+    "COM_RC_IN_MODE": 3,
     "COM_RC_OVERRIDE": 3,
     "RTL_CONE_ANG": 0,
 }
@@ -58,6 +59,7 @@ class StandIn:
         self.commands: set[str] = set()
         """And of every command."""
         self.connected = True
+        self.hears_transmitter = True
         self._origin = origin
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.bind(("127.0.0.1", 0))
@@ -126,7 +128,9 @@ class StandIn:
 
     def _send_status(self, state: VehicleState) -> None:
         ready = mavlink.MAV_SYS_STATUS_PREARM_CHECK * state.armable
-        self._mavlink.sys_status_send(0, 0, ready, 0, 0, 0, state.battery_percent, *[0] * 6)
+        sticks = mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER * self.hears_transmitter
+        sensors = sticks, sticks, sticks | ready
+        self._mavlink.sys_status_send(*sensors, 0, 0, 0, state.battery_percent, *[0] * 6)
         landed = mavlink.MAV_LANDED_STATE_IN_AIR
         landed = landed if state.airborne else mavlink.MAV_LANDED_STATE_ON_GROUND
         self._mavlink.extended_sys_state_send(0, landed)

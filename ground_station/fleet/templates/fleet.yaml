@@ -18,10 +18,11 @@ $drones
 positioning: $positioning
 
 radio:
-  kind: mesh  # the recommended Wi-Fi set-up; or `own` network, or `serial`
+  kind: mesh  # the recommended Wi-Fi set-up; or `adhoc`, your `own` network, or `serial`
   interface: $interface  # an adapter that has mesh and monitor modes
   country: $country  # two letters; it decides the legal channels and power
   frequency_mhz: 2437
+  mesh_id: $mesh_id  # your own, since any radio of the same name joins, and can slow the mesh
   network: 10.77.0.0/24
 
 link:

@@ -56,6 +56,8 @@ class Facts(NamedTuple):
     """The settings keys in which this drone is the odd one of the fleet."""
     return_heights_m: Mapping[int, float] = {}
     """The trusted neighbours'."""
+    hears_transmitter: bool = True
+    """PX4 has stick input from a pilot."""
     transmitting: bool = False
     """`check` only listens, so nobody hears it."""
 

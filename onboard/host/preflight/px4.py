@@ -44,6 +44,9 @@ def check_autopilot(settings: VehicleSettings, facts: Facts) -> Iterator[Finding
     yield from _check_version(identity.version)
     if not identity.reports_mode:
         yield "wait", "PX4 has not sent CURRENT_MODE, by which a takeover is noticed; use PX4 1.16"
+    # PX4 arms in Hold mode without one, and never misses a transmitter that it has not heard.
+    if settings.autopilot.pilot and not facts.hears_transmitter:
+        yield "wait", "PX4 hears no transmitter; switch it on, or set autopilot.pilot: false"
     battery, low = vehicle.battery_percent, settings.failsafe.low_battery_percent
     if battery is not None and battery <= low and settings.failsafe.low_battery != "continue":
         yield "wait", f"the battery is at {battery}%; it must be above {low}%"

@@ -28,6 +28,8 @@ def check_measurements(settings: VehicleSettings, facts: Facts) -> Iterator[Find
         yield from _check_rssi_evidence(settings, facts)
     if any(source.startswith("replay:") for source in settings.sensing.sources):
         yield "pass", "a RECORDING stands in for the radio; this is for the bench only"
+    if not heard:
+        yield "warn", "nobody has been measured, so the radio is untested; switch on another drone"
     yield "pass", f"{len(facts.outputs.trusted)} of {len(heard)} neighbours vetted"
 
 

@@ -16,7 +16,7 @@ from onboard.base.geo import Origin, Vector
 from onboard.control.reynolds import closest_pair_m
 from onboard.errors import InputError
 from onboard.host.installation import load_vehicle
-from onboard.host.px4_params import read_params
+from onboard.host.px4_params import changes, read_params
 from onboard.settings import VehicleSettings
 
 # Drones stand this much further apart than they fly.
@@ -39,11 +39,7 @@ class BuiltFleet(NamedTuple):
         return Counter(vehicle.origin for vehicle in self.vehicles).most_common(1)[0][0]
 
     def parameters(self) -> list[dict[str, float]]:
-        files = (vehicle.autopilot.params_file for vehicle in self.vehicles)
-        return [
-            {"MAV_SYS_ID": system_id} | (read_params(file) if file else {})
-            for system_id, file in zip(self.ids, files, strict=True)
-        ]
+        return [_parameters(vehicle) for vehicle in self.vehicles]
 
     def environment(self, system_id: int) -> dict[str, str]:
         """Lets a drone import the plug-ins in its folder, and leave no cache there."""
@@ -64,6 +60,23 @@ class BuiltFleet(NamedTuple):
             ((row - (rows - 1) / 2) * apart_m, (column - (columns - 1) / 2) * apart_m, 0.0)
             for row, column in places
         ]
+
+
+def _parameters(vehicle: VehicleSettings) -> dict[str, float]:
+    """As `crowdvet check --set-params` leaves them."""
+    file, pilot = vehicle.autopilot.params_file, vehicle.autopilot.pilot
+    listed = read_params(file) if file else {}
+    safe = {name: value for name, value, _ in changes(listed, {}, pilot=pilot)}
+    return {"MAV_SYS_ID": vehicle.system_id} | listed | safe
+
+
+def without_pilots(built: BuiltFleet) -> BuiltFleet:
+    """PX4's simulator hears no transmitter, and a drone that has a pilot would wait for one."""
+    vehicles = [
+        each.model_copy(update={"autopilot": each.autopilot.model_copy(update={"pilot": False})})
+        for each in built.vehicles
+    ]
+    return built._replace(vehicles=vehicles)
 
 
 def load_built(folder: Path) -> BuiltFleet:
@@ -101,16 +114,16 @@ class Wiring(NamedTuple):
 def write_vehicle(vehicle: VehicleSettings, wiring: Wiring, folder: Path) -> Path:
     """The keys and the parameters stay where they are, and are read from there."""
     name = drone_folder(vehicle.system_id)
-    changes: dict[str, Any] = {
+    changed: dict[str, Any] = {
         "autopilot": {"url": wiring.autopilot_url},
         "link": _loopback_link(wiring.link_port, wiring.air_port),
         "storage": {"folder": str(folder / name)},
     }
     if vehicle.sensing.sources:
-        changes["sensing"] = {"sources": [f"udp://127.0.0.1:{wiring.feed_port}"]}
+        changed["sensing"] = {"sources": [f"udp://127.0.0.1:{wiring.feed_port}"]}
     if not is_launched_by_operator(vehicle):
-        changes["mission"] = {"start": "operator", "takeoff": True}
-    return _write(folder / f"{name}.yaml", merged(vehicle.model_dump(mode="json"), changes))
+        changed["mission"] = {"start": "operator", "takeoff": True}
+    return _write(folder / f"{name}.yaml", merged(vehicle.model_dump(mode="json"), changed))
 
 
 def is_launched_by_operator(vehicle: VehicleSettings) -> bool:
@@ -120,8 +133,8 @@ def is_launched_by_operator(vehicle: VehicleSettings) -> bool:
 
 def write_station(station: StationSettings, port: int, air_port: int, folder: Path) -> Path:
     """Nothing of a rehearsal is forwarded, or logged among the real flights."""
-    changes = {"link": _loopback_link(port, air_port), "logs": ".", "forward": None, "host": None}
-    return _write(folder / STATION_FILE, merged(station.model_dump(mode="json"), changes))
+    changed = {"link": _loopback_link(port, air_port), "logs": ".", "forward": None, "host": None}
+    return _write(folder / STATION_FILE, merged(station.model_dump(mode="json"), changed))
 
 
 def _write(path: Path, tree: dict[str, Any]) -> Path:

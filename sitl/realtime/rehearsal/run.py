@@ -14,7 +14,12 @@ from onboard.mission.plans import fitted
 from onboard.route.plan_file import read_plan
 from sitl.realtime.px4 import find_px4
 from sitl.realtime.rehearsal.field import Field
-from sitl.realtime.rehearsal.files import BuiltFleet, is_launched_by_operator, load_built
+from sitl.realtime.rehearsal.files import (
+    BuiltFleet,
+    is_launched_by_operator,
+    load_built,
+    without_pilots,
+)
 from sitl.realtime.rehearsal.sortie import Say, Sortie, fly_sortie
 from sitl.world.metrics import COLLISION_M
 
@@ -36,6 +41,8 @@ def rehearse(folder: Path, options: Options, say: Say) -> dict[str, Any]:
     plan = options.plan or built.station.plan
     _check(built, plan, options)
     px4 = find_px4(options.px4) if options.autopilot == "px4" else None
+    if px4:
+        built = without_pilots(built)
     if not all(map(is_launched_by_operator, built.vehicles)):
         say("There are no pilots here, so the operator's command launches every drone")
     sorties: list[Sortie] = []

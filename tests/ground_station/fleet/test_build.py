@@ -1,6 +1,7 @@
 import io
 import json
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -94,6 +95,25 @@ def test_init_fits_the_fence_to_a_plan_of_its_site(tmp_path, capsys):
     assert main(["fleet", "build", "in/fleet.yaml", "--out", "out"]) == 0
     fence = load_vehicle(tmp_path / "out/drone-1/vehicle.yaml").fence
     assert (fence.radius_m > 556, fence.ceiling_m > 70) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("radio", "message"),
+    [
+        ("frequency_mhz: 2440", "not the centre of a usable channel; the nearest that can work"),
+        ("frequency_mhz: 5500", "needs radar detection"),
+        ("country: uk", "write GB"),
+    ],
+)
+def test_a_radio_that_linux_would_refuse_is_not_built(radio, message, tmp_path, capsys):
+    built(tmp_path, f"drones: [1, 2]\nradio: {{{radio}}}", status=2)
+    assert message in capsys.readouterr().err
+
+
+def test_the_next_command_can_be_pasted_into_a_shell(capsys):
+    assert main(["fleet", "init", "my fleet's.yaml"]) == 0
+    words = shlex.split(capsys.readouterr().out.rpartition("Next: ")[2])
+    assert main(words[1:]) == 0
 
 
 def test_init_replaces_no_file(tmp_path, capsys):

@@ -9,6 +9,7 @@ from onboard.link.records.status import Trouble
 from tests.fleet import Fleet, settings_for
 
 SHIPPED = read_params(files("crowdvet_config") / "px4.params") | {"RTL_RETURN_ALT": 30.0}
+SHIPPED |= {"COM_RC_IN_MODE": 3}
 FIT = {"link": {"peers": ["127.0.0.1:1"]}, "sensing": {"sources": ["udp://127.0.0.1:2"]}}
 DRONE = Fleet(3, height_m=0).run(2).first
 VEHICLE, OUT = DRONE.inputs.vehicle, DRONE.out
@@ -71,6 +72,15 @@ def test_px4_1_18_passes_with_its_new_name_for_the_stick_override():
 def test_nothing_about_px4_passes_while_it_is_silent_and_nothing_about_the_link_at_first():
     checks = {problem.split(":")[0] for problem in problems(identity=None, listened_s=0.1)}
     assert checks == {"autopilot", "autopilot link", "PX4 failsafes", "identities", "settings"}
+
+
+def test_a_drone_with_a_pilot_waits_for_the_transmitter_and_for_px4_to_listen_to_it():
+    (problem,) = problems(hears_transmitter=False)
+    assert problem.startswith("autopilot: wait: PX4 hears no transmitter")
+    (problem,) = problems(**parameters(COM_RC_IN_MODE=4))
+    assert "fix: set COM_RC_IN_MODE from 4 to 0" in problem
+    alone = parameters(COM_RC_IN_MODE=4, COM_RCL_EXCEPT=4)
+    assert problems({"autopilot": {"pilot": False}}, hears_transmitter=False, **alone) == []
 
 
 def test_a_poor_fix_holds_up_the_flight():

@@ -33,6 +33,18 @@ def test_a_dead_receiver_does_not_hide_a_good_one(flying):
     assert (state.fix_type, state.satellites, state.accuracy_m) == (6, 21, 0.02)
 
 
+@pytest.mark.parametrize(
+    ("primary", "yaw", "accuracy_m"), [(0, 0, 1.8), (1, 0, 0.014), (None, 0, 1.8), (1, 9000, 1.8)]
+)
+def test_the_accuracy_is_that_of_the_receiver_that_px4_may_be_using(
+    flying, primary, yaw, accuracy_m
+):
+    flying.primary_receiver = primary
+    flying.handlers["GPS_RAW_INT"]({"fix_type": 3, "satellites_visible": 12, "h_acc": 1800})
+    flying.handlers["GPS2_RAW"]({"fix_type": 6, "satellites_visible": 30, "h_acc": 14, "yaw": yaw})
+    assert flying.state.accuracy_m == accuracy_m
+
+
 def test_a_rate_follows_px4s_clock_and_starts_afresh_after_a_reboot(flying):
     def send(times_s):
         for time_s in times_s:

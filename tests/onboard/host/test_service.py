@@ -74,10 +74,13 @@ def test_check_fails_a_slow_link(bench, capsys):
 def test_check_sets_what_it_asks_for_and_what_the_drones_file_lists(flight, capsys):
     (flight.folder / "own.params").write_text("1 1 RTL_RETURN_ALT 42.5 9\n1 1 GF_ACTION 3 6\n")
     autopilot = {"url": flight.vehicle.url, "pilot": True, "params_file": "own.params"}
-    _, rows = checked(flight, capsys, autopilot=autopilot)
+    _, rows = checked(flight, capsys, "--timeout=8", autopilot=autopilot)
     for name in ("RTL_RETURN_ALT", "GF_ACTION", "COM_RCL_EXCEPT"):
         assert name in rows["PX4 failsafes"]["message"]
-    assert checked(flight, capsys, "--set-params", autopilot=autopilot)[0] == 0
+    _, rows = checked(flight, capsys, "--set-params", "--timeout=8", autopilot=autopilot)
+    waiting = [row["message"] for row in rows.values() if row["verdict"] != "pass"]
+    assert all(message.startswith("PX4 hears no transmitter") for message in waiting)
+    assert bool(waiting) != hasattr(flight.vehicle, "standin")
 
 
 def test_no_parameter_is_set_on_an_armed_vehicle(bench, capsys):

@@ -4,6 +4,7 @@ from contextlib import closing
 import pytest
 
 from onboard.errors import RunError
+from onboard.host.bursts import Bursts
 from onboard.host.transport import open_transport
 from onboard.link import frames
 from onboard.link.telemetry import Fix, Heartbeat
@@ -96,3 +97,20 @@ def test_no_datagram_is_large_enough_to_be_fragmented():
         outbox = Outbox(settings_for(), FLEET_KEY, enrolled_key(1))
         records = [bytes([99, size - 2]) + b"x" * (size - 2)] * 9 + [b"c\1x"] * 200
         assert 900 < len(outbox.pack(1, 1.7e9, beat, fix, 3, records)) <= 1500 - 20 - 8
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "looks", "warns"),
+    [
+        (lambda n: n % 5 == 0, lambda n: True, False),
+        (lambda n: n % 200 == 0, lambda n: True, False),
+        (lambda n: 40 * (n % 200 == 0), lambda n: True, True),
+        (lambda n: 40 * (n % 200 == 0), lambda n: n % 200 == 0, False),
+    ],
+    ids=["steady", "slow", "held", "this computer stalls"],
+)
+def test_a_link_that_holds_datagrams_back_is_named(arrivals, looks, warns):
+    bursts = Bursts()
+    for n in filter(looks, range(700)):
+        bursts.note(n / 100, ["drone"] * arrivals(n) + ["own"] * (n % 5 == 0))
+    assert ("2.0 s apart" in (bursts.warning or "")) == warns
