@@ -123,6 +123,7 @@ class Agent:
             inputs.measurements,
             under_way=self._under_way,
             expelled=navigator.expelled,
+            accuracy_m=vehicle.accuracy_m,
         )
         now = Situation(time_s, unix_s, vehicle, own, around, inputs.cleared, inputs.stop)
         if self._flies:

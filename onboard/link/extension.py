@@ -43,6 +43,8 @@ class Kind(IntEnum):
     PROGRESS = 17
     AGREEMENT = 18
     HAZARDS = 19
+    RANGES = 26
+    LOCATED = 27
 
 
 def record(kind: Kind, body: bytes) -> bytes:

@@ -4,7 +4,7 @@ The flight code and `crowdvet score` both run this.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import compress
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onboard.link.idset import NOBODY, IdSet
+from onboard.sensing.geometry.check import Claims, PositionCheck
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.scorers.uniqueness import CrowdScores
 from onboard.sensing.scoring import Heard, Offsets, ScorerBank
@@ -38,6 +39,11 @@ class Round(NamedTuple):
     """Most of the identities that are heard say that they are flocking."""
     far_founders: IdSet = NOBODY
     """Those of `ids` that took off with the fleet, out of this drone's earshot."""
+    claim_ages_s: Sequence[float] | None = None
+    accuracy_m: float | None = None
+    """Of this drone's own GNSS."""
+    records: Mapping[int, Sequence[tuple[int, bytes]]] = {}
+    """By kind, the sender and the body of each record that arrived."""
 
 
 class RoundVerdicts(NamedTuple):
@@ -63,6 +69,7 @@ class VettingPipeline:
         """Measurements are shared once in every `block_s`."""
         self.scoring = ScorerBank(sensing)
         self.shared = SharedScorer(own_id, block_s, dropped)
+        self.positions = PositionCheck(own_id, sensing, block_s, dropped)
         self.founders = Founders()
         self._latecomers = LatecomersBallots(own_id)
         self._vetter = make_vetter(trust)
@@ -80,7 +87,7 @@ class VettingPipeline:
     def reset(self, identity: int) -> None:
         """It now belongs to somebody else, so nothing that was learned about it holds."""
         self.forget(identity)
-        for memory in self._vetter, self.scoring, self.shared:
+        for memory in self._vetter, self.scoring, self.shared, self.positions:
             memory.reset(identity)
         self.founders.remove(identity)
 
@@ -100,7 +107,10 @@ class VettingPipeline:
             self.forget(identity)
         heard = self.scoring.identify(now.measurements, now.ids)
         crowd, signals = self._consult_crowd(now, heard_ids, heard)
-        scores = self.scoring.score(now.time_s, heard, now.offsets_ned_m, crowd)
+        # Seen from a false position, every neighbour's claim would be wrong.
+        offsets = None if self.positions.own_position_false else now.offsets_ned_m
+        scores = self.scoring.score(now.time_s, heard, offsets, crowd, self.positions.scores)
+        signals += self._check_positions(now)
         for identity in (now.disputed & self._trusted).intersection(scores):
             # The measurement may be of the echo. Only the whole fleet's can show that it is not.
             if identity not in self.shared.accused:
@@ -125,6 +135,15 @@ class VettingPipeline:
         unvetted = self.founders.early - self.founders.ids - trusted
         awaited = unvetted.intersection(undoubted) if self._bounds_newcomers else NOBODY
         return RoundVerdicts(scores, trusted, newcomers, verdicts.levels, signals, awaited)
+
+    def _check_positions(self, now: Round) -> list[bytes]:
+        claims = None
+        if now.offsets_ned_m is not None:
+            ages_s = now.claim_ages_s or [0.0] * len(now.ids)
+            claims = Claims(now.ids, now.offsets_ned_m, ages_s, now.accuracy_m)
+        # However many joined in flight, they are one witness.
+        witnesses = self._trusted - frozenset(sorted(self._newcomers)[1:])
+        return self.positions.step(now.time_s, witnesses, claims, self.scoring.ranges, now.records)
 
     def _consult_crowd(
         self, now: Round, heard_ids: IdSet, heard: Heard

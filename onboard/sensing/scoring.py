@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from onboard.base.schema import SYSTEM_IDS
 from onboard.sensing.measurement import Measurement
-from onboard.sensing.scorers.batch import Batcher, Scores, is_sound
+from onboard.sensing.scorers.batch import Batcher, Readings, Scores, is_sound, no_scores
 from onboard.sensing.scorers.consistency import Consistency
 from onboard.sensing.scorers.plugin import load_scorer
 from onboard.sensing.scorers.uniqueness import CrowdScores, Uniqueness
@@ -43,6 +43,8 @@ class ScorerBank:
     def __init__(self, settings: SensingSettings) -> None:
         self.dropped = 0
         """Measurements, and answers from a user's scorer, that could not be used."""
+        self.ranges: Readings | None = None
+        """Those of the last round."""
         self._settings = settings
         self._scorers = [load_scorer(name) for name in settings.scorers]
         self._batcher = Batcher()
@@ -75,13 +77,22 @@ class ScorerBank:
         heard: Heard,
         offsets_ned_m: Offsets | None,
         crowd: CrowdScores | None = None,
+        placed: Scores | None = None,
     ) -> dict[int, float]:
-        """`heard` and the order of `offsets_ned_m` are as in the last call of `identify`."""
-        self._time_s = time_s
+        """`heard` and the order of `offsets_ned_m` are as in the last call of `identify`.
+
+        `crowd` and `placed` are X from the signal strengths and the ranges that the fleet shares.
+        """
+        self._time_s, self.ranges = time_s, None
+        placed = no_scores() if placed is None else placed
         scores = _given_scores(heard)
         physical = [pair for pair in heard if _is_physical(pair[1])]
         if physical:
-            _lower(scores, self._built_in_scores(physical, offsets_ned_m, crowd))
+            _lower(scores, self._built_in_scores(physical, offsets_ned_m, crowd, placed))
+        # The witnesses' ranges count whether or not this drone has measured one in this round.
+        if len(false_ids := np.flatnonzero(placed == 0)):
+            self._misplaced.update(time_s, np.where(placed == 0, 0, np.nan))
+            scores |= {k: 0.0 for k in false_ids.tolist() if k in self._ids}
         if self._scorers and heard:
             self._ask_scorers(scores, heard, offsets_ned_m)
         return scores
@@ -99,16 +110,16 @@ class ScorerBank:
         return [(id_of[m.identity], m) for m in sound if m.identity in id_of]
 
     def _built_in_scores(
-        self, heard: Heard, offsets_ned_m: Offsets | None, crowd: CrowdScores | None
+        self, heard: Heard, offsets_ned_m: Offsets | None, crowd: CrowdScores | None, placed: Scores
     ) -> dict[int, float]:
         batch, unfit = self._batcher.batch(self._time_s, heard)
-        self.dropped += unfit
+        self.dropped, self.ranges = self.dropped + unfit, batch.range_m
         scores = self._uniqueness.score(self._time_s, batch, crowd)
         self._shared.update(self._time_s, scores)
         if offsets_ned_m is not None:
             flat = np.fromiter(chain.from_iterable(offsets_ned_m), np.float64)
             self._claims_ned_m[self._id_array] = flat.reshape(-1, 3)
-            fits = self._consistency.score(self._time_s, batch, self._claims_ned_m)
+            fits = self._consistency.score(self._time_s, batch, self._claims_ned_m, placed)
             self._misplaced.update(self._time_s, fits)
             scores = np.fmin(scores, fits)
         scored = (scores >= 0).nonzero()[0]

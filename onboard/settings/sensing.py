@@ -61,6 +61,9 @@ class SensingSettings(Section):
     position_error_m: float = Field(
         3.0, ge=0.1, le=100, description="How far an honest claim may be off, GNSS included, m"
     )
+    range_error_m: float = Field(
+        0.25, ge=0.05, le=20, description="Standard deviation of a measured range, m"
+    )
     bearing_error_deg: float = Field(
         20.0, ge=1, le=180, description="How far a measured bearing may be off, degrees"
     )

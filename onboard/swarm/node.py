@@ -117,6 +117,7 @@ class SwarmNode:
         *,
         under_way: bool,
         expelled: IdSet = NOBODY,
+        accuracy_m: float | None = None,
     ) -> Surroundings:
         self._restore(unix_s)
         if under_way and not self._in_flight:
@@ -130,7 +131,9 @@ class SwarmNode:
             time_s, shared_unix_s, datagrams, self.outbox.recent, priority
         )
         mail = self._read(time_s, unix_s, post)
-        hearing = self._hearing(time_s, post, mail, measurements, expelled)
+        hearing = self._hearing(time_s, post, mail, measurements, expelled)._replace(
+            accuracy_m=accuracy_m
+        )
         self._judge(
             time_s, self._surveyor.survey(time_s, own, hearing, under_way=under_way), expelled
         )
@@ -164,6 +167,8 @@ class SwarmNode:
             },
             survey.awaited,
             self._update_peers(mail),
+            located=survey.located,
+            own_position_false=survey.own_position_false,
         )
 
     def _update_peers(self, mail: Mail) -> dict[int, Peer]:

@@ -6,9 +6,11 @@ from typing import NamedTuple
 from onboard.base.geo import Motion
 from onboard.link.idset import NOBODY, IdSet
 from onboard.link.records.commands import Command
+from onboard.link.records.ranges import FalsePosition
 from onboard.link.telemetry import Heartbeat
 from onboard.link.track import Track
 from onboard.peers.peer import Peer
+from onboard.sensing.geometry.check import Located
 from onboard.swarm.reports import Filed
 
 Records = Mapping[int, Sequence[tuple[int, bytes]]]
@@ -50,3 +52,7 @@ class Surroundings(NamedTuple):
 
     A silent aircraft whose id has passed to another sender stays here, under its id plus 256.
     """
+    located: Mapping[int, Located] = {}
+    """Where the fleet's ranges put each drone whose claim does not fit them."""
+    own_position_false: FalsePosition | None = None
+    """Most of the neighbours that range this drone place it elsewhere than it believes."""

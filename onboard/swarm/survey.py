@@ -1,15 +1,17 @@
 """Scores and vets every neighbour."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from onboard.base.geo import Motion
+from onboard.base.geo import Motion, moved
 from onboard.base.schema import SYSTEM_IDS
 from onboard.link.cadence import Every
 from onboard.link.extension import Kind
 from onboard.link.idset import NOBODY, IdSet
 from onboard.link.records.evidence import MAX_DOUBTS, encode_evidence
+from onboard.link.records.ranges import FalsePosition
+from onboard.sensing.geometry.check import Located
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.pipeline import Round, VettingPipeline
 from onboard.sensing.shared.logbook import BLOCK_S
@@ -32,6 +34,8 @@ class Hearing(NamedTuple):
     """Identities that must be vetted afresh if they are heard again."""
     far_founders: IdSet
     """Identities that took off with the fleet out of earshot, and are now heard."""
+    accuracy_m: float | None = None
+    """Of this drone's own GNSS."""
 
 
 class Survey(NamedTuple):
@@ -48,6 +52,8 @@ class Survey(NamedTuple):
     """For the neighbours, in this round's datagram."""
     awaited: IdSet = NOBODY
     """On the air since before takeoff, and so far neither vetted nor doubted."""
+    located: Mapping[int, Located] = {}
+    own_position_false: FalsePosition | None = None
 
 
 class Surveyor:
@@ -104,6 +110,9 @@ class Surveyor:
             under_way,
             self._others_flying(),
             hearing.far_founders,
+            [time_s - tracks[k].heard_s for k in heard],
+            hearing.accuracy_m,
+            hearing.records,
         )
         found = examiner.examine(now, self._neighbours.reports.ballots)
         return Survey(
@@ -116,6 +125,12 @@ class Surveyor:
             examiner.scoring.misplaced,
             found.signals + self._evidence_records(time_s),
             found.awaited,
+            {
+                k: Located(moved(own.position_ned_m, offset_m, 1), error_m)
+                for k, (offset_m, error_m) in examiner.positions.located.items()
+                if own
+            },
+            examiner.positions.own_position_false,
         )
 
     def _others_flying(self) -> bool:

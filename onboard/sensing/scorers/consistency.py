@@ -37,13 +37,16 @@ class Consistency:
         for levels_dbm in self._smooth_dbm, self._faintest_dbm, self._loudest_dbm:
             levels_dbm[identity] = np.nan
 
-    def score(self, time_s: float, batch: Batch, claims_ned_m: _Values) -> Scores:
-        """`claims_ned_m` is indexed by system id."""
+    def score(self, time_s: float, batch: Batch, claims_ned_m: _Values, placed: Scores) -> Scores:
+        """Both arrays go by system id. Where the fleet has `placed` a drone, one range is moot."""
         settings, scores = self._settings, no_scores()
-        for readings, check in (batch.range_m, _range_misfit), (batch.bearing_deg, _bearing_misfit):
-            if readings:
-                misfit = check(settings, readings.values, claims_ned_m[readings.ids])
-                scores = np.fmin(scores, _scores(readings, misfit))
+        if readings := batch.range_m:
+            misfit = _range_misfit(settings, readings.values, claims_ned_m[readings.ids])
+            scores = np.where(np.isnan(placed), _scores(readings, misfit), np.nan)
+            scores[readings.ids] = np.fmin(scores, placed)[readings.ids]
+        if readings := batch.bearing_deg:
+            misfit = _bearing_misfit(settings, readings.values, claims_ned_m[readings.ids])
+            scores = np.fmin(scores, _scores(readings, misfit))
         if readings := batch.rssi_dbm:
             extremes_dbm = self._extremes(time_s, readings)
             misfit = _path_loss_misfit(settings, *extremes_dbm, claims_ned_m[readings.ids])
