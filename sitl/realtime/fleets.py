@@ -8,9 +8,10 @@ import numpy as np
 
 from onboard.base.geo import Motion, Origin, Vector, moved
 from onboard.errors import InputError
-from sitl.realtime.px4 import Px4Fleet
+from sitl.realtime.px4 import Px4Fleet, airframe_parameters
 from sitl.realtime.standin import StandIn
 from sitl.scenario import Scenario
+from sitl.scenario.vehicles import USUAL, VehicleScenario
 from sitl.world.conditions import Conditions, low_battery_percent, return_height_m
 from sitl.world.faults import Faults
 from sitl.world.weather import Weather
@@ -23,8 +24,11 @@ _SATELLITES, _FULL_PERCENT = 10, 100.0
 class StandInFleet:
     gives_truth = True
 
-    def __init__(self, origin: Origin, starts_ned_m: Sequence[Vector]) -> None:
-        self.standins = [StandIn(i, origin, start) for i, start in enumerate(starts_ned_m, 1)]
+    def __init__(
+        self, origin: Origin, starts_ned_m: Sequence[Vector], vehicle: VehicleScenario = USUAL
+    ) -> None:
+        places = enumerate(starts_ned_m, 1)
+        self.standins = [StandIn(i, origin, start, vehicle) for i, start in places]
         self.urls = [f"udpout://127.0.0.1:{standin.port}" for standin in self.standins]
 
     def motions(self) -> list[Motion]:
@@ -46,7 +50,7 @@ class ScenarioStandIns(StandInFleet):
     def __init__(
         self, scenario: Scenario, faults: Faults, starts_ned_m: Sequence[Vector], seed: int
     ) -> None:
-        super().__init__(scenario.origin, starts_ned_m)
+        super().__init__(scenario.origin, starts_ned_m, scenario.vehicle)
         models = [standin.model for standin in self.standins]
         for model, error_m in zip(models, _constant_errors_m(scenario, seed), strict=True):
             model.reset_estimate(error_m)
@@ -81,6 +85,7 @@ class ScenarioPx4s(Px4Fleet):
             folder,
             parameters=[
                 {"RTL_RETURN_ALT": return_height_m(scenario, drone)}
+                | airframe_parameters(scenario.vehicle)
                 for drone in range(scenario.drones)
             ],
         )

@@ -16,6 +16,7 @@ from onboard.errors import InputError, RunError
 from onboard.link.frames import STATION_COMPONENT, STATION_ID
 from sitl.realtime.processes import Children, drain, loopback_socket
 from sitl.realtime.standin import SAFE_PARAMETERS
+from sitl.scenario.vehicles import USUAL, VehicleScenario
 
 _HOW_TO_GET = (
     "Install PX4's prebuilt SITL package, or run `make px4_sitl` in a PX4-Autopilot checkout: "
@@ -67,6 +68,16 @@ def _renumbering(instance: int, system_id: int) -> str:
     if system_id == instance + 1:
         return ""
     return f"param set MAV_SYS_ID {system_id}\ncommander stop\ncommander start\n"
+
+
+def _settings(parameters: Mapping[str, float]) -> str:
+    """PX4 does not note a value that equals its built-in default, and SITL's default then wins."""
+    return "".join(f"param set {name} {value}\n" for name, value in parameters.items())
+
+
+def airframe_parameters(vehicle: VehicleScenario) -> dict[str, float]:
+    """SIH's quadrotor weighs 1 kg. Its own drag is three times a real airframe's."""
+    return {"SIH_KDV": vehicle.drag_per_s, "MPC_XY_VEL_MAX": vehicle.max_speed_mps}
 
 
 class Px4Fleet:
@@ -122,7 +133,8 @@ class Px4Fleet:
         names = ("PX4_HOME_LAT", "PX4_HOME_LON", "PX4_HOME_ALT")
         home = zip(names, self._frame.to_global(start_ned_m), strict=True)
         # PX4's own log would cost 200 kB/s for each instance.
-        parameters = {**SAFE_PARAMETERS, "SDLOG_MODE": -1, **self._parameters[instance]}
+        usual = {**SAFE_PARAMETERS, **airframe_parameters(USUAL), "SDLOG_MODE": -1}
+        parameters = {**usual, **self._parameters[instance]}
         environment = {
             "PX4_SIM_MODEL": "sihsim_quadx",
             "PX4_SIMULATOR": "sihsim",
@@ -132,7 +144,8 @@ class Px4Fleet:
         if self._lean:
             own_id = _renumbering(instance, int(parameters.get("MAV_SYS_ID", instance + 1)))
             # PX4 takes its links from the first file of this name on the PATH.
-            (work / "px4-rc.mavlink").write_text(own_id + _lean_links(instance))
+            script = _settings(parameters) + own_id + _lean_links(instance)
+            (work / "px4-rc.mavlink").write_text(script)
             environment["PATH"] = os.pathsep.join([str(work), *os.get_exec_path()])
         command: list[str | Path] = [binary, "-i", str(instance), "-d", "-w", work]
         if (scripts := binary.parent.parent / "etc").joinpath("init.d-posix").is_dir():

@@ -15,6 +15,7 @@ from onboard.flight.vehicle import Mode, Request, VehicleState
 from onboard.host.px4_params import NEEDED
 from onboard.link import frames, telemetry
 from onboard.link.cadence import Every
+from sitl.scenario.vehicles import USUAL, VehicleScenario
 from sitl.world.autopilot_model import AutopilotModel
 from sitl.world.dynamics import Airframe
 
@@ -44,8 +45,14 @@ _UNKNOWN = 65535
 class StandIn:
     """It answers whoever last sent to `port`. Tests reach in through `model` and the switches."""
 
-    def __init__(self, system_id: int, origin: Origin, position_ned_m: Vector) -> None:
-        self.model = AutopilotModel(LocalFrame(origin), Airframe(position_ned_m))
+    def __init__(
+        self,
+        system_id: int,
+        origin: Origin,
+        position_ned_m: Vector,
+        vehicle: VehicleScenario = USUAL,
+    ) -> None:
+        self.model = AutopilotModel(LocalFrame(origin), Airframe(position_ned_m, vehicle))
         self.parameters = SAFE_PARAMETERS | _OTHER_PARAMETERS | {"MAV_SYS_ID": system_id}
         """An `int` is one of PX4's integers. A name that is not here gets no answer."""
         self.version = (1, 16, 0)

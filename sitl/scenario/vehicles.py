@@ -43,6 +43,9 @@ class VehicleScenario(Section):
         return math.hypot(self.gnss_error_m, self.gnss_drift_m)
 
 
+USUAL = VehicleScenario()
+
+
 class WindScenario(Section):
     speed_mps: float = Field(0.0, ge=0, le=20, description="The steady wind")
     gust_mps: float = Field(0.0, ge=0, le=10, description="Gusts on top of it, root mean square")

@@ -7,7 +7,7 @@ import cmath
 import math
 
 from onboard.base.geo import Vector
-from sitl.scenario.vehicles import CLIMB_MAX_MPS, DESCENT_MAX_MPS, VehicleScenario
+from sitl.scenario.vehicles import CLIMB_MAX_MPS, DESCENT_MAX_MPS, USUAL, VehicleScenario
 
 _GRAVITY_MPS2 = 9.81
 # MPC_XY_VEL_P_ACC, MPC_XY_VEL_I_ACC and MPC_XY_VEL_D_ACC; MPC_Z_VEL_P_ACC and MPC_Z_VEL_I_ACC.
@@ -25,11 +25,10 @@ _RATE_LAG_S, _THRUST_LAG_S = 0.07, 0.05
 # With no lag at all, the paper's velocity-matching term feeds back on itself and diverges.
 _IDEAL_LAG_S = 0.1
 _MAX_STEP_S = 0.025
-_USUAL = VehicleScenario()
 
 
 class Airframe:
-    def __init__(self, position_ned_m: Vector, vehicle: VehicleScenario = _USUAL) -> None:
+    def __init__(self, position_ned_m: Vector, vehicle: VehicleScenario = USUAL) -> None:
         self.wind_mps = 0j
         self.heading_setpoint_deg = 0.0
         self._ideal = vehicle.model == "ideal"
