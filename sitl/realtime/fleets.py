@@ -1,5 +1,6 @@
 """The autopilots of a live run, under the scenario's weather and faults."""
 
+import math
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,7 +13,7 @@ from sitl.realtime.px4 import Px4Fleet, airframe_parameters
 from sitl.realtime.standin import StandIn
 from sitl.scenario import Scenario
 from sitl.scenario.vehicles import USUAL, VehicleScenario
-from sitl.world.conditions import Conditions, low_battery_percent, return_height_m
+from sitl.world.conditions import Conditions, level, low_battery_percent, return_height_m
 from sitl.world.faults import Faults
 from sitl.world.weather import Weather
 
@@ -34,6 +35,9 @@ class StandInFleet:
     def motions(self) -> list[Motion]:
         airframes = (standin.model.airframe for standin in self.standins)
         return [Motion(each.position_ned_m, each.velocity_ned_mps) for each in airframes]
+
+    def attitudes_rad(self) -> list[Vector]:
+        return [standin.model.airframe.attitude_rad for standin in self.standins]
 
     def clock_s(self) -> float:
         return time.monotonic()
@@ -76,7 +80,7 @@ class ScenarioPx4s(Px4Fleet):
         self._faults = faults
         self._weather = Weather(scenario, np.random.default_rng([seed, 2]))
         self._constant_m = np.array(_constant_errors_m(scenario, seed))
-        self._wander(0.0)
+        self._wander(-math.inf, 0.0)
         self._set: dict[tuple[int, str], tuple[float, float]] = {}
         super().__init__(
             binary,
@@ -90,11 +94,13 @@ class ScenarioPx4s(Px4Fleet):
             ],
         )
 
-    def _wander(self, step_s: float) -> None:
+    def _wander(self, time_s: float, step_s: float) -> None:
+        led_m, self._led_mps = self._faults.spoofs(time_s, self._weather.bearings)
         self._errors_m = self._constant_m + self._weather.gnss_drifts_ned_m(step_s) * (1, 1, 0)
+        self._errors_m += [level(each) for each in led_m]
 
     def suffer(self, time_s: float, step_s: float) -> None:
-        self._wander(step_s)
+        self._wander(time_s, step_s)
         low_percent = float(low_battery_percent(self._scenario))
         jammed, low = self._faults.active(time_s, "gnss"), self._faults.active(time_s, "battery")
         for name, victims, healthy, faulty in (
@@ -114,9 +120,9 @@ class ScenarioPx4s(Px4Fleet):
 
     def motions(self) -> list[Motion]:
         return [
-            Motion(moved(position, error_m, -1), velocity)
-            for (position, velocity), error_m in zip(
-                super().motions(), self._errors_m.tolist(), strict=True
+            Motion(moved(position, error_m, -1), moved(velocity, level(led_mps), -1))
+            for (position, velocity), error_m, led_mps in zip(
+                super().motions(), self._errors_m.tolist(), self._led_mps, strict=True
             )
         ]
 

@@ -229,6 +229,7 @@ class _Run(NamedTuple):
         truth = Truth(
             time_s, unix_s, positions, velocities, moment.target, moment.excused, moment.orders
         )
+        truth = truth._replace(attitudes_rad=np.array(self.fleet.attitudes_rad()))
         delivery = self.world.exchange(truth, sent, self.hub.verdicts)
         self.operator.hear(delivery.ground)
         if time_s >= 0:

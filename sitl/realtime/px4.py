@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.quaternion import QuaternionBase
 
 from onboard.base.geo import ZERO, LocalFrame, Motion, Origin, Vector, moved
 from onboard.errors import InputError, RunError
@@ -112,6 +113,7 @@ class Px4Fleet:
         self._parser.robust_parsing = True
         self._seen = [(0.0, Motion(start, ZERO)) for start in starts_ned_m]
         self._clocks_s = [0.0] * count
+        self._attitudes_rad = [ZERO] * count
         with ExitStack() as opened:
             try:
                 for instance in range(count):
@@ -168,10 +170,17 @@ class Px4Fleet:
                 position = self._frame.to_ned(truth.lat / 1e7, truth.lon / 1e7, truth.alt / 1e3)
                 velocity = (truth.vx / 100, truth.vy / 100, truth.vz / 100)
                 self._seen[instance] = (now_s, Motion(position, velocity))
+                self._attitudes_rad[instance] = tuple(
+                    QuaternionBase(truth.attitude_quaternion).euler
+                )
         return [
             Motion(moved(position, velocity, min(now_s - seen_s, 1 / _TRUTH_HZ)), velocity)
             for seen_s, (position, velocity) in self._seen
         ]
+
+    def attitudes_rad(self) -> list[Vector]:
+        """Roll, pitch and yaw, as of `motions`."""
+        return self._attitudes_rad
 
     def set_parameter(self, instance: int, name: str, value: float) -> None:
         """An `int` sets one of PX4's integers. No answer is awaited."""

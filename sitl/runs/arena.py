@@ -18,6 +18,7 @@ from sitl.runs.recorder import Recorder
 from sitl.scenario import Defence, Scenario
 from sitl.world.beacon import Beacon
 from sitl.world.credentials import Credentials
+from sitl.world.link import GroundLink
 from sitl.world.metrics import Metrics
 from sitl.world.radio import Delivery, Radio
 from sitl.world.truth import Cast, Truth
@@ -33,6 +34,7 @@ class Arena:
         credentials: Credentials,
         out: Path | None,
         unix_s: float,
+        phases_s: Sequence[float] | None = None,
     ) -> None:
         # A stream each, so that one seed gives every defence the same fleet and the same attacker.
         streams = np.random.default_rng(seed).spawn(5)
@@ -43,12 +45,14 @@ class Arena:
         self.metrics = Metrics(scenario, self.cast)
         self.verdict = Verdict(scenario, self.cast)
         self.links: NDArray[np.bool_] = np.zeros((scenario.drones,) * 2, np.bool_)
-        self._radio = Radio(scenario, self.cast, streams[2], oracle=defence == "oracle")
+        self._radio = Radio(
+            scenario, self.cast, streams[2], oracle=defence == "oracle", phases_s=phases_s
+        )
         self._beacon = Beacon(scenario, credentials, streams[3])
         self._recorder = (
             Recorder(out, scenario, unix_s, credentials.keys_of(1).operator) if out else None
         )
-        self._uplink_rng = streams[4]
+        self._uplink = GroundLink(scenario.radio, scenario.drones, streams[4])
         self._heading = {
             "defence": defence,
             "seed": seed,
@@ -62,9 +66,9 @@ class Arena:
         self.links = self._radio.links(truth)
         from_target = self._beacon.datagrams(truth)
         transmissions = self.attack.transmit(truth, sent, from_target[-1] if from_target else b"")
-        self._radio.transmit(truth, self.links, transmissions)
-        delivery = self._radio.arrivals(truth.time_s)
-        self._beacon.deliver(from_target, self.cast.hears_ground(truth.time_s).tolist(), delivery)
+        delivery = self._radio.carry(truth, self.links, transmissions)
+        listening = self.cast.hears_ground(truth.time_s).tolist()
+        self._beacon.deliver(truth.time_s, from_target, listening, delivery)
         if self._recorder:
             self._recorder.hear(truth.unix_s, delivery.ground)
         if truth.time_s < 0:
@@ -82,14 +86,13 @@ class Arena:
         if truth.time_s <= self.scenario.duration_s:
             self.verdict.sample(truth, states, self.attack.claims)
 
-    def from_ground(self, truth: Truth, datagrams: Sequence[bytes]) -> list[Sequence[bytes]]:
+    def from_ground(self, truth: Truth, datagrams: Sequence[bytes]) -> list[list[bytes]]:
         """What each drone hears of the ground station's datagrams."""
-        shape = (self.scenario.drones, len(datagrams))
-        arrives = self._uplink_rng.random(shape) >= self.scenario.radio.loss
-        arrives &= self.cast.hears_ground(truth.time_s)[:, None]
+        for datagram in datagrams:
+            self._uplink.send(truth.time_s, [datagram] * self.scenario.drones)
         if self._recorder:
             self._recorder.hear(truth.unix_s, datagrams)
-        return [list(compress(datagrams, row)) for row in arrives.tolist()]
+        return self._uplink.arrivals(truth.time_s, self.cast.hears_ground(truth.time_s).tolist())
 
     def flocking(self, states: Sequence[State]) -> int:
         """How many of the drones that are never hacked are flocking."""

@@ -19,6 +19,7 @@ from sitl.runs.arena import Arena
 from sitl.runs.fram_audit import FramAudit
 from sitl.scenario import Defence, Scenario, vehicle_settings
 from sitl.world.autopilot_model import AutopilotModel
+from sitl.world.clocks import own_clocks
 from sitl.world.conditions import Conditions
 from sitl.world.credentials import Credentials
 from sitl.world.dynamics import Airframe
@@ -53,7 +54,9 @@ class Simulation:
         self.operator_key = rng.bytes(KEY_BYTES)
         """The private half. Commands signed with it are obeyed."""
         credentials = Credentials(scenario, seed, self.fleet_key, self.operator_key)
-        self.world = Arena(scenario, defence, seed, credentials, out, unix_s)
+        self.clocks = own_clocks(scenario, seed)
+        phases_s = [clock.phase_s for clock in self.clocks]
+        self.world = Arena(scenario, defence, seed, credentials, out, unix_s, phases_s)
         frame = LocalFrame(scenario.origin)
         gnss_error_m = scenario.vehicle.gnss_error_m
         down_m = 0.0 if scenario.takeoff else -scenario.flock.height_m
@@ -62,8 +65,9 @@ class Simulation:
                 frame,
                 Airframe((*start_m, down_m), scenario.vehicle),
                 (rng.normal(0, gnss_error_m), rng.normal(0, gnss_error_m), 0.0),
+                clock.boot_s,
             )
-            for start_m in self.world.cast.starts_m
+            for start_m, clock in zip(self.world.cast.starts_m, self.clocks, strict=True)
         ]
         self._conditions = Conditions(scenario, self.world.cast.faults, self.autopilots, seed)
         self.outputs: list[Outputs] = []
@@ -115,6 +119,7 @@ class Simulation:
             self._true_target.at(self.unix_s, self.time_s),
             self._excused(),
             self._true_target.orders(self.unix_s),
+            attitudes_rad=np.array([each.airframe.attitude_rad for each in self.autopilots]),
         )
         from_ground = [*from_ground, *self._commands(truth)]
         self._true_target.hear(from_ground)
@@ -163,7 +168,8 @@ class Simulation:
             if waiting:
                 self._switch_round[drone] = self._round + self._warm_up_rounds
             if running[drone] and not self._running[drone]:
-                self.agents[drone] = self._agent(drone, self.agents[drone].memory(self.unix_s))
+                memory = self.agents[drone].memory(self.unix_s + self.clocks[drone].error_s)
+                self.agents[drone] = self._agent(drone, memory)
         self._running = running
 
     def _fly(self, drone: int, truth: Truth, from_ground: Sequence[bytes]) -> Outputs:
@@ -171,13 +177,17 @@ class Simulation:
         if not self._running[drone]:
             autopilot.advance(1 / self.scenario.rate_hz)
             return _NOT_RUNNING
+        clock = self.clocks[drone]
+        time_s = truth.time_s + clock.phase_s + clock.steady_s
+        unix_s = truth.unix_s + clock.phase_s + clock.error_s
+        autopilot.advance(clock.phase_s)
         if self._round == self._switch_round[drone] and not self.scenario.takeoff:
             autopilot.set_mode(Mode.OFFBOARD)
-        vehicle = autopilot.state(truth.time_s)
+        vehicle = autopilot.state(time_s)
         datagrams += from_ground
         agent = self.agents[drone]
         had_fault = agent.guidance.controller_fault
-        output = agent.step(Inputs(truth.time_s, truth.unix_s, vehicle, datagrams, measurements))
+        output = agent.step(Inputs(time_s, unix_s, vehicle, datagrams, measurements))
         if not had_fault and (fault := agent.guidance.controller_fault):
             # A modelled drone has no log of its own.
             _log.warning(
@@ -187,7 +197,7 @@ class Simulation:
             autopilot.request(output.request)
         if output.setpoint_ned_mps:
             autopilot.set_velocity(self._station_keeping(drone, truth) or output.setpoint_ned_mps)
-        autopilot.advance(1 / self.scenario.rate_hz)
+        autopilot.advance(1 / self.scenario.rate_hz - clock.phase_s)
         return output
 
     def _station_keeping(self, drone: int, truth: Truth) -> Vector | None:

@@ -10,7 +10,16 @@ from onboard.link.airtime import RECOMMENDED_BPS, Delivery
 
 class RadioScenario(Section):
     loss: float = Field(0.0, ge=0, le=1, description="Chance that one receiver misses a packet")
+    loss_run_s: float = Field(
+        0.0, ge=0, le=60, description="Each link loses its packets in runs of this mean length"
+    )
     delay_s: float = Field(0.0, ge=0, le=10, description="Added to every packet")
+    jitter_s: float = Field(
+        0.0, ge=0, le=10, description="Each packet is up to this much later, and may be overtaken"
+    )
+    held_s: float = Field(
+        0.0, ge=0, le=10, description="Packets are kept back, and arrive together this often"
+    )
     range_m: float = Field(500.0, gt=0, le=100_000, description="Drones further apart hear nothing")
     profile: Literal["full", "low_rate"] = Field("full", description="As `link.profile`")
     signed: bool = Field(False, description="Sign frames, with a key that attackers hold too")

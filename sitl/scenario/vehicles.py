@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from onboard.base.schema import Section, SystemId
 
-FaultKind = Literal["radio", "mute", "deaf", "process", "gnss", "jump", "battery", "late"]
+FaultKind = Literal["radio", "mute", "deaf", "process", "gnss", "jump", "spoof", "battery", "late"]
 
 # MPC_Z_VEL_MAX_UP and MPC_Z_VEL_MAX_DN.
 CLIMB_MAX_MPS, DESCENT_MAX_MPS = 3.0, 1.5
@@ -36,6 +36,12 @@ class VehicleScenario(Section):
     gnss_drift_m: float = Field(
         0.0, ge=0, le=20, description="A slow wander of that error: its deviation on each axis"
     )
+    clock_error_s: float = Field(
+        0.1,
+        ge=0,
+        le=5,
+        description="Each drone's clock stays off by up to this, either way (model only)",
+    )
 
     @property
     def accuracy_m(self) -> float:
@@ -57,9 +63,16 @@ class WindScenario(Section):
 class Fault(Section):
     kind: FaultKind = Field(description="What fails")
     at_s: float = Field(description="When it begins; for `late`, when the drone joins")
-    for_s: float | None = Field(None, gt=0, description="How long it lasts; by default, to the end")
+    for_s: float | None = Field(
+        None, gt=0, description="How long it lasts, or a `spoof` drifts; by default, to the end"
+    )
     drones: tuple[SystemId, ...] | None = Field(None, description="Whom it hits; by default, all")
-    size_m: float = Field(3.5, gt=0, le=1000, description="`jump`: how far the estimate moves")
+    size_m: float = Field(
+        3.5, gt=0, le=1000, description="`jump` and `spoof`: how far the estimate moves"
+    )
+    towards_deg: float | None = Field(
+        None, ge=-360, le=360, description="And which way; by default each drone's goes its own"
+    )
 
     @model_validator(mode="after")
     def _keys_fit_the_kind(self) -> Self:
@@ -67,8 +80,12 @@ class Fault(Section):
             raise ValueError("drones: expected at least one; leave the key out to hit them all")
         if self.kind == "late" and self.for_s:
             raise ValueError("for_s: a late drone joins at at_s and stays; leave this key out")
-        if self.kind != "jump" and self.size_m != Fault.model_fields["size_m"].default:
-            raise ValueError(f"size_m: only a jump has a size, and this fault is {self.kind}")
+        for key in ("size_m", "towards_deg"):
+            given = getattr(self, key) != Fault.model_fields[key].default
+            if given and self.kind not in ("jump", "spoof"):
+                raise ValueError(
+                    f"{key}: only a jump or a spoof has one, and this fault is {self.kind}"
+                )
         return self
 
     def is_active(self, time_s: float) -> bool:

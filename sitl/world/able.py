@@ -18,7 +18,7 @@ class Able:
     """A drone is unable from the start of a fault until it has had the time to come back.
 
     After `process`, `gnss` and `battery` PX4 has taken the vehicle, and crowdvet never takes it
-    back, so these count to the end of the run.
+    back. After `spoof` the drone does not know where it is. These count to the end of the run.
     """
 
     def __init__(self, scenario: Scenario, cast: Cast) -> None:
@@ -33,7 +33,7 @@ class Able:
     def update(self, truth: Truth, also_away: NDArray[np.bool_] | None = None) -> NDArray[np.bool_]:
         """`also_away` are drones that need time to come back for a reason other than a fault."""
         time_s = truth.time_s
-        self._lost |= self._faults.active(time_s, "process", "gnss", "battery")
+        self._lost |= self._faults.active(time_s, "process", "gnss", "battery", "spoof")
         cut_off = self._faults.active(time_s, "radio", "mute", "deaf", "late")
         away_m = np.linalg.norm(truth.positions_ned_m - truth.target.position_ned_m, axis=1)
         self._due_s[away_m <= self._range_m] = -np.inf

@@ -19,7 +19,13 @@ _BRAKING_S = 0.6
 
 
 class AutopilotModel:
-    def __init__(self, frame: LocalFrame, airframe: Airframe, gnss_error_m: Vector = ZERO) -> None:
+    def __init__(
+        self,
+        frame: LocalFrame,
+        airframe: Airframe,
+        gnss_error_m: Vector = ZERO,
+        uptime_s: float = 1.0,
+    ) -> None:
         self.airframe = airframe
         self.estimator = Estimator(gnss_error_m)
         self.mode = Mode.HOLD
@@ -32,7 +38,7 @@ class AutopilotModel:
         self._frame = frame
         self._home = self._anchor = self._estimate().position_ned_m
         self._descending_blind = False
-        self._uptime_s = 1.0
+        self._uptime_s = uptime_s
         self._setpoint = ZERO
         self._setpoint_s = -math.inf
 

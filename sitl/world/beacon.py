@@ -10,6 +10,7 @@ from onboard.link.identity.beacon import BeaconWriter
 from onboard.link.telemetry import Fix
 from sitl.scenario import TARGET_ID, Scenario
 from sitl.world.credentials import Credentials
+from sitl.world.link import GroundLink
 from sitl.world.radio import Delivery
 from sitl.world.truth import Truth
 
@@ -27,6 +28,7 @@ class Beacon:
         copies = scenario.drones + 1 if scenario.target.noise_m else 1
         keys = (credentials.fleet_key, credentials.target_key)
         self._writers = [BeaconWriter(TARGET_ID, *keys) for _ in range(copies)]
+        self._link = GroundLink(scenario.radio, scenario.drones + 1, rng)
         self._every = Every(_PERIOD_S, 1 / scenario.rate_hz)
 
     def datagrams(self, truth: Truth) -> list[bytes]:
@@ -43,9 +45,12 @@ class Beacon:
             copies.append(writer.pack(truth.unix_s, truth.unix_s, fix))
         return copies * ((self._scenario.drones + 1) // len(copies))
 
-    def deliver(self, datagrams: list[bytes], hears: Sequence[bool], delivery: Delivery) -> None:
-        """Add `datagrams` to what the receivers get, less those that are lost."""
+    def deliver(
+        self, time_s: float, datagrams: list[bytes], hears: Sequence[bool], delivery: Delivery
+    ) -> None:
+        """Send `datagrams`, and add those that arrive now to what the receivers get."""
+        if datagrams:
+            self._link.send(time_s, datagrams)
         inboxes = (*(reception.datagrams for reception in delivery.drones), delivery.ground)
-        for inbox, datagram, listening in zip(inboxes, datagrams, (*hears, True), strict=False):
-            if self._rng.random() >= self._scenario.radio.loss and listening:
-                inbox.append(datagram)
+        for inbox, heard in zip(inboxes, self._link.arrivals(time_s, (*hears, True)), strict=True):
+            inbox += heard

@@ -1,12 +1,11 @@
 """Applies a scenario's weather and faults to modelled autopilots."""
 
-import cmath
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from onboard.base.geo import moved
+from onboard.base.geo import Vector, moved
 from sitl.scenario import Scenario
 from sitl.world.autopilot_model import AutopilotModel
 from sitl.world.faults import Faults
@@ -27,6 +26,10 @@ def low_battery_percent(scenario: Scenario) -> int:
     return max(scenario.failsafe.low_battery_percent - _LOW_BY_PERCENT, 0)
 
 
+def level(horizontal: complex) -> Vector:
+    return float(horizontal.real), float(horizontal.imag), 0.0
+
+
 class Conditions:
     def __init__(
         self, scenario: Scenario, faults: Faults, autopilots: Sequence[AutopilotModel], seed: int
@@ -36,17 +39,16 @@ class Conditions:
         self._faults = faults
         self._autopilots = autopilots
         self._weather = Weather(scenario, rng)
-        self._bearings = [cmath.rect(1, rng.uniform(0, math.tau)) for _ in autopilots]
-        """The direction in which each drone's estimate jumps, or runs away without GNSS."""
-        self._jumps_m = np.zeros(len(autopilots))
+        self._jumps_m = np.zeros(len(autopilots), np.complex128)
+        self._led_m = self._jumps_m.copy()
         self._low = np.zeros(len(autopilots), np.bool_)
-        for drone, (autopilot, bearing) in enumerate(zip(autopilots, self._bearings, strict=True)):
+        for drone, autopilot in enumerate(autopilots):
             autopilot.return_height_m = return_height_m(scenario, drone)
             autopilot.airframe.trim(self._weather.steady_wind_mps)
             estimator = autopilot.estimator
             estimator.gnss_accuracy_m = scenario.vehicle.accuracy_m
-            bias = bearing * math.hypot(*estimator.bias_mps2)
-            estimator.bias_mps2 = (bias.real, bias.imag, 0.0)
+            bias_mps2 = self._weather.bearings[drone] * math.hypot(*estimator.bias_mps2)
+            estimator.bias_mps2 = level(bias_mps2)
         self._drifts_m = self._weather.gnss_drifts_ned_m(0.0)
         for autopilot, drift_m in zip(autopilots, self._drifts_m.tolist(), strict=True):
             autopilot.reset_estimate(drift_m)
@@ -56,17 +58,20 @@ class Conditions:
         winds_mps = self._weather.winds_mps(duration_s)
         drifts_m = self._weather.gnss_drifts_ned_m(duration_s)
         wandered_m = (drifts_m - self._drifts_m).tolist()
-        jumps_m = self._faults.jumps_m(time_s)
+        jumps_m = self._faults.jumps_m(time_s, self._weather.bearings)
+        led_m, led_mps = self._faults.spoofs(time_s, self._weather.bearings)
         jammed = self._faults.active(time_s, "gnss")
         low = self._faults.active(time_s, "battery")
         for drone, autopilot in enumerate(self._autopilots):
             autopilot.airframe.wind_mps = winds_mps[drone]
             estimator = autopilot.estimator
             estimator.has_gnss = not jammed[drone]
-            estimator.gnss_error_m = moved(estimator.gnss_error_m, wandered_m[drone], 1)
-            if step := float(jumps_m[drone] - self._jumps_m[drone]) * self._bearings[drone]:
-                autopilot.reset_estimate((step.real, step.imag, 0.0))
+            crept_m = moved(wandered_m[drone], level(led_m[drone] - self._led_m[drone]), 1)
+            estimator.gnss_error_m = moved(estimator.gnss_error_m, crept_m, 1)
+            estimator.gnss_error_mps = level(led_mps[drone])
+            if step_m := jumps_m[drone] - self._jumps_m[drone]:
+                autopilot.reset_estimate(level(step_m))
             if low[drone] != self._low[drone]:
                 percent = low_battery_percent(self._scenario) if low[drone] else 100
                 autopilot.battery_percent = percent
-        self._drifts_m, self._jumps_m, self._low = drifts_m, jumps_m, low
+        self._drifts_m, self._jumps_m, self._led_m, self._low = drifts_m, jumps_m, led_m, low

@@ -14,6 +14,8 @@ class Estimator:
         self.gnss_error_m = gnss_error_m
         self.gnss_accuracy_m = 0.0
         """The standard deviation of that error, which the receiver reports."""
+        self.gnss_error_mps = ZERO
+        """A spoofer's false velocity, which fits the false positions."""
         self.has_gnss = True
         self.bias_mps2: Vector = (0.06, 0.0, 0.0)
         """The accelerometers' error, which shows only while there is no GNSS."""
@@ -28,7 +30,7 @@ class Estimator:
 
     @property
     def velocity_error_mps(self) -> Vector:
-        return moved(ZERO, self.bias_mps2, self._unaided_s)
+        return moved(self.gnss_error_mps, self.bias_mps2, self._unaided_s)
 
     def estimate(self, position_ned_m: Vector, velocity_ned_mps: Vector) -> Motion:
         error_m = moved(self.gnss_error_m, self.bias_mps2, self._unaided_s**2 / 2)

@@ -1,7 +1,6 @@
 """What each receiver measures of each datagram that it hears."""
 
 from collections.abc import Sequence
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,8 @@ from sitl.scenario import Scenario
 from sitl.world.rssi import RssiModel
 from sitl.world.truth import Truth
 from sitl.world.uwb import UwbModel
+
+_FIELDS = {"bernoulli": "score", "rssi": "rssi_dbm", "uwb": "range_m"}
 
 
 class Signal(NamedTuple):
@@ -29,7 +30,16 @@ class Signal(NamedTuple):
     packet: int | None = None
     """As `Measurement.packet`."""
     pattern_db: NDArray[np.float64] | None = None
-    """As `Transmission.pattern_db`."""
+    """A further gain towards each drone."""
+
+
+class Readings(NamedTuple):
+    """Both are shaped (drones, signals)."""
+
+    decoded: NDArray[np.bool_]
+    """Whether the signal was strong enough to be received."""
+    values: NDArray[np.float64]
+    """NaN where nothing was measured."""
 
 
 class Meter:
@@ -37,50 +47,50 @@ class Meter:
         self._rng = rng
         observations = scenario.observations
         self._error = 0.0 if oracle else 0.5 - observations.epsilon
-        measures_rssi = observations.model == "rssi" and not oracle
-        self._rssi = RssiModel(observations, scenario.drones, rng) if measures_rssi else None
-        measures_range = observations.model == "uwb" and not oracle
-        self._uwb = UwbModel(observations, scenario.drones, rng) if measures_range else None
+        model = observations.model
+        self._rssi = RssiModel(observations, scenario.drones, rng) if model == "rssi" else None
+        self._uwb = UwbModel(observations, scenario.drones, rng) if model == "uwb" else None
+        self._model = "bernoulli" if oracle else model
 
-    def measure(
-        self, truth: Truth, signals: Sequence[Signal], heard: NDArray[np.bool_]
+    def read(self, truth: Truth, signals: Sequence[Signal]) -> Readings:
+        positions = truth.positions_ned_m
+        radios, identities, genuine = np.array([signal[:3] for signal in signals], np.intp).T
+        decoded = np.ones((len(positions), len(signals)), np.bool_)
+        if rssi := self._rssi:
+            dbm = rssi.arriving_dbm(
+                truth.time_s, positions, radios, identities, truth.attitudes_rad
+            )
+            for row, signal in zip(dbm, signals, strict=True):
+                if signal.power_db or signal.pattern_db is not None:
+                    row += signal.power_db + (0 if signal.pattern_db is None else signal.pattern_db)
+            decoded = rssi.decoded(dbm).T
+            if self._model == "rssi":
+                return Readings(decoded, rssi.reported_dbm(dbm).T)
+        if self._uwb and self._model == "uwb":
+            range_m = self._uwb.measure(truth.time_s, positions, radios, identities)
+            return Readings(decoded, range_m.T)
+        looks_genuine = genuine ^ (self._rng.random(decoded.shape) < self._error)
+        return Readings(decoded, looks_genuine.astype(np.float64))
+
+    def measurements(
+        self,
+        times_s: Sequence[float],
+        signals: Sequence[Signal],
+        values: NDArray[np.float64],
+        heard: NDArray[np.bool_],
     ) -> list[list[Measurement]]:
-        """Each drone's measurements, in the order of `signals`. `heard` is (drones, signals)."""
-        radios, identities, genuine, power_db, tags, packets, patterns = zip(*signals, strict=True)
-        time_s, names = truth.time_s, list(map(str, identities))
-        if self._rssi:
-            positions = truth.positions_ned_m
-            dbm = self._rssi.measure(time_s, positions, np.array(radios), np.array(identities))
-            for frame, pattern_db in enumerate(patterns):
-                if pattern_db is not None:
-                    dbm[frame] += pattern_db
-            return [
-                [
-                    Measurement(time_s, name, value, tag=tag, packet=packet)
-                    for name, value, tag, packet in compress(
-                        zip(names, values, tags, packets, strict=True), row
-                    )
-                ]
-                for row, values in zip(
-                    heard.tolist(), np.rint(dbm.T + power_db).tolist(), strict=True
-                )
-            ]
-        if self._uwb:
-            positions = truth.positions_ned_m
-            range_m = self._uwb.measure(time_s, positions, np.array(radios), np.array(identities)).T
-            return [
-                [
-                    Measurement(time_s, names[k], range_m=values[k], tag=tags[k], packet=packets[k])
-                    for k in row.nonzero()[0].tolist()
-                ]
-                for row, values in zip(heard & ~np.isnan(range_m), range_m.tolist(), strict=True)
-            ]
-        looks_genuine = np.array(genuine) ^ (self._rng.random(heard.shape) < self._error)
-        outcomes = [
-            [Measurement(time_s, name, score=x, tag=tag, packet=packet) for x in (0.0, 1.0)]
-            for name, tag, packet in zip(names, tags, packets, strict=True)
-        ]
-        return [
-            list(compress(map(list.__getitem__, outcomes, coins), row))
-            for row, coins in zip(heard.tolist(), looks_genuine.tolist(), strict=True)
-        ]
+        """Each drone's measurements, in the order of `signals`. `heard` is shaped as `values`."""
+        measured: list[list[Measurement]] = [[] for _ in heard]
+        names, field = [str(signal.identity) for signal in signals], _FIELDS[self._model]
+        drones, columns = np.nonzero(heard & ~np.isnan(values))
+        found = zip(
+            drones.tolist(), columns.tolist(), values[drones, columns].tolist(), strict=True
+        )
+        # Most receivers read the same few values of one signal, and can share the object.
+        made: dict[tuple[int, float], Measurement] = {}
+        for drone, k, value in found:
+            if (k, value) not in made:
+                labels = {field: value, "tag": signals[k].tag, "packet": signals[k].packet}
+                made[k, value] = Measurement(times_s[k], names[k], **labels)
+            measured[drone].append(made[k, value])
+        return measured

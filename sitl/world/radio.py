@@ -1,6 +1,5 @@
-"""The shared channel: range, loss, delay, and what each receiver measures of each frame."""
+"""The shared channel: who hears each datagram and when, and what they measure of it."""
 
-from collections import deque
 from collections.abc import Sequence
 from enum import IntEnum
 from itertools import compress
@@ -16,6 +15,7 @@ from onboard.sensing.measurement import Measurement
 from onboard.settings.link import DEFAULT_TYPE
 from sitl.scenario import Scenario
 from sitl.world.channel import Channel
+from sitl.world.link import ROUNDING_S, Losses, Queue
 from sitl.world.meter import Meter, Signal
 from sitl.world.truth import Cast, Truth
 
@@ -40,7 +40,7 @@ class Transmission(NamedTuple):
     has_ghosts: bool = False
     """Its radio is speaking for identities that do not exist."""
     pattern_db: NDArray[np.float64] | None = None
-    """A further gain towards each drone, from an antenna of the attacker's."""
+    """A further gain towards each drone, from an antenna of its own."""
 
 
 class Reception(NamedTuple):
@@ -55,8 +55,18 @@ class Delivery(NamedTuple):
 
 class Radio:
     def __init__(
-        self, scenario: Scenario, cast: Cast, rng: np.random.Generator, *, oracle: bool
+        self,
+        scenario: Scenario,
+        cast: Cast,
+        rng: np.random.Generator,
+        *,
+        oracle: bool,
+        phases_s: Sequence[float] | None = None,
     ) -> None:
+        """`phases_s` is how long after each step the modelled drones send, and read.
+
+        They get nothing in the step that sent it. Real processes keep their own time.
+        """
         self._scenario = scenario
         self._cast = cast
         self._rng = rng
@@ -65,7 +75,15 @@ class Radio:
         medium = Medium(scenario.radio.delivery, scenario.radio.capacity_bps)
         self._channel = Channel(medium, scenario.drones)
         self._audiences = np.stack([np.ones_like(cast.hacked), ~cast.hacked, cast.hacked])
-        self._in_flight: deque[tuple[float, Delivery]] = deque()
+        self._sends_after_s = list(phases_s or [0.0] * scenario.drones)
+        self._reads_after_s = np.add(self._sends_after_s, 1 / scenario.rate_hz if phases_s else 0)
+        self._queue: Queue[tuple[Transmission, float]] = Queue(scenario.radio, rng)
+        # The last receiver is the ground station, whose mast hears the whole fleet.
+        self._losses = Losses(scenario.radio, scenario.drones, scenario.drones + 1, rng)
+        self._unread = self._nothing()
+
+    def _nothing(self) -> list[Reception]:
+        return [Reception([], []) for _ in range(self._scenario.drones)]
 
     def links(self, truth: Truth) -> NDArray[np.bool_]:
         """`links[i, j]` is whether drone `j` can hear drone `i`."""
@@ -74,59 +92,71 @@ class Radio:
         np.fill_diagonal(links, False)
         return links & self._cast.hears(truth.time_s) & self._cast.sends(truth.time_s)[:, None]
 
-    def transmit(
+    def carry(
         self, truth: Truth, links: NDArray[np.bool_], transmissions: Sequence[Transmission]
-    ) -> None:
-        """Receivers get `transmissions` in the order given."""
+    ) -> Delivery:
+        """Send `transmissions`, and return all that each receiver has by the time it next reads.
+
+        Datagrams that are read together come in the order in which they were given.
+        """
         sends = self._cast.sends(truth.time_s)
         transmissions = [t for t in transmissions if t.power_db > INAUDIBLE_DB and sends[t.radio]]
-        if not transmissions:
-            return
+        # The hacked drones' talk among themselves goes by some other way.
+        sizes = (len(each.datagram) for each in transmissions if each.audience != Audience.HACKED)
+        crowded_out = self._channel.loss(truth.time_s, sizes)
+        for each in transmissions:
+            self._queue.put(truth.time_s + self._sends_after_s[each.radio], (each, crowded_out))
+
+        delivery, self._unread = Delivery(self._unread, []), self._nothing()
+        if due := self._queue.take(truth.time_s + self._reads_after_s.max()):
+            self._receive(truth, links, due, delivery)
+        return delivery
+
+    def _receive(
+        self,
+        truth: Truth,
+        links: NDArray[np.bool_],
+        due: Sequence[tuple[float, tuple[Transmission, float]]],
+        delivery: Delivery,
+    ) -> None:
+        """A datagram is measured when it arrives, and not when it was handed to the radio."""
+        times_s = np.array([due_s for due_s, _ in due])
+        transmissions, crowded_out = zip(*(queued for _, queued in due), strict=True)
         datagrams = [each.datagram for each in transmissions]
         radios = np.array([each.radio for each in transmissions])
         audiences = np.array([each.audience for each in transmissions])
-        # The hacked drones' talk among themselves goes by some other way.
-        on_air = audiences != Audience.HACKED
-        crowded_out = self._channel.loss(truth.time_s, map(len, compress(datagrams, on_air)))
-        loss = 1 - (1 - self._scenario.radio.loss) * (1 - crowded_out)
-        # The last column is the ground station, whose mast hears the whole fleet.
-        arrives = self._rng.random((len(radios), len(links) + 1)) >= loss
+        arrives = ~self._losses.lost(truth.time_s, radios)
+        arrives &= self._rng.random(arrives.shape) >= np.array(crowded_out)[:, None]
+        on_ground = arrives[:, -1] & (audiences != Audience.HACKED)
+        delivery.ground.extend(compress(datagrams, on_ground.tolist()))
         heard = (arrives[:, :-1] & links[radios] & self._audiences[audiences]).T
-        on_ground = arrives[:, -1] & on_air
 
-        measurements = self._measure(truth, transmissions, heard)
-        receptions = [
-            Reception(list(compress(datagrams, row)), measured)
-            for row, measured in zip(heard.tolist(), measurements, strict=True)
-        ]
-        delivery = Delivery(receptions, list(compress(datagrams, on_ground.tolist())))
-        self._in_flight.append((truth.time_s + self._scenario.radio.delay_s, delivery))
+        signals, columns = self._signals(transmissions)
+        values = np.empty((len(links), 0))
+        if signals:
+            decoded, values = self._meter.read(truth, signals)
+            # A datagram stands or falls with its first signal.
+            measured, firsts = np.unique(columns, return_index=True)
+            heard[:, measured] &= decoded[:, firsts]
+        signal_times_s = times_s[columns].tolist()
+        in_time = times_s <= truth.time_s + self._reads_after_s[:, None] + ROUNDING_S
+        for inboxes, got in ((delivery.drones, heard & in_time), (self._unread, heard & ~in_time)):
+            made = self._meter.measurements(signal_times_s, signals, values, got[:, columns])
+            for inbox, row, measurements in zip(inboxes, got.tolist(), made, strict=True):
+                inbox.datagrams.extend(compress(datagrams, row))
+                inbox.measurements.extend(measurements)
 
-    def _measure(
-        self, truth: Truth, transmissions: Sequence[Transmission], heard: NDArray[np.bool_]
-    ) -> list[list[Measurement]]:
-        """As a monitor interface does: once for each system id in each datagram."""
+    def _signals(self, transmissions: Sequence[Transmission]) -> tuple[list[Signal], list[int]]:
+        """One for each system id in each datagram, as a monitor interface gives, and its index."""
         signals, columns = [], []
-        for column, (radio, datagram, _, power_db, has_ghosts, pattern) in enumerate(transmissions):
-            tag, bundles, _ = open_datagram(datagram, None, DEFAULT_TYPE)
+        for column, each in enumerate(transmissions):
+            tag, bundles, _ = open_datagram(each.datagram, None, DEFAULT_TYPE)
             packets = {bundle.sender: bundle.packet for bundle in bundles}
-            for identity in claimed_senders(datagram):
-                genuine = (identity == radio + 1 and not has_ghosts) or self._undetectable
+            for identity in claimed_senders(each.datagram):
+                genuine = (identity == each.radio + 1 and not each.has_ghosts) or self._undetectable
+                labels = tag, packets.get(identity)
                 signals.append(
-                    Signal(radio, identity, genuine, power_db, tag, packets.get(identity), pattern)
+                    Signal(each.radio, identity, genuine, each.power_db, *labels, each.pattern_db)
                 )
                 columns.append(column)
-        if not signals:
-            return [[] for _ in heard]
-        return self._meter.measure(truth, signals, heard[:, columns])
-
-    def arrivals(self, time_s: float) -> Delivery:
-        """Everything that has arrived by `time_s`."""
-        arrived = Delivery([Reception([], []) for _ in range(self._scenario.drones)], [])
-        while self._in_flight and self._in_flight[0][0] <= time_s + 1e-9:
-            _, delivery = self._in_flight.popleft()
-            arrived.ground.extend(delivery.ground)
-            for total, more in zip(arrived.drones, delivery.drones, strict=True):
-                total.datagrams.extend(more.datagrams)
-                total.measurements.extend(more.measurements)
-        return arrived
+        return signals, columns

@@ -39,6 +39,8 @@ class Truth(NamedTuple):
     excused: frozenset[int] = frozenset()
     """The ids that the operator has sent somewhere else than the target, or home to land."""
     orders: Orders = Orders()
+    attitudes_rad: NDArray[np.float64] | None = None
+    """Roll, pitch and yaw. Without them, every drone is level and faces north."""
 
 
 def target_at(scenario: Scenario, path_s: float) -> Motion:

@@ -40,6 +40,8 @@ class Weather:
         self._drift_m = scenario.vehicle.gnss_drift_m
         self._gusts = _Wander(rng, (scenario.drones + 1, 2), _GUST_S)
         self._drift = _Wander(rng, (scenario.drones, 3), _GNSS_WANDER_S)
+        self.bearings = np.exp(1j * rng.uniform(0, math.tau, scenario.drones))
+        """The direction in which each drone's estimate jumps, is led, or runs away unaided."""
 
     def winds_mps(self, duration_s: float) -> list[complex]:
         """The wind at each drone, `duration_s` after the last call."""

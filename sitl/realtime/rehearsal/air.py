@@ -38,7 +38,9 @@ class Air:
                 from_drones.append(datagram)
         if signals:
             hears = np.arange(len(self._ids))[:, None] != [signal.radio for signal in signals]
-            measured = self._meter.measure(truth, signals, hears)
+            values = self._meter.read(truth, signals).values
+            times_s = [truth.time_s] * len(signals)
+            measured = self._meter.measurements(times_s, signals, values, hears)
             for port, measurements in zip(self.feed_ports, measured, strict=True):
                 for measurement in measurements:
                     self._send(_line(measurement), port)

@@ -137,7 +137,12 @@ class Field:
         positions, velocities = zip(*self.autopilots.motions(), strict=True)
         self.tracks.note(self.time_s, positions)
         truth = Truth(
-            self.time_s, time.time(), np.array(positions), np.array(velocities), Motion(ZERO, ZERO)
+            self.time_s,
+            time.time(),
+            np.array(positions),
+            np.array(velocities),
+            Motion(ZERO, ZERO),
+            attitudes_rad=np.array(self.autopilots.attitudes_rad()),
         )
         self.reports.hear(self._air.carry(truth))
         now_s = time.monotonic()

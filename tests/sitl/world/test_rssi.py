@@ -6,7 +6,8 @@ from sitl.scenario import Scenario
 from sitl.scenario.observations import RssiSettings
 from sitl.world.rssi import RssiModel
 
-QUIET = {"shadowing_db": 0, "antenna_db": 0, "rician_k_db": 40}
+QUIET = {"shadowing_db": 0, "antenna_db": 0, "rician_k_db": 40, "rician_spread_db": 0}
+QUIET |= {"asymmetry_db": 0, "compression_slope": 1}
 
 
 def heard_at_first(north_m, senders, identities, times_s=(0,), seed=0, **settings):
@@ -50,6 +51,51 @@ def test_antennas_bias_each_link_for_good():
     )
     assert dbm[:, 0].std() == pytest.approx(4, rel=0.15)
     assert np.abs(dbm[:, 0] - dbm[:, 1]).max() <= 1
+
+
+def everyone_to_everyone(settings, positions, rounds=1, attitudes_deg=None):
+    """dBm by round, sender and receiver."""
+    model = RssiModel(RssiSettings(**QUIET | settings), len(positions), np.random.default_rng(0))
+    senders, attitudes = np.arange(len(positions)), attitudes_deg and np.radians(attitudes_deg)
+    frames = np.array(positions, float), senders, senders + 1, attitudes
+    return np.array([model.arriving_dbm(0, *frames) for _ in range(rounds)])
+
+
+def test_links_differ_in_scatter_and_by_direction_as_recorded_ones_do():
+    real = RssiSettings().model_dump(include={"rician_k_db", "rician_spread_db", "asymmetry_db"})
+    dbm = everyone_to_everyone(real, np.outer(range(60), [5, 0, 0]), rounds=100)
+    assert np.percentile(dbm.std(axis=0), [2, 50, 98]) == pytest.approx([0.75, 2, 4.7], rel=0.15)
+    assert (dbm.mean(axis=0) - dbm.mean(axis=0).T).std() == pytest.approx(5.7, rel=0.15)
+
+
+def test_loss_follows_the_signal():
+    model = RssiModel(RssiSettings(noise_floor_dbm=-90), 2, np.random.default_rng(0))
+    arrived = model.decoded(np.tile([-110, -89, -86.5, -83, -60], (4000, 1))).mean(axis=0)
+    assert arrived == pytest.approx([0, 0.21, 0.58, 0.97, 1], abs=0.05)
+
+
+def test_receivers_compress_only_strong_signals():
+    heard = heard_at_first([0, 1, 100], [1, 2], [2, 3], compression_slope=0.6)
+    assert heard.tolist() == [[-35, -67]]
+
+
+def test_an_antenna_turns_with_its_airframe():
+    def heard(place, yaw_deg):
+        attitudes = [[0, 0, yaw_deg]] * 2
+        return everyone_to_everyone({"antenna_db": 4}, [[0, 0, 0], place], 1, attitudes)[0, 0, 1]
+
+    assert heard([0, 10, 0], 90) == pytest.approx(heard([10, 0, 0], 0))
+    assert np.ptp([heard([10, 0, 0], yaw_deg) for yaw_deg in range(0, 360, 30)]) > 6
+
+
+@pytest.mark.parametrize(
+    ("attitude_deg", "mast"),
+    [([0, 0, 0], [0, 0, -1]), ([45, 0, 0], [0, 1, -1]), ([0, -45, 90], [0, 1, -1])],
+)
+def test_the_null_leans_with_the_airframe(attitude_deg, mast):
+    places = [[0, 0, 0], 10 * np.array(mast) / np.linalg.norm(mast)]
+    dbm = everyone_to_everyone({"null_db": 12}, places, 1, [attitude_deg] * 2)[0, 0, 1]
+    assert dbm == pytest.approx(-46 - 2 * 12, abs=0.3)
 
 
 @pytest.mark.parametrize("vary_power_db", [0, 10])
