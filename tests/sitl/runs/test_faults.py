@@ -119,7 +119,7 @@ def test_a_new_run_says_what_it_replaces_and_leaves_nothing_stale(tmp_path, caps
         (["--set=faults=[{kind: radio}]"], "faults.0.at_s: this key is required"),
         (["--set=faults=[{kind: radio, at_s: 1, drones: [14]}]"], "ids from 1 to 13"),
         (["--set=faults=[{kind: radio, at_s: 1, drones: []}]"], "leave the key out"),
-        (["--set=faults=[{kind: radio, at_s: 1, size_m: 2}]"], "only a jump has a size"),
+        (["--set=faults=[{kind: radio, at_s: 1, size_m: 2}]"], "only a jump or a spoof has one"),
         (["--set=faults=[{kind: jump, at_s: 1}]", "--autopilot=px4"], "cannot produce a jump"),
     ],
 )
