@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from ground_station.assessment.orders import replaces
 from onboard.errors import InputError
 from onboard.link import frames
 from onboard.link.extension import pack_records
@@ -89,6 +90,7 @@ class Order:
     parts: deque[tuple[int, bytes]] = field(default_factory=deque)
     """Each part's index and signed record. The next to be sent comes first."""
     loaded: dict[int, Ack] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     @property
     def is_loading(self) -> bool:
@@ -130,7 +132,7 @@ class Order:
             "accepted": all(result == "accepted" for result, _ in outcomes.values()),
             "results": {drone: result for drone, (result, _) in outcomes.items()},
             "reasons": {drone: why for drone, (_, why) in outcomes.items() if why},
-            "notes": list(route.notes) if route else [],
+            "notes": [*self.notes, *(route.notes if route else ())],
         }
 
 
@@ -248,21 +250,10 @@ class Commander:
                 if ack.reason is Reason.UNCONFIRMED and sender not in order.requests:
                     order.send_at_s = order.stamped_s
                 order.requests[sender] = ack
-            elif self._is_news(order, sender, ack):
+            elif order.closed.get(sender) != "superseded" and replaces(ack, order.acks.get(sender)):
                 order.acks[sender] = ack
                 order.closed.pop(sender, None)
                 order.requests.pop(sender, None)
-
-    @staticmethod
-    def _is_news(order: Order, sender: int, ack: Ack) -> bool:
-        """An acceptance forged for a drone of release 0.1 must not hide its real refusal."""
-        earlier = order.acks.get(sender)
-        if order.closed.get(sender) == "superseded":
-            return False
-        # A drone that has obeyed calls a retry expired once a later command has overridden it.
-        return earlier is None or (
-            earlier.result is Result.ACCEPTED and ack.result is not Result.EXPIRED
-        )
 
     def frames_due(self, time_s: float, unix_s: float, target: Place | None = None) -> list[bytes]:
         """A command is sent even after all have answered, since an answer may be forged.

@@ -3,20 +3,21 @@
 import math
 from typing import Any
 
-from ground_station.assessment.airspace import closest_pair, ground_altitude_m
+from ground_station.assessment.airspace import close_pairs, ground_altitude_m, motions
 from ground_station.assessment.alarms import Alarm
+from ground_station.assessment.answers import Outcome, outcomes
 from ground_station.assessment.fleet import Fleet
 from ground_station.assessment.identity import Identity, Place
-from ground_station.assessment.orders import Given
-from ground_station.assessment.picture import Picture
 from ground_station.assessment.readiness import Preflight, preflight
-from ground_station.assessment.reasons import Reasons
+from ground_station.assessment.record import Record
+from ground_station.assessment.sortie import Activity
 from ground_station.assessment.verdict import Verdict
 from onboard.flight.vehicle import Mode
-from onboard.link.records.commands import Verb
+from onboard.link.idset import IdSet
 from onboard.link.records.condition import Condition
 from onboard.link.records.reasons import in_words
 from onboard.link.records.status import State
+from onboard.link.telemetry import Fix
 
 Json = dict[str, Any]
 
@@ -31,9 +32,10 @@ def rounded(value: float | None, digits: int = 2) -> float | None:
 
 def fleet_state(fleet: Fleet) -> Json:
     picture = fleet.picture
-    field, progress, reasons = picture.field, picture.progress, Reasons(picture)
+    field, progress = picture.field, picture.progress
     graphs = {"perceived": picture.perceived, "vetted": picture.vetted}
-    board, ground_m, pair = preflight(picture), ground_altitude_m(picture), closest_pair(picture)
+    board, ground_m = preflight(picture), ground_altitude_m(picture)
+    pair = next(iter(close_pairs(picture, motions(picture))), None)
     return {
         "time_s": rounded(picture.time_s),
         "launched": sorted(picture.launched),
@@ -42,6 +44,7 @@ def fleet_state(fleet: Fleet) -> Json:
         "rejected": sorted(picture.judged(Verdict.REJECTED)),
         "departed": sorted(picture.departed),
         "expelled": sorted(fleet.orders.expelled),
+        "staying_down": sorted(fleet.staying_down),
         "target": _place(picture.tracking.target) if picture.tracking.target else None,
         "tracking_error_m": rounded(picture.tracking.error_m),
         "convergence_range_m": picture.convergence_range_m,
@@ -57,7 +60,7 @@ def fleet_state(fleet: Fleet) -> Json:
         },
         "closest_pair": pair and {"ids": list(pair.ids), "distance_m": rounded(pair.distance_m)},
         "identities": [
-            _identity(picture, reasons, k, board.get(k), ground_m) for k in sorted(picture.present)
+            _identity(fleet, k, board.get(k), ground_m) for k in sorted(picture.present)
         ],
         "alarms": [
             alarm_state(alarm)
@@ -87,30 +90,25 @@ def events_state(fleet: Fleet) -> list[Json]:
 
 
 def commands_state(fleet: Fleet) -> list[Json]:
-    """A route is delivered by one command and begun by another. Only the later is listed."""
-    listed: list[Given] = []
-    for given in fleet.orders.given:
-        if given.command.verb is Verb.ROUTE:
-            delivery = (Verb.LOAD, given.command.route_id)
-            loads = [
-                each for each in listed if (each.command.verb, each.command.route_id) == delivery
-            ]
-            listed = [each for each in listed if not loads or each is not loads[-1]]
-        listed.append(given)
-    return list(map(_command, listed))
+    picture = fleet.picture
+    return [_command(e, picture.launched) for e in outcomes(fleet.orders.given, picture.time_s)]
 
 
-def _command(given: Given) -> Json:
-    command, acks = given.command, sorted(given.acks.items())
+def _command(outcome: Outcome, launched: IdSet) -> Json:
+    command, acks = outcome.command, sorted(outcome.acks.items())
     return {
-        "time_s": rounded(given.time_s),
-        "verb": "route" if command.verb is Verb.LOAD else command.verb.name.lower(),
-        "drones": sorted(command.recipients),
+        "time_s": rounded(outcome.time_s),
+        "verb": outcome.verb,
+        "drones": sorted(outcome.recipients),
         "target": _place(command.target_deg) if command.target_deg else None,
         "height_m": command.height_m,
         "ids": sorted(command.ids),
         "results": {str(k): ack.result.name.lower() for k, ack in acks},
         "reasons": {str(k): why for k, ack in acks if (why := in_words(ack.reason, ack.detail))},
+        "unanswered": sorted(outcome.unanswered),
+        "outcome": outcome.result,
+        "name": outcome.name(launched),
+        "text": outcome.sentence(launched),
     }
 
 
@@ -119,12 +117,11 @@ def _place(place: Place) -> Json:
 
 
 def _identity(
-    picture: Picture,
-    reasons: Reasons,
-    system_id: int,
-    waiting: Preflight | None,
-    ground_m: float | None,
+    fleet: Fleet, system_id: int, waiting: Preflight | None, ground_m: float | None
 ) -> Json:
+    picture, reasons, record = fleet.picture, fleet.reasons, fleet.record
+    lost, unlocated = record.now("lost", system_id), record.now("unlocated", system_id)
+    search = lost or unlocated
     identity = picture.identities.get(system_id) or Identity(-math.inf, -math.inf)
     claims = _claims(picture.time_s, identity)
     claims["ready"] &= picture.verdict(system_id) in (Verdict.TRUSTED, Verdict.UNVETTED)
@@ -142,9 +139,17 @@ def _identity(
         "findings": reasons.findings(system_id),
         "preflight": waiting and _preflight(waiting),
         "gnss": _gnss(picture.claims_of(system_id).condition),
-        **_motion(identity, ground_m),
+        "activity": activity_of(record, system_id),
+        "revetting": bool(record.now("revetting", system_id)),
+        "search": search and search.last.reason,
+        # Of a drone that has come down since its last position, none of that is true any more.
+        **_motion(None if lost else identity.fix, ground_m),
         **claims,
     }
+
+
+def activity_of(record: Record, drone: int) -> Activity | None:
+    return next((activity for activity in Activity if record.now(activity, drone)), None)
 
 
 def _preflight(waiting: Preflight) -> Json:
@@ -163,8 +168,7 @@ def _gnss(condition: Condition | None) -> Json | None:
     }
 
 
-def _motion(identity: Identity, ground_m: float | None) -> Json:
-    fix = identity.fix
+def _motion(fix: Fix | None, ground_m: float | None) -> Json:
     if fix is None:
         return dict.fromkeys(("height_m", "speed_mps", "climb_mps", "course_deg"))
     north_mps, east_mps, down_mps = fix.velocity_ned_mps
@@ -188,6 +192,7 @@ def _claims(time_s: float, identity: Identity) -> Json:
         "age_s": rounded(max(time_s - identity.heard_s, 0), 1),
         "link_percent": 0 if stale else identity.link_percent(),
         "position": _place(fix[1:3]) | {"altitude_m": fix.altitude_m} if fix else None,
+        "position_age_s": rounded(max(time_s - identity.fix_s, 0), 1),
         "state": status.state.name.lower() if status else None,
         "mode": _MODES.get(heartbeat.custom_mode, "other") if heartbeat else None,
         "armed": heartbeat.armed if heartbeat else None,

@@ -4,17 +4,16 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ground_station.assessment.airspace import is_airborne
-from ground_station.assessment.alarms import Alarm
 from ground_station.assessment.fleet import Fleet
 from ground_station.assessment.identity import Place
+from ground_station.assessment.record import Fact
 from ground_station.assessment.roster import Roster
 from ground_station.commander import Commander, Flock, Instruction, Order
-from ground_station.ids import format_ids
+from ground_station.ids import format_ids, name_drones
 from ground_station.lateness import LATE_S
 from onboard.errors import InputError
 from onboard.link import frames
-from onboard.link.idset import IdSet
+from onboard.link.idset import NOBODY, IdSet
 from onboard.link.records.commands import Verb, public_key_of
 from onboard.link.records.status import State
 from onboard.link.signing import Verifier
@@ -60,7 +59,7 @@ class Station:
         self._sent: deque[bytes] = deque(maxlen=_REMEMBERED_FRAMES)
 
     def step(
-        self, time_s: float, unix_s: float, datagrams: Sequence[bytes], *own_alarms: Alarm
+        self, time_s: float, unix_s: float, datagrams: Sequence[bytes], *own_facts: Fact
     ) -> Traffic:
         elapsed_s = time_s - self.time_s
         received = self._read(datagrams, unix_s, elapsed_s)
@@ -69,7 +68,7 @@ class Station:
         heard = [frame for frame in received if frame[3] not in self._sent]
         acks = self.fleet.hear(time_s, unix_s, heard)
         if self.fleet.is_due(time_s):
-            self.fleet.assess(time_s, *own_alarms)
+            self.fleet.assess(time_s, *own_facts)
         if self.commander is None:
             return Traffic(heard, [])
         self.commander.hear(acks)
@@ -94,8 +93,14 @@ class Station:
     ) -> Order:
         return self.instruct(Instruction(verb, target), drones)
 
-    def instruct(self, wanted: Instruction, drones: IdSet | None = None) -> Order:
-        """By default it goes to every launched drone, since a rejected one must land too."""
+    def instruct(
+        self, wanted: Instruction, drones: IdSet | None = None, may_launch: IdSet | None = None
+    ) -> Order:
+        """By default it goes to every launched drone, since a rejected one must land too.
+
+        A launch leaves out the drones that are staying down, unless `drones` names them. It also
+        leaves out any on the ground beyond those of which the operator was told, `may_launch`.
+        """
         picture = self.fleet.picture
         launched = picture.launched
         if self.commander is None:
@@ -105,7 +110,16 @@ class Station:
         if drones and drones - launched:
             raise InputError(f"not among the launched drones: {format_ids(drones - launched)}")
         flying = (k for k, status in picture.statuses(picture.believed) if status.state in _FLYING)
-        heard = launched & picture.on_air
-        grounded = frozenset(k for k in heard if not is_airborne(picture.identities[k]))
+        grounded = picture.sortie.grounded & picture.on_air
         flock = Flock(launched, frozenset(flying), picture.tracking.target, grounded)
-        return self.commander.submit(self.time_s, self.unix_s, wanted, drones or launched, flock)
+        recipients, down = drones or launched, NOBODY
+        if wanted.verb in (Verb.TAKEOFF, Verb.START):
+            down = NOBODY if drones else self.fleet.staying_down
+            down |= NOBODY if may_launch is None else picture.sortie.grounded - may_launch
+            down &= recipients
+        note = f"{name_drones(down)} will stay down unless chosen"
+        if down == recipients:
+            raise InputError(f"not sent: {note.lower()}")
+        order = self.commander.submit(self.time_s, self.unix_s, wanted, recipients - down, flock)
+        order.notes = (note,) if down else ()
+        return order

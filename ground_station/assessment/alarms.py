@@ -2,15 +2,13 @@
 
 from collections import deque
 from collections.abc import Iterable
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
+from ground_station.assessment.record import Event, Fact, Record, Severity
 from onboard.link.idset import NOBODY, IdSet
 
-Severity = Literal["critical", "warning", "notice"]
 _ORDER = ("critical", "warning", "notice")
 _REMEMBERED_EVENTS = 2000
-# Reports of the same moment arrive apart, so the graph can look broken for an instant.
-_LASTS_S = {"split": 3.0, "outvoted": 2.0, "silent": 1.0}
 # A hacked drone can switch an alarm on and off at will. One that is back this soon is the same
 # spell in the history, and one that is back within the longer time needs no new acknowledgement.
 _SAME_SPELL_S = 10.0
@@ -33,7 +31,7 @@ class Alarm(NamedTuple):
         return self.ids if self.suspects is None else self.suspects
 
 
-class Event(NamedTuple):
+class Change(NamedTuple):
     time_s: float
     alarm: Alarm
     cleared: bool
@@ -62,11 +60,36 @@ class _Known(NamedTuple):
         return self._replace(drones=self.drones | earlier.drones)
 
 
+def alarms_in(record: Record) -> list[Alarm]:
+    """One of each kind, however many identities it is about."""
+    by_kind: dict[str, list[Event]] = {}
+    for event in record.standing():
+        if event.last.severity:
+            by_kind.setdefault(event.last.kind, []).append(event)
+    return [
+        _alarm([event.last for event in events], min(event.from_s for event in events))
+        for events in by_kind.values()
+    ]
+
+
+def _alarm(facts: list[Fact], since_s: float) -> Alarm:
+    alike: dict[str, list[Fact]] = {}
+    for fact in facts:
+        alike.setdefault(fact.words, []).append(fact)
+    text = ". ".join(same[0].said_of(_ids_in(same)) for same in alike.values())
+    severity = min((fact.severity or "notice" for fact in facts), key=_ORDER.index)
+    return Alarm(facts[0].kind, severity, text, _ids_in(facts), since_s, False, facts[0].suspects)
+
+
+def _ids_in(facts: list[Fact]) -> IdSet:
+    return NOBODY.union(*(fact.ids for fact in facts))
+
+
 class AlarmBoard:
     def __init__(self) -> None:
         self.active: list[Alarm] = []
         """The unacknowledged first, and then the gravest."""
-        self.events: deque[Event] = deque(maxlen=_REMEMBERED_EVENTS)
+        self.events: deque[Change] = deque(maxlen=_REMEMBERED_EVENTS)
         self._since_s: dict[str, float] = {}
         self._recorded: dict[str, _Known] = {}
         self._acknowledged: dict[str, _Known] = {}
@@ -77,12 +100,12 @@ class AlarmBoard:
     def update(self, time_s: float, present: Iterable[Alarm], launched: IdSet) -> None:
         self._time_s, self._launched = time_s, launched
         alarms = [
-            alarm._replace(since_s=self._since_s.get(alarm.kind, time_s)) for alarm in present
+            alarm._replace(since_s=self._since_s.get(alarm.kind, alarm.since_s))
+            for alarm in present
         ]
         self._since_s = {alarm.kind: alarm.since_s for alarm in alarms}
-        lasting = [each for each in alarms if time_s - each.since_s >= _LASTS_S.get(each.kind, 0)]
-        self._record([alarm for alarm in lasting if alarm.severity != "notice"])
-        self._show(lasting)
+        self._record([alarm for alarm in alarms if alarm.severity != "notice"])
+        self._show(alarms)
 
     def acknowledge(self, kind: str, ids: IdSet | None = None) -> bool:
         """False if no such alarm stands.
@@ -134,10 +157,10 @@ class AlarmBoard:
                 self._recorded[alarm.kind] = self._extent_of(alarm).after(
                     self._recorded.get(alarm.kind), within_s
                 )
-                self.events.append(Event(self._time_s, alarm, cleared=False))
+                self.events.append(Change(self._time_s, alarm, cleared=False))
             elif not was_open:
                 self._take_back_clearing(alarm.kind)
-        self.events.extend(Event(self._time_s, alarm, cleared=True) for alarm in before.values())
+        self.events.extend(Change(self._time_s, alarm, cleared=True) for alarm in before.values())
 
     def _take_back_clearing(self, kind: str) -> None:
         newest = next((each for each in reversed(self.events) if each.alarm.kind == kind), None)

@@ -1,15 +1,25 @@
-"""What needs the operator's attention. Nothing that a stranger says raises a critical alarm."""
+"""The facts of one instant. Nothing that a stranger says raises a critical alarm."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
-from ground_station.assessment.airspace import is_airborne
-from ground_station.assessment.alarms import Alarm, Severity
+from ground_station.assessment.airspace import (
+    DRIFT_MPS,
+    TOO_CLOSE_M,
+    Pair,
+    Whereabouts,
+    beyond_fence_m,
+    whereabouts,
+)
 from ground_station.assessment.forgery import forgery, unproven_target
 from ground_station.assessment.picture import Picture
+from ground_station.assessment.reasons import Reasons
+from ground_station.assessment.record import Fact, Severity
+from ground_station.assessment.sortie import Activity
 from ground_station.assessment.troubles import TROUBLES
 from ground_station.assessment.verdict import Verdict
-from ground_station.ids import counted, format_ids, ids_of, name_drones
-from onboard.link.idset import IdSet
+from ground_station.ids import format_ids, ids_of
+from onboard.base.geo import Motion
+from onboard.link.idset import NOBODY, IdSet
 from onboard.link.records.status import State, Trouble
 
 # Drops that a wrong setting at the station would explain.
@@ -22,18 +32,33 @@ _DROP_HINTS = {
     "unknown version": "a sender runs a newer crowdvet",
     "flood": "the link is flooded",
 }
+# A drone that has been shut out reports these until the others trust it again.
+_SHUT_OUT = Trouble.REJECTED | Trouble.SWARM_LOST
 
 
-def conditions(picture: Picture, dropped: Mapping[str, int]) -> Iterator[Alarm]:
+def conditions(
+    picture: Picture,
+    reasons: Reasons,
+    motions: Mapping[int, Motion],
+    pairs: Iterable[Pair],
+    dropped: Mapping[str, int],
+) -> Iterator[Fact]:
     """`dropped` holds the recent drops by cause."""
     yield from _flock(picture)
-    about_ids = (*_trust(picture), *_proofs(picture), *_drones(picture))
-    yield from (alarm for alarm in about_ids if alarm.ids)
+    yield from _rejections(picture, reasons)
+    yield from _trust(picture)
+    yield from _proofs(picture)
+    for drone in sorted(picture.launched):
+        yield from _drone(picture, drone, motions.get(drone))
+    for distance_m, ids, _ in pairs:
+        if distance_m < TOO_CLOSE_M:
+            words = f"{{drones}}: {distance_m:.2f} m apart"
+            yield Fact("close_pair", frozenset(ids), words, excess_m=TOO_CLOSE_M - distance_m)
     if picture.basis == "assumed" and picture.identities:
-        yield Alarm("no_launch_list", "warning", assumption(picture.launched))
+        yield Fact("no_launch_list", NOBODY, assumption(picture.launched), "warning")
     causes = [f"{cause} ({hint})" for cause, hint in _DROP_HINTS.items() if dropped.get(cause)]
     if causes:
-        yield Alarm("dropped_frames", "notice", f"Dropping frames: {'; '.join(causes)}")
+        yield Fact("dropped_frames", NOBODY, f"Dropping frames: {'; '.join(causes)}", "notice")
 
 
 def assumption(launched: IdSet) -> str:
@@ -45,84 +70,124 @@ def assumption(launched: IdSet) -> str:
     )
 
 
-def _flock(picture: Picture) -> Iterator[Alarm]:
-    if picture.is_off_target:
-        range_m = picture.convergence_range_m
-        text = f"Target lost: the flock is outside the convergence range of {range_m:g} m"
-        yield Alarm("off_target", "critical", text)
+def _of_each(ids: IdSet, kind: str, words: str, severity: Severity | None) -> Iterator[Fact]:
+    return (Fact(kind, frozenset([k]), words, severity) for k in sorted(ids))
+
+
+def _flock(picture: Picture) -> Iterator[Fact]:
+    error_m, range_m = picture.tracking.error_m, picture.convergence_range_m
+    if error_m is not None and range_m is not None and picture.is_off_target:
+        words = f"Target lost: the flock is outside the convergence range of {range_m:g} m"
+        yield Fact("off_target", NOBODY, words, "critical", excess_m=error_m - range_m)
     graph = picture.vetted
     if graph and graph.tau <= 0:
-        yield Alarm("outvoted", "critical", "τ ≤ 0: trusted liars can outvote honest neighbours")
+        words = "τ ≤ 0: trusted liars can outvote honest neighbours"
+        yield Fact("outvoted", NOBODY, words, "critical")
     elif graph and graph.identities > 1 and graph.algebraic_connectivity == 0:
-        yield Alarm("split", "warning", "The trusted graph has split into separate groups")
+        yield Fact("split", NOBODY, "The trusted graph has split into separate groups", "warning")
 
 
-def _trust(picture: Picture) -> Iterator[Alarm]:
-    launched = picture.launched
-    rejected, trusted = picture.judged(Verdict.REJECTED), picture.judged(Verdict.TRUSTED)
+def _strangers(picture: Picture) -> str:
     unlisted = "late-joining" if picture.basis == "assumed" else "never-launched"
-
-    def strangers(ids: IdSet) -> str:
-        return counted(len(ids), f"{unlisted} identity", f"{unlisted} identities")
-
-    ids = rejected & launched
-    yield Alarm("drone_rejected", "critical", f"{name_drones(ids)} rejected by the fleet", ids)
-    ids = trusted - launched
-    yield Alarm("stranger_trusted", "critical", f"The fleet trusts {strangers(ids)}", ids)
-    ids = rejected - launched
-    yield Alarm("ghosts", "warning", f"{strangers(ids)} rejected", ids)
-    ids = picture.judged(Verdict.DISPUTED)
-    yield Alarm(
-        "disputed", "critical", f"No verdict on {format_ids(ids, 8)}: opinion is split", ids
-    )
-    ids = ids_of(picture.judgement.dissenters) & trusted & launched
-    yield Alarm("dissent", "warning", f"{name_drones(ids)}: votes contradict the fleet", ids)
-    ids = picture.duplicates & launched
-    yield Alarm(
-        "duplicate_id", "critical", f"{name_drones(ids)}: a second transmitter has the id", ids
-    )
-    ids = picture.duplicates - launched
-    yield Alarm("duplicate_stranger", "notice", f"Conflicting claims by {strangers(ids)}", ids)
+    return f"{{count}} {unlisted} {{identities}}"
 
 
-def _proofs(picture: Picture) -> Iterator[Alarm]:
+def _rejections(picture: Picture, reasons: Reasons) -> Iterator[Fact]:
+    for k in sorted(picture.judged(Verdict.REJECTED)):
+        ids = frozenset([k])
+        if k in picture.expelled:
+            fact = Fact("expelled", ids, "{drones} expelled by the operator", "notice")
+        elif k in picture.launched:
+            fact = Fact("drone_rejected", ids, "{drones} rejected by the fleet", "critical")
+        else:
+            fact = Fact("ghosts", ids, f"{_strangers(picture)} rejected", "warning")
+        yield fact._replace(reason=reasons.cause(k), evidence=tuple(reasons.findings(k)))
+    words = "{drones}: admitted, and being vetted again"
+    yield from _of_each(picture.revetting & picture.present, "revetting", words, "notice")
+
+
+def _trust(picture: Picture) -> Iterator[Fact]:
+    launched, trusted = picture.launched, picture.judged(Verdict.TRUSTED)
+    words = f"The fleet trusts {_strangers(picture)}"
+    yield from _of_each(trusted - launched, "stranger_trusted", words, "critical")
+    words = "No verdict on {ids}: opinion is split"
+    yield from _of_each(picture.judged(Verdict.DISPUTED), "disputed", words, "critical")
+    dissenters = ids_of(picture.judgement.dissenters) & trusted & launched
+    yield from _of_each(dissenters, "dissent", "{drones}: votes contradict the fleet", "warning")
+    words = "{drones}: a second transmitter has the id"
+    yield from _of_each(picture.duplicates & launched, "duplicate_id", words, "critical")
+    words = f"Conflicting claims by {_strangers(picture)}"
+    yield from _of_each(picture.duplicates - launched, "duplicate_stranger", words, "notice")
+
+
+def _proofs(picture: Picture) -> Iterator[Fact]:
     victims, is_confirmed, radio = forgery(picture)
-    text = f"Frames forged or echoed in the name of {format_ids(victims, 8)}, and ignored"
+    words = "Frames forged or echoed in the name of {ids}, and ignored"
     if radio:
-        text += f". They come from the radio of {radio}"
-    severity: Severity = "critical" if is_confirmed else "warning"
-    text += "" if is_confirmed else ". Only one drone says so"
-    yield Alarm("forgery", severity, text, victims, suspects=frozenset([radio] if radio else []))
-    ids = unproven_target(picture)
-    text = f"The target, {format_ids(ids, 8)}, gives no proof, so a hacked drone could forge it"
-    yield Alarm("unproven_target", "warning", text, ids)
+        words += f". They come from the radio of {radio}"
+    words += "" if is_confirmed else ". Only one drone says so"
+    for fact in _of_each(victims, "forgery", words, "critical" if is_confirmed else "warning"):
+        yield fact._replace(suspects=frozenset([radio] if radio else []))
+    words = "The target, {ids}, gives no proof, so a hacked drone could forge it"
+    yield from _of_each(unproven_target(picture), "unproven_target", words, "warning")
 
 
-def _drones(picture: Picture) -> Iterator[Alarm]:
-    heard = {k: picture.identities[k] for k in picture.launched & picture.identities.keys()}
-    ids = picture.launched.difference(heard)
-    yield Alarm("unheard", "notice", f"{name_drones(ids)} not heard yet", ids)
-    ended = {k for k, each in heard.items() if each.status and each.status.state is State.ENDED}
-    ids = frozenset(heard) - picture.on_air - ended
-    # One that was on the ground may only be having its battery changed. A rejected one can fall
-    # silent as often as it likes.
-    urgent = any(is_airborne(heard[k]) for k in ids & picture.believed)
-    yield Alarm(
-        "silent", "critical" if urgent else "warning", f"{name_drones(ids)}: link lost", ids
+def _drone(picture: Picture, drone: int, motion: Motion | None) -> Iterator[Fact]:
+    ids, identity = frozenset([drone]), picture.identities.get(drone)
+    activity = picture.sortie.activities[drone]
+    is_believed = drone in picture.believed
+    is_reporting = drone in picture.on_air and not (
+        identity and identity.status and identity.status.state is State.ENDED
     )
 
-    believed = (picture.believed & picture.on_air) - ended
-    statuses = dict(picture.statuses(believed))
-    ids = frozenset(k for k, status in statuses.items() if status.state is State.RELEASED)
-    yield Alarm("released", "warning", f"{name_drones(ids)}: the pilot or PX4 has control", ids)
-    ids = frozenset(k for k in believed if (beat := heard[k].heartbeat) and beat.failsafe)
-    yield Alarm("failsafe", "critical", f"{name_drones(ids)}: PX4 failsafe", ids)
-    for trouble, meaning in TROUBLES.items():
-        # The alarm `duplicate_id` is about what the others hear, and not a drone's own word.
-        if trouble is Trouble.DUPLICATE_ID:
-            continue
-        ids = frozenset(k for k, status in statuses.items() if trouble in status.troubles)
-        flying = any(statuses[k].state is not State.WAITING for k in ids)
-        severity: Severity = meaning.severity if flying else "notice"
-        kind = str(trouble.name).lower()
-        yield Alarm(kind, severity, f"{name_drones(ids)}: {meaning.words}", ids)
+    def claimed(kind: str, words: str, severity: Severity | None) -> Fact:
+        """A rejected drone's own word is recorded, but it must not bury the operator."""
+        return Fact(kind, ids, f"{{drones}}: {words}", severity if is_believed else None)
+
+    if activity is Activity.RELEASED:
+        yield claimed(activity, "the pilot or PX4 has control", "warning" if is_reporting else None)
+    else:
+        yield claimed(activity, activity.words, None)
+    if identity is None:
+        yield Fact("unheard", ids, "{drones} not heard yet", "notice")
+        return
+    if area := whereabouts(picture, drone):
+        is_down = not identity.is_airborne
+        words = "came down in an unknown place" if is_down else "flying, place unknown"
+        fact = claimed("lost" if is_down else "unlocated", words, "warning" if is_down else None)
+        yield fact._replace(reason=_where_to_search(area))
+    has_ended = identity.status and identity.status.state is State.ENDED
+    if drone not in picture.on_air and (identity.is_airborne or not has_ended):
+        # One that was on the ground may only be having its battery changed. A rejected one can
+        # fall silent as often as it likes.
+        is_urgent = identity.is_airborne and is_believed
+        yield Fact("silent", ids, "{drones}: link lost", "critical" if is_urgent else "warning")
+    if not is_reporting:
+        return
+    if identity.heartbeat and identity.heartbeat.failsafe:
+        yield claimed("failsafe", "PX4 failsafe", "critical")
+    status = identity.current_status(picture.time_s)
+    # The alarm `duplicate_id` is about what the others hear, and not a drone's own word.
+    troubles = status.troubles & ~Trouble.DUPLICATE_ID if status else Trouble(0)
+    # A drone that PX4 is flying does not watch the fence.
+    beyond_m = beyond_fence_m(picture, motion) if motion and identity.is_airborne else 0.0
+    troubles |= Trouble.BREACH if beyond_m > 0 else Trouble(0)
+    for trouble in troubles:
+        severity: Severity | None = TROUBLES[trouble].severity
+        if status and status.state is State.WAITING:
+            severity = "notice"
+        if drone in picture.revetting and trouble in _SHUT_OUT:
+            severity = None
+        fact = claimed(str(trouble.name).lower(), TROUBLES[trouble].words, severity)
+        fact = fact._replace(in_flight=identity.is_airborne and activity is not Activity.WAITING)
+        yield fact._replace(excess_m=max(beyond_m, 0.0)) if trouble is Trouble.BREACH else fact
+
+
+def _where_to_search(area: Whereabouts) -> str:
+    place = "{:.6f}, {:.6f}".format(*area.start)
+    if area.drifts:
+        reach = f"up to {area.radius_m:.0f} m in a wind of {DRIFT_MPS:g} m/s"
+        return f"search downwind of {place}, {reach}"
+    end = "{:.6f}, {:.6f}".format(*area.end)
+    between = place if end == place else f"the line from {place} to {end}"
+    return f"search within {area.radius_m:.0f} m of {between}"

@@ -3,18 +3,22 @@
 from collections import Counter, deque
 from collections.abc import Sequence
 
-from ground_station.assessment.airspace import is_airborne
-from ground_station.assessment.alarms import Alarm, AlarmBoard
+from ground_station.assessment.airspace import Pair, close_pairs, motions
+from ground_station.assessment.alarms import AlarmBoard, alarms_in
 from ground_station.assessment.claims import Claims, read_claims
 from ground_station.assessment.conditions import conditions
+from ground_station.assessment.hearing import Heard, heard_by
 from ground_station.assessment.history import ErrorTrace, Sample, sample_of
+from ground_station.assessment.identity import Identity
 from ground_station.assessment.listener import Listener
 from ground_station.assessment.orders import OrderLog
 from ground_station.assessment.picture import Picture
-from ground_station.assessment.reasons import remember_charges
+from ground_station.assessment.reasons import Reasons
+from ground_station.assessment.record import Fact, Record
 from ground_station.assessment.roster import Roster
 from ground_station.assessment.verdict import Judge
 from onboard.link.frames import Frame
+from onboard.link.idset import NOBODY, IdSet
 from onboard.link.records.commands import Ack
 
 ASSESS_S = 0.25
@@ -28,46 +32,62 @@ class Fleet:
         self, roster: Roster, extension_type: int, operator_public: bytes | None = None
     ) -> None:
         self.listener = Listener(extension_type, operator_public)
+        self.listeners = [self.listener]
+        """A debrief adds one for each further log."""
+        self.own: dict[int, Identity] = {}
+        """In a debrief, what drones have logged of themselves."""
+        self.record = Record()
         self.alarms = AlarmBoard()
         self.history: deque[Sample] = deque(maxlen=round(_HISTORY_S / _SAMPLE_S))
         self.orders = OrderLog(extension_type, operator_public)
         self.errors = ErrorTrace()
+        self.closest: Pair | None = None
+        """Since the assessment before."""
         self._claims: dict[int, Claims] = {}
         self._roster = roster
         self._judge = Judge()
         self._drops: deque[Counter[str]] = deque(maxlen=round(_RECENT_DROPS_S / ASSESS_S))
-        self.picture = Picture(0.0, self.listener, roster, self._judge, self._claims, self.orders)
+        nothing = Heard({}, NOBODY, NOBODY)
+        self.picture = Picture(0.0, nothing, roster, self._judge, self._claims, self.orders)
+        self.reasons = Reasons(self.picture, self.record)
 
-    def hear(self, time_s: float, unix_s: float, heard: Sequence[Frame]) -> list[tuple[int, Ack]]:
+    def hear(
+        self, time_s: float, unix_s: float, heard: Sequence[Frame], listener: Listener | None = None
+    ) -> list[tuple[int, Ack]]:
         """Returns the acknowledgements among the frames, each with its sender."""
-        acks = self.listener.hear(time_s, heard, self.picture.launched, unix_s)
+        acks = (listener or self.listener).hear(time_s, heard, self.picture.launched, unix_s)
         self.orders.hear(time_s, unix_s, heard)
-        self.orders.hear_answers(acks, self.picture.launched)
+        self.orders.hear_answers(time_s, acks, self.picture.launched)
         return acks
+
+    @property
+    def staying_down(self) -> IdSet:
+        """Those that a launch of the whole fleet leaves out."""
+        sortie = self.picture.sortie
+        return sortie.out_of_it | (sortie.grounded & self.orders.expelled)
 
     def is_due(self, time_s: float) -> bool:
         return time_s // ASSESS_S > self.picture.time_s // ASSESS_S
 
-    def assess(self, time_s: float, *own_alarms: Alarm) -> None:
-        """Draw conclusions from what the listener has heard. `own_alarms` are the station's."""
-        listener = self.listener
-        read_claims(self._claims, listener.identities, listener.dropped)
-        picture = Picture(
-            time_s,
-            listener,
-            self._roster,
-            self._judge,
-            self._claims,
-            self.orders,
-            self.picture,
+    def assess(self, time_s: float, *own_facts: Fact) -> None:
+        """Draw conclusions from what has been heard. `own_facts` are about the station itself."""
+        before, heard = self.picture, heard_by(time_s, self.listeners, self.own)
+        read_claims(self._claims, heard.identities, self.listener.dropped)
+        picture = self.picture = Picture(
+            time_s, heard, self._roster, self._judge, self._claims, self.orders, before
         )
-        remember_charges(picture)
-        self.picture = picture
-        heard = (picture.identities.get(k) for k in picture.believed)
-        self.orders.note_flying(any(each.status and is_airborne(each) for each in heard if each))
+        self.reasons = Reasons(picture, self.record)
+        landed = before.sortie.airborne - picture.sortie.airborne
+        is_over = bool(landed) and not picture.sortie.airborne & picture.believed
+        self.orders.note_landings(landed, is_over=is_over)
         self.errors.add(time_s, picture.tracking.error_m)
         self._drops.append(self.listener.dropped.copy())
-        present = (*own_alarms, *conditions(picture, self._drops[-1] - self._drops[0]))
-        self.alarms.update(time_s, present, picture.launched)
+        located = motions(picture)
+        pairs = close_pairs(picture, located, min(time_s - before.time_s, ASSESS_S))
+        self.closest = pairs[0] if pairs else None
+        facts = conditions(picture, self.reasons, located, pairs, self._drops[-1] - self._drops[0])
+        # Some facts quote the record, so all are stated before it changes.
+        self.record.update(time_s, [*own_facts, *facts])
+        self.alarms.update(time_s, alarms_in(self.record), picture.launched)
         if not self.history or time_s // _SAMPLE_S > self.history[-1].time_s // _SAMPLE_S:
             self.history.append(sample_of(picture))

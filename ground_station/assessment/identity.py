@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from onboard.base.geo import LocalFrame, Origin
 from onboard.graph.fram import is_newer
 from onboard.link.records.gossip import Report
-from onboard.link.records.status import Status
+from onboard.link.records.status import State, Status
 from onboard.link.telemetry import Fix, Heartbeat
 from onboard.link.track import Fit, Track
 
@@ -17,6 +17,7 @@ _STATUS_LIFE_S = 6.5
 # Two transmitters count as sharing an id until this long after the last clash.
 _CONTEST_S = 2.0
 _REMEMBERED_REPORTS = 64
+_MOST_REPORTS_PER_S = 100
 
 Place = tuple[float, float]
 """Latitude and longitude in degrees."""
@@ -41,8 +42,17 @@ class Identity:
     """It signs what it sends, so nobody else can speak for it."""
     enrolled: bool = False
     heartbeat: Heartbeat | None = None
+    heartbeat_s: float = -math.inf
+    disarmed_s: float = -math.inf
+    """When it was last heard to change from armed to disarmed."""
     report: Report | None = None
     report_s: float = -math.inf
+    has_levels: bool = True
+    """False for a report that was made up from a drone's own log, which holds only its votes."""
+    reports_heard: int = 0
+    reports_missed: int = 0
+    longest_silence: tuple[float, float] = (0.0, 0.0)
+    """Its length and its start, among those that have ended."""
     status: Status | None = None
     status_s: float = -math.inf
     fix_at_status: Fix | None = None
@@ -51,6 +61,15 @@ class Identity:
     recent_reports: dict[int, Report] = field(default_factory=dict)
     records: dict[int, tuple[float, bytes]] = field(default_factory=dict)
     """For each other kind of record, when the newest came, and its body."""
+
+    def hear(self, time_s: float) -> None:
+        self.longest_silence = max(self.longest_silence, (time_s - self.heard_s, self.heard_s))
+        self.heard_s = time_s
+
+    def hear_heartbeat(self, time_s: float, heartbeat: Heartbeat) -> None:
+        if self.heartbeat and self.heartbeat.armed and not heartbeat.armed:
+            self.disarmed_s = time_s
+        self.heartbeat, self.heartbeat_s = heartbeat, time_s
 
     def hear_position(self, time_s: float, fix: Fix, height_m: float | None = None) -> None:
         if self.proven or self._track is None or time_s - self.fix_s > STALE_S:
@@ -72,6 +91,7 @@ class Identity:
         if newest is None:
             self.recent_reports.clear()
         if newest is None or is_newer(report.sequence, newest.sequence):
+            self._count(time_s, report)
             self.report, self.report_s = report, time_s
         elif (newest.sequence - report.sequence) % 65536 >= _REMEMBERED_REPORTS:
             self.clash_s = time_s
@@ -81,8 +101,22 @@ class Identity:
         if len(self.recent_reports) > _REMEMBERED_REPORTS:
             del self.recent_reports[next(iter(self.recent_reports))]
 
+    def _count(self, time_s: float, report: Report) -> None:
+        missed = (report.sequence - self.report.sequence - 1) % 65536 if self.report else 0
+        # More than it can have sent in the time means that it has restarted.
+        if missed <= _MOST_REPORTS_PER_S * (time_s - self.report_s + STALE_S):
+            self.reports_missed += missed
+        self.reports_heard += 1
+
     def hear_status(self, time_s: float, status: Status) -> None:
         self.status, self.status_s, self.fix_at_status = status, time_s, self.fix
+
+    @property
+    def is_airborne(self) -> bool:
+        """Armed counts as airborne. With no heartbeat, so does any state but waiting and ended."""
+        if self.heartbeat:
+            return self.heartbeat.armed
+        return self.status is None or self.status.state not in (State.WAITING, State.ENDED)
 
     def is_stale(self, time_s: float) -> bool:
         return time_s - self.heard_s > STALE_S

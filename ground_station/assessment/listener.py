@@ -112,7 +112,7 @@ class Listener:
         elif message_id == frames.FOLLOW_TARGET:
             self.beacons.add(sender)
         elif sender in self.identities:
-            self._heard(time_s, parcel).heartbeat = telemetry.decode_heartbeat(payload)
+            self._heard(time_s, parcel).hear_heartbeat(time_s, telemetry.decode_heartbeat(payload))
 
     def _record(self, time_s: float, parcel: Parcel, kind: int, body: bytes) -> None:
         if kind == Kind.REPORT:
@@ -129,6 +129,7 @@ class Listener:
         identity = self.identities.get(sender)
         if identity is None:
             identity = self.identities[sender] = Identity(time_s, time_s)
-        identity.heard_s, identity.proven = time_s, parcel.proven
+        identity.hear(time_s)
+        identity.proven = parcel.proven
         identity.enrolled = self.keyring.is_enrolled(sender)
         return identity

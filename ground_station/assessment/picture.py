@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +10,19 @@ from numpy.typing import NDArray
 from ground_station.assessment import topology
 from ground_station.assessment.ballots import Ballots
 from ground_station.assessment.claims import Claims
-from ground_station.assessment.identity import Identity
-from ground_station.assessment.listener import Listener
+from ground_station.assessment.hearing import Heard
+from ground_station.assessment.identity import frame_at
 from ground_station.assessment.orders import OrderLog
 from ground_station.assessment.roster import Roster
-from ground_station.assessment.tracking import Field, Tracking, survey_field, track_target
+from ground_station.assessment.sortie import Activity, Sortie
+from ground_station.assessment.tracking import (
+    Field,
+    Follower,
+    Tracking,
+    follower,
+    survey_field,
+    track_target,
+)
 from ground_station.assessment.verdict import Judge, Verdict
 from ground_station.ids import ids_of, mask_of
 from onboard.link.extension import Kind
@@ -24,41 +31,45 @@ from onboard.link.records.progress import Progress
 from onboard.link.records.status import Status
 from onboard.route.track import Phase
 
-
-class Charges(NamedTuple):
-    cause: str
-    findings: list[str]
+# After an expulsion, the drones' scores take several seconds to climb back.
+_REVETTING_S = 20.0
 
 
 class Picture:
     def __init__(
         self,
         time_s: float,
-        listener: Listener,
+        heard: Heard,
         roster: Roster,
         judge: Judge,
         claims: Mapping[int, Claims],
         orders: OrderLog,
         previous: "Picture | None" = None,
     ) -> None:
-        self.charges: dict[int, Charges] = dict(previous.charges) if previous else {}
-        """For each drone that has been rejected, the last evidence against it."""
-        self.time_s = time_s
-        self.identities: Mapping[int, Identity] = dict(listener.identities)
+        self.time_s: float = time_s
+        self.identities, self.forged = heard.identities, heard.forged
         self._claims, self.expelled = claims, orders.expelled
         self.operator_public = orders.operator_public
-        self.forged = listener.forged(time_s)
         self.ballots = Ballots(time_s, self.identities)
         roster.review(time_s, self.identities, self.ballots)
         self.launched, self.basis = roster.launched, roster.basis
+        readmitted = frozenset(
+            k
+            for k, at_s in orders.admitted_s.items()
+            if previous and (at_s >= previous.time_s or k in previous.revetting)
+            if time_s - at_s < _REVETTING_S
+        )
         self.judgement = judge.judge(
-            time_s, self.ballots, mask_of(self.launched), mask_of(self.expelled)
+            time_s, self.ballots, *map(mask_of, (self.launched, self.expelled, readmitted))
+        )
+        self.revetting: IdSet = frozenset(
+            k for k in readmitted if self.verdict(k) is Verdict.UNVETTED
         )
         self.witnesses = ids_of(self.judgement.witnesses)
 
         overheard = ids_of(self.judgement.witnesses @ self.ballots.heard)
         # A ghost cannot pass for the target, because the drones list it as a neighbour.
-        targets = listener.beacons - overheard - self.launched
+        targets = heard.beacons - overheard - self.launched
         self.on_air = frozenset(
             sender for sender, each in self.identities.items() if not each.is_stale(time_s)
         ).difference(targets)
@@ -72,11 +83,33 @@ class Picture:
         self.field: Field | None = survey_field(time_s, witnesses, others, known)
         # Once home, each drone has a spot of its own, and the flock has no target.
         is_home = self.progress is not None and self.progress.phase is Phase.DESCENT
+        followers = self._followers()
+        self.sortie: Sortie = (previous.sortie if previous else Sortie()).continued(
+            time_s,
+            {k: self.identities.get(k) for k in self.launched},
+            {k: followers[k] for k in followers.keys() & self.believed},
+            frozenset(orders.asides),
+            self.convergence_range_m or 0.0,
+        )
         self.tracking = Tracking(None, None)
         if self.field and not is_home:
-            self.tracking = track_target(time_s, witnesses, self.field)
+            apart = self.sortie.doing(Activity.ASIDE, Activity.CATCHING_UP)
+            flock = [
+                each._replace(role="other") if k in apart else each
+                for k, each in followers.items()
+                if k in self.witnesses
+            ]
+            self.tracking = track_target(flock, self.field)
         self.perceived = topology.perceived(self.ballots, mask_of(self.on_air))
         self.vetted = topology.vetted(self.ballots, self.judgement, mask_of(self.on_air))
+
+    def _followers(self) -> dict[int, Follower]:
+        if self.field is None:
+            return {}
+        frame, heard = frame_at(self.field.origin), sorted(self.launched & self.identities.keys())
+        return {
+            k: each for k in heard if (each := follower(self.time_s, self.identities[k], frame))
+        }
 
     def verdict(self, system_id: int) -> Verdict:
         return Verdict(self.judgement.verdicts[system_id])
@@ -134,7 +167,11 @@ class Picture:
 
     @cached_property
     def evidence(self) -> NDArray[np.float64]:
-        """By system id, the mean level among the witnesses that hear it. NaN if none does."""
-        heard = self.ballots.heard[self.judgement.witnesses]
-        total = (self.ballots.levels[self.judgement.witnesses] * heard).sum(axis=0)
+        """By system id, the mean level among the witnesses that hear it. NaN if none does.
+
+        Drones score an expelled identity as fake whatever its signal, so that is left out.
+        """
+        scorers = mask_of(frozenset(k for k in self.witnesses if self.identities[k].has_levels))
+        heard = self.ballots.heard[scorers] & ~mask_of(self.expelled | self.revetting)
+        total = (self.ballots.levels[scorers] * heard).sum(axis=0)
         return np.where(heard.any(axis=0), total / np.maximum(heard.sum(axis=0), 1), np.nan)

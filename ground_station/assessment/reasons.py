@@ -2,17 +2,21 @@
 
 from collections import Counter
 
-from ground_station.assessment.picture import Charges, Picture
+from ground_station.assessment.picture import Picture
+from ground_station.assessment.record import Fact, Record
 from ground_station.assessment.verdict import Verdict
 from ground_station.ids import counted
 from onboard.link.records.evidence import Doubt, Reason
 
+REJECTIONS = ("drone_rejected", "ghosts", "expelled")
+"""The kinds of event."""
 _SHARES_A_RADIO = "shares a radio with another identity"
+_EARLIER = "when last heard, "
 
 
 class Reasons:
-    def __init__(self, picture: Picture) -> None:
-        self._picture = picture
+    def __init__(self, picture: Picture, record: Record) -> None:
+        self._picture, self._record = picture, record
         voters = picture.judgement.voters
         self.votes_for: list[int] = picture.ballots.trusts[voters].sum(axis=0).tolist()
         self.votes_against: list[int] = picture.ballots.withholds[voters].sum(axis=0).tolist()
@@ -42,16 +46,33 @@ class Reasons:
         named = [each for each in alike if each.partner == partner]
         return sorted(named, key=lambda each: each.agreeing)[len(named) // 2], count
 
-    def _past_charges(self, system_id: int) -> Charges | None:
+    def _rejection(self, system_id: int) -> Fact | None:
+        """Its rejection by the radios, if that stands, or stood until it was expelled."""
+        kind = "drone_rejected" if system_id in self._picture.launched else "ghosts"
+        event, expulsion = (
+            self._record.newest(kind, system_id),
+            self._record.now("expelled", system_id),
+        )
+        if event and event.until_s in (None, expulsion and expulsion.from_s):
+            return event.last
+        return None
+
+    def _past_charges(self, system_id: int) -> Fact | None:
         """A rejected drone that has landed or fallen silent keeps the evidence against it."""
-        is_rejected = self._picture.verdict(system_id) is Verdict.REJECTED
-        unheard = not self.votes_against[system_id]
-        return self._picture.charges.get(system_id) if is_rejected and unheard else None
+        picture = self._picture
+        is_unheard = not self.votes_against[system_id] or system_id not in picture.on_air
+        is_rejected = picture.verdict(system_id) is Verdict.REJECTED
+        return self._rejection(system_id) if is_rejected and is_unheard else None
 
     def findings(self, system_id: int) -> list[str]:
         """All that the witnesses' radios hold against it, each with how many say so."""
-        if charges := self._past_charges(system_id):
-            return charges.findings
+        if system_id in self._picture.expelled:
+            # The drones no longer measure it, so only what they held against it before counts.
+            before = self._rejection(system_id)
+            charges = (before.evidence or (before.reason,)) if before else ()
+            return [f"before it was expelled: {charge}" for charge in charges]
+        if past := self._past_charges(system_id):
+            return list(past.evidence)
         counts = {text: seen[system_id] for text, seen in self._signs.items()}
         if shared := self.doubt(system_id):
             counts = {shared[0].describe(): shared[1]} | counts
@@ -65,7 +86,7 @@ class Reasons:
         if system_id in self._picture.expelled:
             return "expelled by the operator"
         if charges := self._past_charges(system_id):
-            return f"when last heard, {charges.cause}"
+            return _EARLIER + charges.reason.removeprefix(_EARLIER)
         if not against:
             return "no launched drone vouches for it"
         signs = [text for text, seen in self._signs.items() if 2 * seen[system_id] >= against]
@@ -89,7 +110,10 @@ class Reasons:
         picture = self._picture
         verdict = picture.verdict(system_id)
         if verdict is Verdict.REJECTED:
-            return self.cause(system_id)
+            standing = (self._record.now(kind, system_id) for kind in REJECTIONS)
+            return next((event.last.reason for event in standing if event), "rejected")
+        if system_id in picture.revetting:
+            return "admitted, and being vetted again"
         if not picture.launched:
             return "no launch list, so no vote counts"
         if verdict is Verdict.DISPUTED:
@@ -105,11 +129,3 @@ class Reasons:
         if picture.judgement.dissenters[system_id]:
             return "its votes contradict the fleet"
         return "its neighbours vouch for it"
-
-
-def remember_charges(picture: Picture) -> None:
-    if rejected := (picture.judged(Verdict.REJECTED) & picture.launched) - picture.expelled:
-        reasons = Reasons(picture)
-        for drone in rejected:
-            if reasons.votes_against[drone] and drone in picture.on_air:
-                picture.charges[drone] = Charges(reasons.cause(drone), reasons.findings(drone))

@@ -42,8 +42,8 @@ def survey_field(
     return known or next((Field(each.fix[1:3], None, None) for each in others if each.fix), None)
 
 
-class _Follower(NamedTuple):
-    """One witness. Places are metres north, plus metres east as the imaginary part."""
+class Follower(NamedTuple):
+    """One drone. Places are metres north, plus metres east as the imaginary part."""
 
     position: complex
     target: complex
@@ -51,9 +51,8 @@ class _Follower(NamedTuple):
     """A drone that is `stuck` holds because of a trouble. One that is `held` was told to."""
 
 
-def track_target(time_s: float, witnesses: Sequence[Identity], field: Field) -> Tracking:
+def track_target(followers: Sequence[Follower], field: Field) -> Tracking:
     frame = frame_at(field.origin)
-    followers = [each for witness in witnesses if (each := _follower(time_s, witness, frame))]
     if not followers:
         return Tracking(None, None)
     in_control = [each for each in followers if each.role != "other"]
@@ -74,7 +73,7 @@ def track_target(time_s: float, witnesses: Sequence[Identity], field: Field) -> 
     return Tracking(place, abs(sum(counted) / len(counted) - target))
 
 
-def _follower(time_s: float, witness: Identity, frame: LocalFrame) -> _Follower | None:
+def follower(time_s: float, witness: Identity, frame: LocalFrame) -> Follower | None:
     def on_map(place: Place) -> complex:
         return complex(*frame.to_ned(*place, 0.0)[:2])
 
@@ -85,13 +84,13 @@ def _follower(time_s: float, witness: Identity, frame: LocalFrame) -> _Follower 
     if status.state is State.FLOCKING:
         # A status is up to 2 s old. Since then the target has moved much as the drone has.
         moved = position - on_map((witness.fix_at_status or fix)[1:3])
-        return _Follower(position, target + moved, "flocking")
+        return Follower(position, target + moved, "flocking")
     if status.state is State.HOLDING:
-        return _Follower(position, target, "stuck" if status.troubles else "held")
-    return _Follower(position, target, "other")
+        return Follower(position, target, "stuck" if status.troubles else "held")
+    return Follower(position, target, "other")
 
 
-def _main_group(followers: Sequence[_Follower], range_m: float) -> list[_Follower]:
+def _main_group(followers: Sequence[Follower], range_m: float) -> list[Follower]:
     """The most that share a target. The operator may have sent the others elsewhere."""
     targets = np.array([each.target for each in followers])
     shared = np.abs(targets[:, None] - targets) <= range_m

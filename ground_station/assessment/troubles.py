@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ground_station.assessment.alarms import Severity
+from ground_station.assessment.record import Severity
 from onboard.link.records.status import Trouble
 
 

@@ -42,15 +42,19 @@ class Judge:
         self._agreed_s = np.zeros(SYSTEM_IDS)
         self._doubted_s = np.zeros(SYSTEM_IDS)
 
-    def judge(self, time_s: float, ballots: Ballots, launched: Mask, expelled: Mask) -> Judgement:
+    def judge(
+        self, time_s: float, ballots: Ballots, launched: Mask, expelled: Mask, readmitted: Mask
+    ) -> Judgement:
+        """The votes against those just `readmitted` are left over from their expulsion."""
         if not launched.any():
             return _without_anchor(ballots)
         weights = _weights(ballots, launched, self._verdicts)
-        weights[expelled] = 0
+        weights[expelled | readmitted] = 0
         first_count = self._count(ballots, launched, weights)
         # Only an accusation in this count costs a vote, so a wrong verdict cannot sustain itself.
         weights[(first_count == Verdict.REJECTED) & (weights @ ballots.withholds > 0)] = 0
         verdicts = self._verdicts = self._count(ballots, launched, weights)
+        verdicts[readmitted & (verdicts != Verdict.TRUSTED)] = Verdict.UNVETTED
         verdicts[expelled] = Verdict.REJECTED
 
         self._doubted_s[verdicts != Verdict.TRUSTED] = time_s
@@ -59,7 +63,7 @@ class Judge:
         ] = Verdict.UNVETTED
 
         contradicts = ballots.trusts & (verdicts == Verdict.REJECTED)
-        contradicts |= ballots.accuses & (verdicts == Verdict.TRUSTED)
+        contradicts |= ballots.accuses & (verdicts == Verdict.TRUSTED) & ~readmitted
         self._agreed_s[~contradicts.any(axis=1)] = time_s
         dissenters = self._dissenters = time_s - self._agreed_s >= _DISSENT_S
         voters = (weights > 0) & np.isin(verdicts, (Verdict.TRUSTED, Verdict.UNVETTED))

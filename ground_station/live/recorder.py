@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from ground_station.assessment.alarms import Alarm
+from ground_station.assessment.record import Fact
 from ground_station.logs.tlog import TlogWriter
 from onboard.errors import InputError
-from onboard.link.idset import IdSet
+from onboard.link.idset import NOBODY, IdSet
 
 _SYNC_S = 0.5
 # A nearly full disk takes a small write now and then, which must not clear the alarm.
@@ -52,10 +52,12 @@ class Recorder:
         except OSError as error:
             self._failure = (time_s, error.strerror)
 
-    def alarms(self, time_s: float) -> list[Alarm]:
+    def alarms(self, time_s: float) -> list[Fact]:
         if self._failure is None or time_s - self._failure[0] > _ALARM_S:
             return []
-        return [Alarm("log_failed", "warning", f"The log is losing frames: {self._failure[1]}")]
+        return [
+            Fact("log_failed", NOBODY, f"The log is losing frames: {self._failure[1]}", "warning")
+        ]
 
     def _keep_syncing(self) -> None:
         closing = False

@@ -1,15 +1,16 @@
 // The alarms that stand, their acknowledgement, and the history of alarms and commands.
 
+import { setFailure } from "./answers.js";
 import { sendAcknowledgement } from "./api.js";
 import { clock, element, find, setChildren, setList, setText } from "./dom.js";
 import { select } from "./selection.js";
-import { describeCommand } from "./wording.js";
 
 const items = new Map();
 let urgent = null;
 
 // The ids go along, so that a drone which has joined the alarm since it was read still alarms.
-const acknowledge = ({ kind, subjects }) => sendAcknowledgement({ kind, ids: subjects });
+const acknowledge = ({ kind, subjects }) =>
+  sendAcknowledgement({ kind, ids: subjects }).catch((error) => setFailure(`Not acknowledged: ${error.isRefusal ? error.message : "the station did not reply"}`));
 
 // An item is kept for each kind, so that its button stays under the finger while its text changes.
 function itemFor(kind) {
@@ -23,10 +24,10 @@ function itemFor(kind) {
   return item;
 }
 
-function showHistory({ timeline, state }) {
+function showHistory({ timeline }) {
   const entries = [
     ...timeline.events.map(({ time_s, text, cleared }) => [time_s, "", cleared ? `Cleared: ${text}` : text]),
-    ...timeline.commands.map((command) => [command.time_s, "command", describeCommand(command, state.launched)]),
+    ...timeline.commands.map(({ time_s, outcome, text }) => [time_s, `command ${outcome}`, text]),
   ];
   entries.sort((a, b) => a[0] - b[0]).reverse();
   setList(find("#events"), entries, ([timeS, kind, text]) => element("li", kind, element("time", "", clock(timeS)), text));

@@ -24,7 +24,7 @@ export function beginPress(verb) {
   return (why) => (why ? Object.assign(press, { text: `${nameVerb(verb)}: ${why}`, failed: true }) : presses.delete(press));
 }
 
-// For a plan that cannot be opened.
+// For any other press that fails, such as on a plan that cannot be opened.
 export function setFailure(text) {
   failure = text;
 }

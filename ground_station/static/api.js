@@ -4,7 +4,7 @@
 const TIMEOUT_MS = 4000;
 
 // The token arrives in the address's fragment. It is moved out of sight, and kept for a reload.
-function token() {
+export function token() {
   const given = new URLSearchParams(location.hash.slice(1)).get("token");
   if (given) {
     sessionStorage.setItem("token", given.replace(/[^\w-]/g, ""));
@@ -34,8 +34,7 @@ export const fetchGivenPlan = () => request("page/plan").catch(() => null);
 
 export const previewPlan = (file) => post("page/plan", file);
 
-// If it fails, the alarm stays on the page as it was.
-export const sendAcknowledgement = (alarm) => post("api/acknowledge", alarm).catch(() => {});
+export const sendAcknowledgement = (alarm) => post("api/acknowledge", alarm, promptly());
 
 // A failure needs no message of its own: the page already says when the station is away.
 export const sendControl = (change) => post("page/control", change).catch(() => {});

@@ -3,7 +3,7 @@
 const style = getComputedStyle(document.documentElement);
 
 export const COLOURS = Object.fromEntries(
-  ["ink", "muted", "rule", "trusted", "rejected", "stranger", "critical", "amber", "route"].map((name) => [
+  ["ink", "muted", "rule", "trusted", "rejected", "stranger", "critical", "amber", "route", "aside"].map((name) => [
     name,
     style.getPropertyValue(`--${name}`),
   ]),
@@ -19,8 +19,15 @@ export function surface(canvas, width = canvas.clientWidth, height = canvas.clie
   return { pen, width, height };
 }
 
-export function label(pen, text, x, y, { colour = COLOURS.muted, align = "center", size = 11, bold, halo } = {}) {
-  pen.font = `${bold ? 700 : 400} ${size}px ${style.fontFamily}`;
+const fontOf = ({ size = 11, bold }) => `${bold ? 700 : 400} ${size}px ${style.fontFamily}`;
+
+export function textWidth(pen, text, look) {
+  pen.font = fontOf(look);
+  return pen.measureText(text).width;
+}
+
+export function label(pen, text, x, y, { colour = COLOURS.muted, align = "center", size, bold, halo } = {}) {
+  pen.font = fontOf({ size, bold });
   pen.textAlign = align;
   pen.textBaseline = "middle";
   if (halo) {

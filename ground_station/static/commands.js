@@ -4,13 +4,12 @@ import { beginPress, showAnswers } from "./answers.js";
 import { sendCommand } from "./api.js";
 import { ask } from "./confirm.js";
 import { isOffline } from "./contact.js";
-import { counted, find, nameDrones, setText } from "./dom.js";
+import { counted, find, formatIds, nameDrones, setText } from "./dom.js";
 import { choosePlan, describeRoute, drafts, setDrafts } from "./drafts.js";
 import { isSelected, select, selected } from "./selection.js";
 
 const buttons = [...document.querySelectorAll("[data-verb]")];
 let view = null;
-let sentPlan = null;
 
 const NO_CONTACT = "not sent, because there is no contact with the station. The pilots' transmitters still work.";
 const NO_REPLY = "the station did not reply, so it may not have been sent. Watch the drones.";
@@ -31,15 +30,24 @@ async function send(command) {
 
 // A plan stays on the map until some drone has begun it.
 function dropBegunPlan() {
-  const order = view.orders?.find(({ verb, time_s }) => verb === "route" && time_s === sentPlan?.time_s);
-  if (!Object.values(order?.results ?? {}).includes("accepted")) return;
-  const { file } = sentPlan;
-  sentPlan = null;
-  if (drafts.file === file) setDrafts({ file: null, route: null });
+  const order = view.orders?.find(({ verb, time_s }) => verb === "route" && time_s === drafts.sentS);
+  if (Object.values(order?.results ?? {}).includes("accepted")) setDrafts({ file: null, route: null });
 }
 
 // Null stands for all. A selection of ghosts alone is an empty list, and never turns into all.
 const recipients = () => (selected().length ? view.state.launched.filter(isSelected) : null);
+
+// The question names each drone that will leave the ground. No other does, whatever lands while it is open.
+function proposeLaunch(command, chosen) {
+  const { launched, identities, staying_down } = view.state;
+  const down = chosen ? [] : staying_down;
+  const drones = (chosen ?? launched).filter((id) => !down.includes(id));
+  if (!drones.length) return void send(command);
+  const rising = identities.filter(({ id, armed }) => drones.includes(id) && !armed).map(({ id }) => id);
+  const notes = [rising.length && `Will arm and take off: ${formatIds(rising)}`, down.length && `Staying down unless chosen: ${formatIds(down)}`];
+  const question = { verb: command.verb, drones: down.length ? drones : chosen, view, notes: notes.filter(Boolean) };
+  ask(question, () => send({ ...command, may_launch: rising }));
+}
 
 export function propose(verb, drones = recipients()) {
   if (drones?.length === 0) return;
@@ -50,8 +58,11 @@ export function propose(verb, drones = recipients()) {
     send(addressed);
   } else if (verb === "route") {
     ask({ verb, drones, view, notes: [describeRoute(route), ...route.notes] }, async () => {
-      sentPlan = { file, time_s: (await send({ ...addressed, ...file }))?.time_s };
+      const order = await send({ ...addressed, ...file });
+      if (order && drafts.file === file) setDrafts({ sentS: order.time_s });
     });
+  } else if (verb === "takeoff" || verb === "start") {
+    proposeLaunch(addressed, drones);
   } else {
     ask({ verb, drones, view, place: pin }, async (filled) => {
       if ((await send({ ...addressed, ...filled })) && verb === "target") setDrafts({ pin: null });

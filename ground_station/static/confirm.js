@@ -6,7 +6,7 @@ import { distance } from "./geo.js";
 // For each verb: the button, the question around the drones' names, and what will happen.
 const QUESTIONS = {
   takeoff: ["Take off", "Take off with #", "Each will arm, climb and hold. Keep clear of the propellers."],
-  start: ["Start", "Start #", "Each will follow the target. Any on the ground will arm and take off first."],
+  start: ["Start", "Start #", "Each will follow the target."],
   target: ["Redirect", "Redirect #", "This place becomes the target. To pick one, cancel and tap the map."],
   route: ["Send route", "Send the route to #", "It replaces the target, and its zones become the fence. Drones told to hold wait for Start."],
   height: ["Change height", "Change the height of #", "Each will climb or descend, and go on as before."],
@@ -66,8 +66,10 @@ export function ask({ verb, drones, view, place, notes = [] }, onYes) {
   dialog.showModal();
 }
 
+export const dropQuestion = () => dialog.close();
+
 export function watchConfirm() {
-  find("#cancel").addEventListener("click", () => dialog.close());
+  find("#cancel").addEventListener("click", dropQuestion);
   form.addEventListener("input", showDistance);
   form.addEventListener("submit", () => {
     const [latitude_deg, longitude_deg] = placeGiven();

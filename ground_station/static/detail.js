@@ -4,7 +4,7 @@ import { colourOf, kindOf } from "./canvas.js";
 import { drawChart } from "./chart.js";
 import { canCommand, propose } from "./commands.js";
 import { capitalised, element, find, setList, setText } from "./dom.js";
-import { byUrgency, troublesOf } from "./identities.js";
+import { byUrgency, lastSeen, troublesOf } from "./identities.js";
 import { describeProblem } from "./readiness.js";
 import { isSelected } from "./selection.js";
 
@@ -17,30 +17,33 @@ let shownId = null;
 const levelsOf = (codes) => [...codes].map((code) => (code === " " ? null : parseInt(code, 16) - MAX_LEVEL));
 
 // With nothing selected, a rejected drone comes up by itself.
-function subjectOf({ identities }) {
-  const urgent = byUrgency(identities);
+function subjectOf(view) {
+  const urgent = byUrgency(view);
   return urgent.find(({ id }) => isSelected(id)) ?? urgent.find((each) => kindOf(each) === "rejected");
 }
 
-function linesOf(identity) {
+function linesOf(identity, isShutOut) {
   const { reason, findings, votes_for, votes_against, gnss, stale, age_s, climb_mps } = identity;
-  const votes = votes_for + votes_against ? `. Votes: ${votes_for} for, ${votes_against} against` : "";
+  // Votes against an expelled drone only carry out the operator's order.
+  const votes = votes_for + votes_against && !isShutOut ? `. Votes: ${votes_for} for, ${votes_against} against` : "";
   const lines = [reason + votes, ...findings.map(capitalised)];
   if (kindOf(identity) === "ghost") return lines;
+  if (identity.search) lines.unshift(`Place unknown, ${lastSeen(identity)}: ${identity.search}`);
   if (stale && age_s !== null) lines.push(`Silent for ${Math.round(age_s)} s: a command may not reach it`);
   if (identity.troubles.length) lines.push(`It reports: ${troublesOf(identity)}`);
   lines.push(...(identity.preflight?.problems ?? []).map((problem) => `Not ready: ${describeProblem(problem)}`));
   const facts = [
     identity.armed !== null && (identity.armed ? "armed" : "disarmed"),
-    Math.abs(climb_mps) >= 0.3 && `${climb_mps > 0 ? "climbing" : "descending"} at ${Math.abs(climb_mps).toFixed(1)} m/s`,
+    !identity.search && Math.abs(climb_mps) >= 0.3 && `${climb_mps > 0 ? "climbing" : "descending"} at ${Math.abs(climb_mps).toFixed(1)} m/s`,
     gnss?.satellites != null && `${gnss.satellites} satellites`,
     gnss?.vertical_accuracy_m != null && `height ±${gnss.vertical_accuracy_m.toFixed(2)} m`,
   ].filter(Boolean);
   return facts.length ? [...lines, capitalised(facts.join(", "))] : lines;
 }
 
-export function showDetail({ state, series }) {
-  const identity = subjectOf(state);
+export function showDetail(view) {
+  const { state, series } = view;
+  const identity = subjectOf(view);
   panel.hidden = !identity;
   if (!identity) return;
   shownId = identity.id;
@@ -48,7 +51,7 @@ export function showDetail({ state, series }) {
   find("h3 i", panel).className = `mark ${kindOf(identity)}`;
   const name = `${identity.launched ? "Drone" : "Identity"} ${shownId}`;
   setText(find("h3 span", panel), `${name}: ${expelled ? "expelled" : identity.verdict}`);
-  setList(find("#findings"), linesOf(identity), (line) => element("li", "", line));
+  setList(find("#findings"), linesOf(identity, expelled || identity.revetting), (line) => element("li", "", line));
   const offered = { land: identity.launched, home: identity.launched, expel: !expelled, admit: expelled };
   find("#actions").hidden = !canCommand();
   for (const button of actions) button.hidden = !offered[button.dataset.action];
@@ -56,6 +59,8 @@ export function showDetail({ state, series }) {
   const axis = { low: -MAX_LEVEL, high: MAX_LEVEL, step: MAX_LEVEL };
   drawChart(find("#evidence-chart"), series.time_s, [line], { axis, note: "Radio evidence: above 0 looks genuine" });
 }
+
+export const revealDetail = () => panel.scrollIntoView({ block: "nearest" });
 
 export function watchDetail() {
   for (const button of actions) button.addEventListener("click", () => propose(button.dataset.action, [shownId]));

@@ -1,6 +1,6 @@
 // What the operator is only considering: a plan that has been opened, and a place that was tapped.
 
-import { fetchGivenPlan, previewPlan } from "./api.js";
+import { fetchGivenPlan, previewPlan, token } from "./api.js";
 import { setFailure } from "./answers.js";
 import { counted, find, setText } from "./dom.js";
 import { distance } from "./geo.js";
@@ -8,13 +8,24 @@ import { keepInView } from "./map.js";
 
 const LARGEST_PLAN_BYTES = 1 << 20;
 
-// `file` is { name, plan }, and `route` is what the station read in it.
-export const drafts = { file: null, route: null, pin: null };
+// `file` is { name, plan }, and `route` is what the station read in it. `sentS` is when it was last sent.
+export const drafts = { file: null, route: null, sentS: null, pin: null };
 let onChange = () => {};
 
 export function setDrafts(change) {
-  Object.assign(drafts, change);
+  Object.assign(drafts, "file" in change && { sentS: null }, change);
+  if ("file" in change || "sentS" in change) keepPlan();
   onChange();
+}
+
+// For a reload. The token is new at each start of the station, which may then bring a plan of its own.
+function keepPlan() {
+  sessionStorage.removeItem("plan");
+  try {
+    sessionStorage.setItem("plan", JSON.stringify({ station: token(), file: drafts.file, sentS: drafts.sentS }));
+  } catch {
+    setFailure("The browser has no room to keep this plan, so a reload will lose it.");
+  }
 }
 
 // Windows editors may save UTF-16, with or without a byte-order mark.
@@ -24,13 +35,13 @@ function textOf(bytes) {
   return new TextDecoder(encoding).decode(bytes);
 }
 
-async function open(read) {
+async function open(read, sentS = null) {
   try {
     const file = await read();
     if (!file) return;
     const route = await previewPlan(file);
     setFailure("");
-    setDrafts({ file, route });
+    setDrafts({ file, route, sentS });
     keepInView("route");
   } catch (error) {
     // An earlier plan must not be sent in the belief that it is this one.
@@ -48,7 +59,10 @@ async function readChosen(input) {
 
 export const choosePlan = () => find("#plan-file").click();
 
-export const openGivenPlan = () => open(fetchGivenPlan);
+export function openFirstPlan() {
+  const kept = JSON.parse(sessionStorage.getItem("plan"));
+  return kept?.station === token() ? open(() => kept.file, kept.sentS) : open(fetchGivenPlan);
+}
 
 export function describeRoute({ name, waypoints, zones, ends_at_home }) {
   const lengthM = waypoints.reduce((sum, { place }, index) => sum + distance(waypoints[index - 1]?.place ?? place, place), 0);
@@ -61,7 +75,7 @@ export function showDrafts(canCommand) {
   find("#draft").hidden = !route;
   find("#pin").hidden = !pin;
   find("#send-route").hidden = find("#go-here").hidden = !canCommand;
-  if (route) setText(find("#draft span"), `Not sent. ${describeRoute(route)}`);
+  if (route) setText(find("#draft span"), `${drafts.sentS === null ? "Not sent" : "Not begun"}. ${describeRoute(route)}`);
   if (pin) setText(find("#pin span"), pin.map((deg) => deg.toFixed(6)).join(", "));
 }
 

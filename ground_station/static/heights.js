@@ -1,7 +1,7 @@
 // The real aircraft seen from the side, and the closest pair among them.
 
 import { COLOURS, kindOf, label, polyline, roundUp, surface } from "./canvas.js";
-import { find, formatIds, setText } from "./dom.js";
+import { clock, find, formatIds, setText } from "./dom.js";
 import { offset } from "./geo.js";
 import { drawMarkers, nearest } from "./markers.js";
 
@@ -16,11 +16,11 @@ let markers = [];
 // What runs from left to right: 0 is north, 1 is east.
 let axis = 1;
 
-function showClosest({ state, map }) {
-  const pair = state.closest_pair;
-  const silent = Object.keys(map.silent).map(Number);
-  const without = silent.length ? `, not counting silent ${formatIds(silent)}` : "";
-  setText(find("#closest"), pair ? `Closest: ${pair.ids.join(" and ")}, ${pair.distance_m.toFixed(1)} m${without}` : "");
+function showClosest({ state, flight }) {
+  const pair = flight ? flight.closest_ever : state.closest_pair;
+  const unseen = state.identities.filter((each) => each.search && each.armed !== false).map(({ id }) => id);
+  const note = flight ? ` at ${clock(pair?.time_s)}` : unseen.length ? `, not counting ${formatIds(unseen)}` : "";
+  setText(find("#closest"), pair ? `Closest${flight ? " ever" : ""}: ${pair.ids.join(" and ")}, ${pair.distance_m.toFixed(1)} m${note}` : "");
   find("#closest").classList.toggle("trouble", pair?.distance_m < TOO_CLOSE_M);
 }
 

@@ -45,11 +45,14 @@ const figure = (value, digits, unit) => (value === null || value === undefined ?
 
 export const troublesOf = ({ troubles }) => troubles.map((name) => TROUBLES[name] ?? words(name)).join(", ");
 
-function flightOf({ state, mode, preflight, ready }) {
+function flightOf({ activity, state, mode, preflight, ready }, activities) {
+  if (activity === "landed") return activities[activity];
   if (preflight) return ready ? "ready" : preflight.stage === "pilot" ? "waiting for its pilot" : "not ready";
   // In offboard mode crowdvet flies it, which its state says already.
-  return [words(state ?? ""), mode && mode !== "offboard" && `${words(mode)} mode`].filter(Boolean).join(", ");
+  return [activities[activity] ?? words(state ?? ""), mode && mode !== "offboard" && `${words(mode)} mode`].filter(Boolean).join(", ");
 }
+
+export const lastSeen = ({ position_age_s }) => `last seen ${Math.round(position_age_s)} s ago`;
 
 function linkOf({ stale, age_s, link_percent }) {
   if (age_s === null) return "none";
@@ -59,30 +62,36 @@ function linkOf({ stale, age_s, link_percent }) {
 const classOf = (identity) =>
   [kindOf(identity), identity.stale && "stale", isSelected(identity.id) && "selected"].filter(Boolean).join(" ");
 
-function fill(row, identity, expelled) {
+function fill(row, identity, { state, activities }) {
+  const expelled = state.expelled.includes(identity.id);
   const kind = kindOf(identity);
   // A ghost has no flight or battery, whatever it claims.
   const own = kind === "ghost" ? { troubles: [] } : identity;
-  const troubles = kind === "rejected" ? "" : troublesOf(own);
+  // The troubles of a drone that is shut out are the result of that.
+  const reported = kind === "rejected" || identity.revetting ? "" : troublesOf(own);
+  const troubles = own.search ? `place unknown, ${lastSeen(own)}` : reported;
+  const flight = flightOf(own, activities);
+  // Figures from an old position would pass for the present ones.
+  const motion = own.search ? {} : own;
   const isPlain = kind === "trusted" && identity.votes_for && !identity.dissents && !identity.duplicate;
   row.node.className = classOf(identity);
   row.node.dataset.verdict = identity.verdict;
   row.box.checked = isSelected(identity.id);
   row.mark.className = `mark ${kind}`;
   setText(row.verdict, expelled ? "Expelled" : capitalised(identity.verdict));
-  setText(row.flight, flightOf(own) && ` · ${flightOf(own)}`);
+  setText(row.flight, flight && ` · ${flight}`);
   setText(row.note, capitalised(troubles) || (isPlain ? `${identity.votes_for} for, ${identity.votes_against} against` : identity.reason));
   row.note.className = troubles ? "trouble" : "";
-  setText(row.height, figure(own.height_m, 1, " m"));
-  setText(row.speed, figure(own.speed_mps, 1, " m/s"));
+  setText(row.height, figure(motion.height_m, 1, " m"));
+  setText(row.speed, figure(motion.speed_mps, 1, " m/s"));
   setText(row.fix, own.gnss && own.gnss.quality !== "good" ? capitalised(own.gnss.quality) : (FIXES[own.gnss?.fix] ?? "–"));
   setText(row.accuracy, own.gnss?.accuracy_m == null ? "–" : `±${own.gnss.accuracy_m.toFixed(own.gnss.accuracy_m < 0.1 ? 2 : 1)} m`);
   setText(row.battery, figure(own.battery_percent, 0, "%"));
   setText(row.link, linkOf(identity));
 }
 
-const needsAttention = ({ dissents, duplicate, stale, troubles, preflight, ready }) =>
-  Boolean(dissents || duplicate || stale || troubles.length || (preflight && !ready));
+const needsAttention = ({ dissents, duplicate, stale, troubles, preflight, ready, search }) =>
+  Boolean(search || dissents || duplicate || stale || troubles.length || (preflight && !ready));
 
 // Launched drones that need attention, then the other launched drones, then strangers.
 function rank(identity) {
@@ -92,7 +101,10 @@ function rank(identity) {
   return needsAttention(identity) ? 1 : 2;
 }
 
-export const byUrgency = (identities) => [...identities].sort((a, b) => rank(a) - rank(b) || a.id - b.id);
+export function byUrgency({ state, rejected_drones }) {
+  const turn = ({ id }) => rejected_drones.indexOf(id);
+  return [...state.identities].sort((a, b) => rank(a) - rank(b) || turn(a) - turn(b) || a.id - b.id);
+}
 
 function showRoster(drones) {
   find("#roster").hidden = drones.length <= MOST_WITHOUT_ROSTER;
@@ -105,10 +117,11 @@ function showRoster(drones) {
   setChildren(find("#roster"), nodes);
 }
 
-export function showIdentities({ state }) {
-  const nodes = byUrgency(state.identities).map((identity) => {
+export function showIdentities(view) {
+  const { state } = view;
+  const nodes = byUrgency(view).map((identity) => {
     const row = rows.get(identity.id) ?? newRow(identity.id);
-    fill(row, identity, state.expelled.includes(identity.id));
+    fill(row, identity, view);
     return row.node;
   });
   setChildren(body, nodes);
@@ -128,11 +141,13 @@ export function tapAndReveal(id, event) {
   node?.closest(".scroll")?.scrollTo(0, node.offsetTop - 60);
 }
 
-export function watchIdentities() {
+export function watchIdentities(onTap) {
   const idOf = (target) => Number(target.closest("tr").dataset.id);
   body.addEventListener("change", ({ target }) => toggle(idOf(target)));
   body.addEventListener("click", (event) => {
-    if (event.target.closest("tr") && !event.target.closest("label")) tap(idOf(event.target), event);
+    if (!event.target.closest("tr") || event.target.closest("label")) return;
+    tap(idOf(event.target), event);
+    if (isSelected(idOf(event.target))) onTap();
   });
   find("#roster").addEventListener("click", (event) => {
     if (event.target.matches("button")) tapAndReveal(Number(event.target.textContent), event);

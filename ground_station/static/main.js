@@ -4,18 +4,18 @@ import { showAlarms, watchAlarms } from "./alarms.js";
 import { showAnswers } from "./answers.js";
 import { fetchView } from "./api.js";
 import { canCommand, showCommands, watchCommands } from "./commands.js";
-import { watchConfirm } from "./confirm.js";
+import { dropQuestion, watchConfirm } from "./confirm.js";
 import { isOffline, noteContact, silenceMs } from "./contact.js";
-import { showDetail, watchDetail } from "./detail.js";
+import { revealDetail, showDetail, watchDetail } from "./detail.js";
 import { find, setText } from "./dom.js";
-import { drafts, openGivenPlan, setDrafts, showDrafts, watchDrafts } from "./drafts.js";
+import { drafts, openFirstPlan, setDrafts, showDrafts, watchDrafts } from "./drafts.js";
 import { drawHeights, watchHeights } from "./heights.js";
 import { showIdentities, tapAndReveal, watchIdentities } from "./identities.js";
 import { drawMap, keepInView, watchMap } from "./map.js";
 import { drawMatrix, watchMatrix } from "./matrix.js";
 import { showPlayback, watchPlayback } from "./playback.js";
 import { showReadiness } from "./readiness.js";
-import { watchSelection } from "./selection.js";
+import { select, watchSelection } from "./selection.js";
 import { soundAlarm, watchSound } from "./sound.js";
 import { showSummary } from "./summary.js";
 import { drawTimeline, watchTimeline } from "./timeline.js";
@@ -63,12 +63,21 @@ function showAge() {
   soundAlarm(view?.source, offline ? ageMs < OFFLINE_SOUNDS_MS : isAlarming);
 }
 
+// What was chosen for one flight must not be applied to the next, or to the demo's other fleet.
+const flightOf = ({ flight_id, controls }) => `${flight_id} ${controls.run} ${controls.defended}`;
+
 async function refresh() {
   const fresh = await fetchView().catch(() => null);
   setTimeout(refresh, REFRESH_MS);
   if (!fresh) return;
+  const isAnotherFlight = view && flightOf(fresh) !== flightOf(view);
   view = fresh;
   noteContact();
+  if (isAnotherFlight) {
+    dropQuestion();
+    setDrafts({ pin: null });
+    select([]);
+  }
   render();
 }
 
@@ -78,7 +87,7 @@ watchConfirm();
 watchDetail();
 watchDrafts(render);
 watchHeights(tapAndReveal);
-watchIdentities();
+watchIdentities(revealDetail);
 watchMap(tapAndReveal, (pin) => setDrafts({ pin }));
 watchMatrix(tapAndReveal);
 watchPlayback();
@@ -99,5 +108,5 @@ if (report) {
   }, { rootMargin: "-1px" }).observe(find("#vetting"));
   setInterval(showAge, REFRESH_MS);
   refresh();
-  openGivenPlan();
+  openFirstPlan();
 }

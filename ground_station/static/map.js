@@ -43,6 +43,9 @@ function placesToShow({ view: { map, state }, draft }) {
   const shown = [flying, believed, state.identities].find((list) => list.some(({ id }) => map.places[id])) ?? [];
   const places = shown.flatMap(({ id }) => (map.places[id] ? around(map.places[id], 2) : []));
   if (map.target && flying.length) places.push(...around(map.target, state.convergence_range_m));
+  // Whoever may have to search for a drone needs to see the whole area.
+  for (const { id } of believed.filter((each) => each.search && each.armed === false)) places.push(...around(map.silent[id].start, map.silent[id].radius_m));
+  for (const aside of map.asides) places.push(...(aside.route ? routePlaces({ ...aside.route, zones: [] }) : [aside.destination ?? map.origin]));
   if (fit === "trails") places.push(...map.target_trail, ...shown.flatMap(({ id }) => map.trails[id] ?? []));
   if (fit === "route" && map.destination) places.push(map.destination);
   if (route && (fit === "route" || !places.length)) places.push(...routePlaces(route));

@@ -26,7 +26,8 @@ function drawGhost(pen, { identity, at: [x, y] }, radius, named) {
 
 function drawBody(pen, { identity, at: [x, y] }, radius) {
   const kind = kindOf(identity);
-  const hollow = identity.stale || kind === "unvetted" || kind === "disputed";
+  const isOld = identity.stale || identity.search;
+  const hollow = isOld || kind === "unvetted" || kind === "disputed";
   circle(pen, [x, y], radius);
   if (kind === "rejected" || kind === "stranger") {
     const reach = radius * 1.25;
@@ -39,10 +40,10 @@ function drawBody(pen, { identity, at: [x, y] }, radius) {
   }
   pen.fillStyle = hollow ? "#fff" : colourOf(identity);
   pen.fill();
-  stroke(pen, hollow ? colourOf(identity) : "#fff", hollow ? 2 : 1.2, identity.stale ? [3, 3] : []);
+  stroke(pen, hollow ? colourOf(identity) : "#fff", hollow ? 2 : 1.2, isOld ? [3, 3] : []);
   if (radius >= LEAST_LABELLED_RADIUS_PX) {
     label(pen, identity.id, x, y + 0.5, { colour: hollow ? COLOURS.muted : "#fff", size: radius + 2, bold: true });
-  } else if (kind === "rejected" || identity.stale || isSelected(identity.id)) {
+  } else if (kind === "rejected" || isOld || isSelected(identity.id)) {
     label(pen, identity.id, x + radius + 3, y - radius - 3, { colour: COLOURS.ink, align: "left", bold: true, halo: true });
   }
 }

@@ -1,13 +1,15 @@
 // Everything drawn over the map's imagery. North is up. Lines have a white edge, to show on any ground.
 
-import { COLOURS, circle, colourOf, kindOf, label, polyline, roundUp, stroke, surface, trace } from "./canvas.js";
-import { element, find, setList } from "./dom.js";
+import { COLOURS, circle, colourOf, kindOf, label, polyline, roundUp, stroke, surface, textWidth, trace } from "./canvas.js";
+import { element, find, formatIds, setList } from "./dom.js";
+import { lastSeen } from "./identities.js";
 import { drawMarkers, nearest } from "./markers.js";
 import { isSelected } from "./selection.js";
 
 const EDGE_PX = 12;
 const BODY_M = 1.3;
 const MOST_EDGES = 100;
+const MOST_CAPTIONS = 3;
 const LEAST_WAYPOINT_GAP_PX = 22;
 
 const canvas = find("#plan");
@@ -54,12 +56,12 @@ function drawZone({ pen, toPixels, pixelsPerM }, zone, dashes) {
 }
 
 // A plan that has not been sent is dashed.
-function drawRoute(sheet, route, dashes) {
+function drawRoute(sheet, route, dashes, colour = COLOURS.route) {
   const { pen, toPixels } = sheet;
   for (const zone of route.zones) drawZone(sheet, zone, dashes);
   const points = route.waypoints.map(({ place }) => toPixels(place));
   trace(pen, points);
-  edged(pen, COLOURS.route, 2.5, dashes);
+  edged(pen, colour, 2.5, dashes);
   const labelled = [];
   points.forEach(([x, y], index) => {
     if (labelled.some((other) => Math.hypot(x - other[0], y - other[1]) < LEAST_WAYPOINT_GAP_PX)) return;
@@ -67,10 +69,10 @@ function drawRoute(sheet, route, dashes) {
     circle(pen, [x, y], 4);
     pen.fillStyle = "#fff";
     pen.fill();
-    stroke(pen, COLOURS.route, 2);
+    stroke(pen, colour, 2);
     const { item, height_m } = route.waypoints[index];
     const climbs = height_m !== null && height_m !== route.waypoints[index - 1]?.height_m;
-    label(pen, climbs ? `${item} · ${height_m} m` : item, x + 7, y - 9, { colour: COLOURS.route, align: "left", bold: true, halo: true });
+    label(pen, climbs ? `${item} · ${height_m} m` : item, x + 7, y - 9, { colour, align: "left", bold: true, halo: true });
   });
 }
 
@@ -80,6 +82,26 @@ function drawFlag({ pen, toPixels }, place, colour) {
   edged(pen, colour, 2);
   pen.fillStyle = colour;
   pen.fill();
+}
+
+// The route of some drones alone, or their own target. With neither, they are going home.
+function drawAside(sheet, { drones, destination, route }, origin) {
+  const { pen, toPixels } = sheet;
+  const place = destination ?? route?.waypoints[0]?.place ?? origin;
+  const [x, y] = toPixels(place);
+  if (route) drawRoute(sheet, route, [], COLOURS.aside);
+  else {
+    const own = markers.filter(({ identity }) => drones.includes(identity.id));
+    polyline(pen, own.flatMap(({ at }) => [at, [x, y], null]), COLOURS.aside, 1.5, [2, 4]);
+    drawFlag(sheet, place, COLOURS.aside);
+  }
+  caption(sheet, `for ${formatIds(drones)}`, [x, y + 12], COLOURS.aside);
+}
+
+// Centred on a point, but kept inside the picture.
+function caption({ pen, width, height }, text, [x, y], colour) {
+  const halfPx = textWidth(pen, text, { bold: true }) / 2 + 4;
+  label(pen, text, Math.min(Math.max(x, halfPx), width - halfPx), Math.min(y, height - 8), { colour, bold: true, halo: true });
 }
 
 function drawRange({ pen, toPixels, pixelsPerM }, { map, state }) {
@@ -115,7 +137,7 @@ function drawSilent({ pen, toPixels, pixelsPerM }, { start, end, radius_m }, isB
 function drawTrust(pen, { ids, rows }) {
   const index = new Map(ids.map((id, position) => [id, position]));
   const trusts = (a, b) => rows[index.get(a.identity.id)][index.get(b.identity.id)] === "1";
-  const nodes = markers.filter(({ identity, beyond }) => identity.verdict === "trusted" && !identity.stale && !beyond);
+  const nodes = markers.filter(({ identity, beyond }) => identity.verdict === "trusted" && !identity.stale && !identity.search && !beyond);
   let edges = nodes.flatMap((a, i) => nodes.slice(0, i).filter((b) => trusts(a, b) && trusts(b, a)).map((b) => [a, b]));
   if (edges.length > MOST_EDGES) edges = edges.filter((ends) => ends.some((end) => isSelected(end.identity.id)));
   polyline(pen, edges.flatMap(([a, b]) => [a.at, b.at, null]), "#8fb4dd", 0.8);
@@ -143,10 +165,11 @@ function showLegend({ map, state }, draft) {
     ["mark ghost", "ghost", kinds.has("ghost")],
     ["mark stranger", "trusted stranger", kinds.has("stranger")],
     ["mark unvetted", "no verdict", kinds.has("unvetted") || kinds.has("disputed")],
-    ["mark silent", "silent: may be here", Object.keys(map.silent).length],
+    ["mark silent", "place unknown: search here", Object.keys(map.silent).length],
     ["line", "mutual trust", kinds.has("trusted")],
     ["line dashed", "convergence range", map.target],
     ["line route", "route", map.route?.waypoints.length || draft],
+    ["line aside", "sent aside", map.asides.length],
     ["line fence", "fence", state.fence],
   ];
   const shown = keys.filter(([, , applies]) => applies).map(([look, name]) => [look, name]);
@@ -167,6 +190,7 @@ export function drawOverlay({ view, draft, pin }, projection) {
   drawFence(sheet, view);
   if (map.target) drawRange(sheet, view);
   if (map.route) drawRoute(sheet, map.route, []);
+  for (const aside of map.asides) drawAside(sheet, aside, map.origin);
   if (draft) drawRoute(sheet, draft, [8, 6]);
   for (const [id, area] of Object.entries(map.silent)) drawSilent(sheet, area, !state.rejected.includes(Number(id)));
   for (const { identity } of markers) {
@@ -177,6 +201,9 @@ export function drawOverlay({ view, draft, pin }, projection) {
   if (map.destination) drawFlag(sheet, map.destination, COLOURS.route);
   if (map.target) drawTarget(sheet, map.target);
   drawMarkers(pen, markers, Math.min(Math.max(sheet.pixelsPerM * BODY_M, 4), 11));
+  for (const { identity, at } of markers.filter((each) => each.identity.search).slice(0, MOST_CAPTIONS)) {
+    caption(sheet, `${identity.id}: ${lastSeen(identity)}`, [at[0], at[1] + 20], COLOURS.ink);
+  }
   if (pin) drawFlag(sheet, pin, COLOURS.ink);
 }
 

@@ -25,8 +25,8 @@ export function showReadiness({ state, shared_return_heights: shared }) {
     const message = "within 3 m of another's, so PX4's Return could bring them together";
     entries.push([{ stage: "note", problems: [{ check: "return height", verdict: "note", message }] }, shared]);
   }
-  // Once most are flying, a drone that still waits has its problems on its card, and moves nothing on the page.
+  // Once most are flying, or some have landed, a drone that still waits has its problems on its card, and moves nothing on the page.
   const flying = state.identities.filter((each) => each.launched && each.armed && !each.preflight);
-  find("#readiness-panel").hidden = waiting.length <= flying.length;
+  find("#readiness-panel").hidden = waiting.length <= flying.length || waiting.some(({ activity }) => activity === "landed");
   setList(find("#readiness"), entries, entry);
 }

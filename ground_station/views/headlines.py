@@ -3,13 +3,18 @@
 from collections import Counter
 from typing import Literal, NamedTuple
 
+from ground_station.assessment.fleet import Fleet
 from ground_station.assessment.picture import Picture
 from ground_station.assessment.readiness import preflight
-from ground_station.assessment.reasons import Reasons
+from ground_station.assessment.reasons import REJECTIONS
+from ground_station.assessment.record import Record
+from ground_station.assessment.sortie import Activity
 from ground_station.assessment.verdict import Verdict
-from ground_station.ids import counted, format_ids, ids_of, name_drones
-from onboard.link.records.status import State, Trouble
+from ground_station.ids import counted, format_ids, name_drones
+from onboard.link.idset import IdSet
 from onboard.route.track import Phase
+
+_MOST_CAUSES = 3
 
 
 class Headline(NamedTuple):
@@ -18,26 +23,47 @@ class Headline(NamedTuple):
     detail: str
 
 
-def target_headline(picture: Picture) -> Headline:
+def target_headline(fleet: Fleet) -> Headline:
+    picture, record = fleet.picture, fleet.record
     error_m, range_m = picture.tracking.error_m, picture.convergence_range_m
     if error_m is not None:
+        others = _activities(record, Activity.FLOCKING)
         if picture.is_off_target:
-            detail = f"Outside the convergence range of {range_m:g} m"
-            return Headline("bad", f"Target lost · {error_m:.1f} m off", detail)
-        detail = _doing(picture) or f"Inside the convergence range of {range_m:g} m"
-        return Headline("good", f"Target held · {error_m:.1f} m off", detail)
-    statuses = [status for _, status in picture.statuses(picture.witnesses)]
-    states = Counter(status.state for status in statuses)
-    if not states:
+            detail = [f"Outside the convergence range of {range_m:g} m", *others]
+            return Headline("bad", f"Target lost · {error_m:.1f} m off", ". ".join(detail))
+        detail = [_doing(picture) or f"Inside the convergence range of {range_m:g} m", *others]
+        return Headline("good", f"Target held · {error_m:.1f} m off", ". ".join(detail))
+    heard = (picture.launched & picture.on_air) - record.holds_for(Activity.UNKNOWN)
+    landed, flying = record.holds_for(Activity.LANDED), picture.sortie.airborne
+    everyone = ". ".join(_activities(record))
+    if landed and not flying:
+        has_lost = bool(record.holds_for("lost"))
+        return Headline("caution" if has_lost else "idle", f"{len(landed)} landed", everyone)
+    if not heard:
         return Headline("unknown", "Target unknown", "No launched drone is reporting")
+    if landed:
+        return Headline("caution", f"{len(landed)} landed, {len(flying)} still flying", everyone)
     if picture.progress and picture.progress.phase is Phase.DESCENT:
         return Headline("good", "Home", "Each drone is landing where it took off")
-    if 2 * states[State.WAITING] > len(statuses):
+    waiting = record.holds_for(Activity.WAITING)
+    if waiting and flying <= waiting and not record.holds_for("lost"):
         return _readiness(picture)
-    if 2 * sum(Trouble.TARGET_LOST in status.troubles for status in statuses) > len(statuses):
+    if 2 * len(record.holds_for("target_lost")) > len(heard):
         return Headline("bad", "Target silent", "The drones do not hear what they are to follow")
-    names = (f"{n} {state.name.lower().replace('_', ' ')}" for state, n in states.most_common())
-    return Headline("idle", "Not flocking", ", ".join(names))
+    title = "Catching up" if record.holds_for(Activity.CATCHING_UP) else "Not flocking"
+    return Headline("idle", title, everyone)
+
+
+def _activities(record: Record, *usual: Activity) -> list[str]:
+    """Who is doing what, apart from the `usual`."""
+    silent, lost = record.holds_for("silent"), record.holds_for("lost")
+    groups = {
+        activity.words: record.holds_for(activity) - silent - lost
+        for activity in Activity
+        if activity not in usual
+    }
+    groups |= {"silent": silent - lost, "down, place unknown": lost}
+    return [f"{name_drones(ids)}: {words}" for words, ids in groups.items() if ids]
 
 
 def _doing(picture: Picture) -> str | None:
@@ -65,40 +91,66 @@ def _readiness(picture: Picture) -> Headline:
     return Headline("good", f"{ready} ready", "Every check passes")
 
 
-def trust_headline(picture: Picture) -> Headline:
+def trust_headline(fleet: Fleet) -> Headline:
+    picture, record = fleet.picture, fleet.record
     launched, trusted = picture.launched, picture.judged(Verdict.TRUSTED)
     if launched and not launched & picture.on_air:
         return Headline("unknown", "No link to the fleet", "Any verdicts shown are the last known")
-    if disputed := picture.judged(Verdict.DISPUTED):
+    if disputed := record.holds_for("disputed"):
         detail = f"No verdict on {format_ids(disputed, 8)}"
         return Headline(
             "bad", "The fleet disagrees", detail + ("" if launched else ". Give --fleet")
         )
-    if strangers := trusted - launched:
+    if strangers := record.holds_for("stranger_trusted"):
         title = f"The fleet trusts {counted(len(strangers), 'stranger')}"
         return Headline("bad", title, f"Not among the launched drones: {format_ids(strangers, 8)}")
-    if picture.judged(Verdict.REJECTED):
-        return _rejections(picture)
-    if dissenters := ids_of(picture.judgement.dissenters) & trusted:
+    if record.holds_for(*REJECTIONS):
+        return _rejections(fleet)
+    if dissenters := record.holds_for("dissent"):
         detail = "Their signals pass, but their votes contradict the fleet"
         return Headline("caution", f"{name_drones(dissenters)} may be lying", detail)
-    if picture.duplicates:
-        detail = f"Two transmitters use {format_ids(picture.duplicates, 8)}"
+    if duplicates := record.holds_for("duplicate_id", "duplicate_stranger"):
+        detail = f"Two transmitters use {format_ids(duplicates, 8)}"
         return Headline("caution", "Duplicate id", detail)
     if launched and trusted == launched:
         return Headline("good", f"All {len(launched)} drones trusted", "No identity is rejected")
     if not launched:
         return Headline("unknown", "Waiting for drones", "No launch list was given")
-    detail = f"Not vetted yet: {format_ids(launched - trusted, 8)}"
+    again = record.holds_for("revetting")
+    groups = {"Being vetted again": again, "Not vetted yet": launched - trusted - again}
+    detail = ". ".join(f"{words}: {format_ids(ids, 8)}" for words, ids in groups.items() if ids)
     return Headline("unknown", f"{len(trusted)} of {len(launched)} drones trusted", detail)
 
 
-def _rejections(picture: Picture) -> Headline:
-    rejected = picture.judged(Verdict.REJECTED)
-    drones, ghosts = rejected & picture.launched, rejected - picture.launched
+def rejected_drones(fleet: Fleet) -> list[int]:
+    """The one that most needs the operator comes first: still flying, and not yet dealt with."""
+    record, sortie = fleet.record, fleet.picture.sortie
+    expelled = record.holds_for("expelled") & fleet.picture.launched
+    leaving = record.holds_for(Activity.LANDING, Activity.RETURNING)
+    return sorted(
+        record.holds_for("drone_rejected") | expelled,
+        key=lambda k: (k in sortie.grounded, k in leaving, k in expelled, k),
+    )
+
+
+def _rejections(fleet: Fleet) -> Headline:
+    picture, record = fleet.picture, fleet.record
+    drones, ghosts, expelled = map(record.holds_for, REJECTIONS)
     who = [counted(len(ids), noun) for noun, ids in (("drone", drones), ("ghost", ghosts)) if ids]
-    cause = Counter(map(Reasons(picture).cause, drones or ghosts)).most_common(1)[0][0]
-    named = name_drones(drones) if drones else "Never launched"
+    title = [f"{' and '.join(who)} rejected"] if who else []
+    title += [f"{len(expelled)} expelled"] if expelled else []
+    causes = {
+        min(e.last.ids): e.last.reason for e in record.standing() if e.last.kind in REJECTIONS
+    }
+    alike: dict[tuple[str, str], IdSet] = {}
+    for k in rejected_drones(fleet):
+        key = ("on the ground" if k in picture.sortie.grounded else "still flying", causes[k])
+        alike[key] = alike.get(key, frozenset()) | {k}
+    parts = [f"{name_drones(ids)}, {where}: {cause}" for (where, cause), ids in alike.items()]
+    if len(parts) > _MOST_CAUSES:
+        parts[_MOST_CAUSES:] = ["The table has the rest"]
+    if not parts:
+        parts = [f"Never launched: {Counter(causes.values()).most_common(1)[0][0]}"]
     trusted = len(picture.judged(Verdict.TRUSTED))
-    detail = f"{named}: {cause}. {trusted} of {len(picture.launched)} drones trusted"
-    return Headline("caution", f"{' and '.join(who)} rejected", detail)
+    parts.append(f"{trusted} of {len(picture.launched)} drones trusted")
+    return Headline("caution", ", ".join(title), ". ".join(parts))

@@ -6,6 +6,7 @@ from ground_station.assessment.airspace import whereabouts
 from ground_station.assessment.fleet import Fleet
 from ground_station.assessment.history import Sample
 from ground_station.assessment.identity import Place
+from ground_station.assessment.orders import Errand
 from ground_station.state import Json
 from onboard.settings.route import Route
 
@@ -38,7 +39,18 @@ def map_view(fleet: Fleet, samples: Sequence[Sample], *, is_report: bool) -> Jso
         "silent": {drone: area._asdict() for drone, area in silent if area},
         "destination": orders.destination,
         "route": route,
+        "asides": _asides(fleet),
     }
+
+
+def _asides(fleet: Fleet) -> list[Json]:
+    drones: dict[Errand, list[int]] = {}
+    for drone, errand in sorted(fleet.orders.asides.items()):
+        drones.setdefault(errand, []).append(drone)
+    return [
+        {"drones": ids, "destination": place, "route": route and route_view(route)}
+        for (place, route), ids in drones.items()
+    ]
 
 
 def route_view(route: Route) -> Json:

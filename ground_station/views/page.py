@@ -8,8 +8,9 @@ from ground_station.assessment.fleet import Fleet
 from ground_station.assessment.history import Sample
 from ground_station.assessment.picture import Picture
 from ground_station.assessment.readiness import shared_return_heights
+from ground_station.assessment.sortie import Activity
 from ground_station.state import Json, fleet_state, rounded
-from ground_station.views.headlines import target_headline, trust_headline
+from ground_station.views.headlines import rejected_drones, target_headline, trust_headline
 from ground_station.views.map import map_view
 from ground_station.views.timeline import timeline
 from onboard.base.schema import SYSTEM_IDS
@@ -24,10 +25,12 @@ def page_view(fleet: Fleet, whole_flight: Sequence[Sample] | None = None) -> Jso
     return {
         "state": fleet_state(fleet),
         "headlines": {
-            "target": target_headline(picture)._asdict(),
-            "trust": trust_headline(picture)._asdict(),
+            "target": target_headline(fleet)._asdict(),
+            "trust": trust_headline(fleet)._asdict(),
         },
         "map": map_view(fleet, trails, is_report=bool(whole_flight)),
+        "rejected_drones": rejected_drones(fleet),
+        "activities": {activity: activity.words for activity in Activity},
         "matrix": _matrix(picture),
         "series": _series(picture, samples),
         "timeline": timeline(fleet, most=None) if whole_flight else timeline(fleet),

@@ -29,7 +29,7 @@ def render(fleet: Fleet) -> Group:
     state = fleet_state(fleet)
     lines = [
         Text.assemble((f" {title} ", f"bold {_TONES.get(tone, 'reverse')}"), f" {detail}")
-        for tone, title, detail in (target_headline(fleet.picture), trust_headline(fleet.picture))
+        for tone, title, detail in (target_headline(fleet), trust_headline(fleet))
     ]
     graphs = (
         f"{name} τ {graph['tau']}, λ₂ {graph['algebraic_connectivity']:.1f}"
@@ -45,6 +45,7 @@ def render(fleet: Fleet) -> Group:
             Text("Closest pair: {} and {}, {:.1f} m".format(*pair["ids"], pair["distance_m"]))
         )
     lines += _problems(state["identities"])
+    lines += (Text(f"Drone {e['id']}: {e['search']}") for e in state["identities"] if e["search"])
     strangers: dict[str, list[int]] = {}
     for each in state["identities"]:
         if not each["launched"]:
@@ -76,7 +77,7 @@ def _table(drones: list[Json]) -> Table:
             str(drone["id"]),
             drone["verdict"],
             f"+{drone['votes_for']} -{drone['votes_against']}",
-            drone["state"] or "-",
+            (drone["activity"] or "-").replace("_", " "),
             drone["mode"] or "-",
             _percent(drone["battery_percent"]),
             "STALE" if drone["stale"] else _percent(drone["link_percent"]),

@@ -81,6 +81,8 @@ class CommandRequest(CommandKeys):
     """What messages call the plan."""
     station_clock_s: float | None = None
     """What the station's clock read just before the command was given."""
+    may_launch: frozenset[SystemId] | None = None
+    """For `takeoff` and `start`: any other drone that is on the ground stays there."""
     wait: bool = True
     """Whether the answer waits for the drones' own."""
 

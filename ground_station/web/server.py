@@ -128,6 +128,7 @@ class _Routes:
     def __init__(self, source: Source, token: str, scenery: Scenery, clock: StationClock) -> None:
         self._clock = clock
         self._source = source
+        self._flight_id = secrets.token_hex(4)
         self._tiles, self._plan = scenery
         self._authorization = f"Bearer {token}".encode()
 
@@ -155,6 +156,7 @@ class _Routes:
         view["tiles"] = self._tiles.describe() if self._tiles else None
         orders = station.commander.orders if station and station.commander else []
         view["orders"] = [order.state() for order in orders[-_SHOWN_ORDERS:]]
+        view["flight_id"] = self._flight_id
         view["has_key"] = bool(station and station.commander)
         view["has_token"] = self._has_token(request)
         return web.json_response(view)
@@ -202,7 +204,7 @@ class _Routes:
         station = self._source.station
         if station is None:
             raise InputError("no fleet is flying: there is nobody to command")
-        order = station.instruct(instruction, frozenset(wanted.drones or ()))
+        order = station.instruct(instruction, frozenset(wanted.drones or ()), wanted.may_launch)
         while wanted.wait and not order.is_settled:
             await asyncio.sleep(_ANSWER_POLL_S)
         return web.json_response(order.state())

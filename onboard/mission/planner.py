@@ -6,7 +6,7 @@ from itertools import pairwise, starmap
 
 from onboard.base.geo import ZERO, LocalFrame, Motion, Origin, Vector
 from onboard.flight.limits import inside
-from onboard.link.records.reasons import Reason, RefusalError, item_and_room
+from onboard.link.records.reasons import Reason, RefusalError, item_and_band, item_and_room
 from onboard.route.track import Phase, Stop, Trajectory
 from onboard.route.zones import Airspace, Point, Zones
 from onboard.settings import VehicleSettings
@@ -71,8 +71,9 @@ class Planner:
 
     def climb(self, start: Motion, height_m: float) -> Trajectory:
         """Only its height has a meaning."""
-        if not self.settings.fence.floor_m <= height_m <= self.settings.fence.ceiling_m:
-            raise RefusalError(Reason.HEIGHT_OUTSIDE)
+        floor_m, ceiling_m = self.settings.fence.floor_m, self.settings.fence.ceiling_m
+        if not floor_m <= height_m <= ceiling_m:
+            raise RefusalError(Reason.HEIGHT_OUTSIDE, item_and_band(0, floor_m, ceiling_m))
         vertical = Motion((0.0, 0.0, start.position_ned_m[2]), (0, 0, start.velocity_ned_mps[2]))
         return Trajectory(vertical, [Stop((0.0, 0.0, -height_m), self._climb_mps)], self._climb_mps)
 
@@ -128,7 +129,8 @@ class Planner:
         if waypoint.height_m is not None:
             height_m = waypoint.height_m - waypoint.above_sea * self.settings.origin.altitude_m
             if not fence.floor_m <= height_m <= fence.ceiling_m:
-                raise RefusalError(Reason.ITEM_HEIGHT, waypoint.item)
+                detail = item_and_band(waypoint.item, fence.floor_m, fence.ceiling_m)
+                raise RefusalError(Reason.ITEM_HEIGHT, detail)
         return (*place, -height_m)
 
     def _way_home(self, start: Vector, airspace: Airspace) -> list[Stop]:

@@ -45,6 +45,7 @@ class Demo:
         self._seed = seed
         self._defended = True
         self._runs: dict[bool, _Run] = {}
+        self._restarts = 0
         self._restart()
 
     def _restart(self) -> None:
@@ -56,6 +57,7 @@ class Demo:
             False: _Run(self._scenario, self._seed, "none"),
         }
         self._owed_s = 0.0
+        self._restarts += 1
 
     @property
     def _shown(self) -> _Run:
@@ -99,6 +101,7 @@ class Demo:
         other = self._runs[not self._defended].station.fleet
         return {
             "defended": self._defended,
+            "run": self._restarts,
             "finished": self.finished,
             "attack_s": self._scenario.attack.start_s - self._shown.start_s,
             "other": error_series(other),

@@ -91,7 +91,7 @@ def test_an_even_split_is_shown_as_a_dispute():
     state = bench.run(camp([1, 2], [3, 4]) + camp([3, 4], [1, 2]))
     assert (state["trusted"], state["rejected"]) == ([], [])
     assert alarms(state)["disputed"]["ids"] == [1, 2, 3, 4]
-    assert trust_headline(bench.station.fleet.picture).title == "The fleet disagrees"
+    assert trust_headline(bench.station.fleet).title == "The fleet disagrees"
 
 
 def test_one_liar_cannot_admit_a_ghost_that_nobody_else_hears():
@@ -154,7 +154,7 @@ def test_the_target_is_lost_only_by_drones_that_should_follow_it(state, troubles
     seen = bench.run(
         camp(HONEST, north_m=30, status=STATUS._replace(state=state, troubles=troubles))
     )
-    assert target_headline(bench.station.fleet.picture).title == title
+    assert target_headline(bench.station.fleet).title == title
     assert ("off_target" in alarms(seen)) == ("lost" in title)
 
 

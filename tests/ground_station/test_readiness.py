@@ -36,7 +36,7 @@ def test_a_failed_check_is_given_in_words_and_is_no_lost_link():
     assert identity(state, 2)["preflight"]["problems"] == [NO_FIX._asdict(), FAILSAFE._asdict()]
     assert "takeoff" in identity(state, 1)["preflight"]["started_by"]
     assert {alarm["severity"] for alarm in alarms(state).values()} == {"notice"}
-    assert target_headline(bench.station.fleet.picture)[1:] == ("2 of 4 ready", "Not ready: 2, 4")
+    assert target_headline(bench.station.fleet)[1:] == ("2 of 4 ready", "Not ready: 2, 4")
 
 
 @pytest.mark.parametrize(("start", "stage"), [(Start.PILOT, "pilot"), (Start.NOTHING, "fix")])

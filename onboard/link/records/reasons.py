@@ -70,34 +70,34 @@ _FENCE = Result.OUTSIDE_FENCE
 # In the words, {n} is the answer's detail, and {tenths} a tenth of it.
 _MEANINGS = {
     Reason.NONE: (Result.ACCEPTED, ""),
-    Reason.HELD: (Result.ACCEPTED, "it takes effect on `start`"),
-    Reason.SLOWED: (Result.ACCEPTED, "flown at no more than {tenths} m/s, for limits.speed_mps"),
+    Reason.HELD: (Result.ACCEPTED, "it takes effect on the next Start"),
+    Reason.SLOWED: (
+        Result.ACCEPTED,
+        "flown at no more than {tenths} m/s, to stay under its top speed",
+    ),
     Reason.SQUEEZED: (
         Result.ACCEPTED,
         "poor GNSS makes the flock {tenths} times as wide, so the fence will squeeze it",
     ),
     Reason.TROUBLES: (Result.NOT_READY, "{troubles}"),
-    Reason.PILOT_STARTS: (
-        Result.NOT_READY,
-        "mission.start is `pilot`, so only its pilot starts it",
-    ),
-    Reason.NO_TAKEOFF: (Result.NOT_READY, "it is on the ground, and mission.takeoff is false"),
+    Reason.PILOT_STARTS: (Result.NOT_READY, "it is set up so that only its pilot starts it"),
+    Reason.NO_TAKEOFF: (Result.NOT_READY, "it is on the ground, and not set up to take off itself"),
     Reason.NOT_ARMABLE: (Result.NOT_READY, "PX4 will not arm, or someone else has armed it"),
     Reason.NOT_PARKED: (Result.NOT_READY, "it is flying, but not parked in PX4's Hold mode"),
     Reason.LOADING: (Result.NOT_READY, "it has not received the whole route"),
     Reason.BAD_ROUTE: (Result.NOT_READY, "it cannot read the route; it may need a newer crowdvet"),
-    Reason.STATE: (Result.NOT_IN_CONTROL, "its state is `{state}`"),
+    Reason.STATE: (Result.NOT_IN_CONTROL, "{state}"),
     Reason.OVERRIDDEN: (Result.EXPIRED, "it has already obeyed a later command"),
     Reason.CLOCK: (Result.EXPIRED, "the command is old, or the two clocks are {n} s apart"),
     Reason.BEFORE_START: (Result.EXPIRED, "it started after the command was given; send it again"),
     Reason.UNCONFIRMED: (Result.EXPIRED, "it has just started, and cannot rule out a replay"),
     Reason.PLACE_OUTSIDE: (_FENCE, "the place is outside the fence, or too near a no-fly zone"),
-    Reason.HEIGHT_OUTSIDE: (_FENCE, "the height is not between fence.floor_m and fence.ceiling_m"),
+    Reason.HEIGHT_OUTSIDE: (_FENCE, "the height is outside the fence{band}"),
     Reason.ITEM_OUTSIDE: (
         _FENCE,
         "item {item} is not {room} m inside the fence, as the flock needs",
     ),
-    Reason.ITEM_HEIGHT: (_FENCE, "item {n} is not between fence.floor_m and fence.ceiling_m"),
+    Reason.ITEM_HEIGHT: (_FENCE, "the height of item {item} is outside the fence{band}"),
     Reason.LEG_CROSSES: (
         _FENCE,
         "the leg to item {item} crosses the fence, or passes it closer than the {room} m "
@@ -107,6 +107,12 @@ _MEANINGS = {
     Reason.DRONE_OUTSIDE: (_FENCE, "the drone, or its takeoff spot, is outside the plan's fence"),
 }
 _ITEM_BITS = 16
+_WORD = 1 << _ITEM_BITS
+_STATES = {
+    State.WAITING: "it is waiting to be started",
+    State.RELEASED: "the pilot or PX4 has control",
+    State.ENDED: "crowdvet has stopped on it",
+}
 
 
 def item_and_room(item: int, room_m: float) -> int:
@@ -114,13 +120,24 @@ def item_and_room(item: int, room_m: float) -> int:
     return item | round(room_m * 10) << _ITEM_BITS
 
 
+def item_and_band(item: int, floor_m: float, ceiling_m: float) -> int:
+    """The detail of an answer that gives the heights that the fence allows."""
+    floor_dm, ceiling_dm = (min(max(round(m * 10), 0), _WORD - 1) for m in (floor_m, ceiling_m))
+    return item | floor_dm << _ITEM_BITS | ceiling_dm << 2 * _ITEM_BITS
+
+
 def in_words(reason: Reason, detail: int = 0) -> str:
     troubles = [str(trouble.name) for trouble in Trouble if trouble & detail]
+    floor_dm, ceiling_dm = detail // _WORD % _WORD, detail // _WORD**2 % _WORD
+    state = State(detail) if detail in set(State) else None
+    doing = f"it is {state.name.lower().replace('_', ' ')}" if state else "its state forbids it"
     return _MEANINGS[reason][1].format(
+        # A drone of release 0.2 does not give the heights.
+        band=f", which allows {floor_dm / 10:g} to {ceiling_dm / 10:g} m" if ceiling_dm else "",
         n=detail,
         tenths=detail / 10,
-        item=detail % (1 << _ITEM_BITS),
+        item=detail % _WORD,
         room=(detail >> _ITEM_BITS) / 10,
         troubles=", ".join(troubles).lower().replace("_", " "),
-        state=State(detail).name.lower().replace("_", " ") if detail in set(State) else "unknown",
+        state=doing if state is None else _STATES.get(state, doing),
     )

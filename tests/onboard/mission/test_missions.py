@@ -107,7 +107,7 @@ def test_a_route_started_from_the_ground_waits_for_the_climb_and_ends_at_home():
     order = field.order(Verb.ROUTE, plan=plan)
     field.fly(3)
     assert results(order) == ["accepted"]
-    assert order.state()["reasons"] == {"1": "it takes effect on `start`"}
+    assert order.state()["reasons"] == {"1": "it takes effect on the next Start"}
     field.order(Verb.START)
     flown = []
     field.fly(70, lambda: flown.append(field.first.position))
@@ -144,7 +144,7 @@ def test_a_pilot_keeps_the_vehicle_until_handing_it_back_and_auto_does_not_launc
     for verb in (Verb.HOME, Verb.START, Verb.TAKEOFF):
         order = field.order(verb)
         field.fly(0.5)
-        assert order.state()["reasons"] == {"1": "its state is `released`"}
+        assert order.state()["reasons"] == {"1": "the pilot or PX4 has control"}
     assert field.first.requests == []
     field.first.autopilot.set_mode(Mode.LAND)
     assert field.fly(12).first.out.state is State.RELEASED
