@@ -49,7 +49,7 @@ def silent_for(seconds, condition):
 def test_a_silent_drone_may_have_flown_on_for_a_few_seconds_or_be_drifting_down():
     assert silent_for(3, Condition(accuracy_m=1)) == (6, 4.5)
     assert silent_for(20, Condition(accuracy_m=1)) == (12, 4.5)
-    assert silent_for(4, Condition(Quality.LOST)) == (0, 22.5)
+    assert silent_for(4, Condition(Quality.LOST)) == (0, 34.5)
 
 
 def test_a_rejected_drone_comes_with_the_evidence_that_most_witnesses_give():
