@@ -1,13 +1,27 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PINS := config/constraints.txt
 
-.PHONY: demo test lint
+.PHONY: demo test quick test-wifi lint lock
 demo: $(VENV)/.all
 	$(BIN)/crowdvet demo
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+# The tests that fly nothing and start no process.
+quick: $(VENV)/.dev
+	$(BIN)/pytest -n 2 -q $(QUICK)
+
+QUICK := $(addprefix tests/onboard/,graph link route settings trust sensing/readers) \
+	$(addprefix tests/onboard/host/test_,keys.py preflight.py px4_params.py px4_telemetry.py) \
+	tests/ground_station/fleet/test_build.py tests/test_docs.py tests/test_lock.py
+
+# Linux's own Wi-Fi stack, with simulated radios, in QEMU.
+test-wifi: $(VENV)/.dev
+	sh tests/wifi/prepare.sh build/wifi
+	CROWDVET_WIFI=build/wifi $(BIN)/pytest -s tests/wifi
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -15,8 +29,15 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# After a change to the dependencies. `make lock UV_FLAGS=--upgrade` takes the newest of each.
+lock: $(VENV)/.dev
+	$(BIN)/pip install --quiet --disable-pip-version-check uv
+	$(BIN)/uv lock $(UV_FLAGS)
+	$(BIN)/uv export --quiet --all-extras --no-emit-project --no-hashes --no-annotate --no-header \
+		--output-file $(PINS)
+
 # A marker file for each extra, so that the demo does not wait for the developers' tools.
-$(VENV)/.all $(VENV)/.dev: $(VENV)/.%: pyproject.toml
+$(VENV)/.all $(VENV)/.dev: $(VENV)/.%: pyproject.toml $(PINS)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint $(PINS) --editable '.[$*]'
 	touch $@

@@ -54,9 +54,9 @@ _EXTRA_MODULES = {
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        from importlib.metadata import version
+        from onboard.base.release import VERSION
 
-        print(f"crowdvet {version('crowdvet')}")
+        print(f"crowdvet {VERSION}")
         parser.exit()
 
 

@@ -1,18 +1,25 @@
-"""`crowdvet fleet`: from one file to a folder for each drone, and a rehearsal of them."""
+"""`crowdvet fleet`: from one file to a folder for each drone, rehearsed and installed."""
 
 import argparse
 import json
 import re
 import shlex
 import sys
+from collections.abc import Callable
+from functools import partial
+from getpass import getpass
 from pathlib import Path
 from typing import Any, get_args
 
 from ground_station.fleet.build import Built, build_fleet
+from ground_station.fleet.collect import collect
+from ground_station.fleet.dependencies import parse_computer
+from ground_station.fleet.deploy import deploy
 from ground_station.fleet.file import Positioning
 from ground_station.fleet.folder import STATION, drone_folder
+from ground_station.fleet.remote import Drone, Login, Say, drones_of, on_each
 from ground_station.fleet.starter import Choices, write_fleet_file
-from ground_station.ids import counted, format_ids
+from ground_station.ids import counted, format_ids, parse_ids
 from ground_station.web.access import DEFAULT_PORT, check_port
 from onboard.base.geo import Origin
 from onboard.base.schema import validate
@@ -27,6 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("init", "write a fleet file that builds as it stands", _init_options, _init),
         ("build", "write a folder for each drone, and one for the station", _build_options, _build),
         ("rehearse", "fly a built fleet on this computer", _rehearse_options, _rehearse),
+        ("deploy", "install each drone's folder on it, over SSH", _deploy_options, _deploy),
+        ("collect", "fetch each drone's flight logs, over SSH", _collect_options, _collect),
     ):
         subparser = steps.add_parser(name, help=summary, description=summary)
         add_options(subparser)
@@ -89,10 +98,18 @@ def _build_options(parser: argparse.ArgumentParser) -> None:
     add("file", type=Path, metavar="FILE")
     add("--out", type=Path, required=True, metavar="DIR", help="building again keeps its keys")
     add("--keys", type=Path, metavar="DIR", help="use the keys in this folder, not new ones")
+    add(
+        "--wheels",
+        action="append",
+        default=[],
+        metavar="MACHINE[:PYTHON]",
+        help="carry the dependencies, for drones with no internet: aarch64 or x86_64, "
+        "and their Python if it is not 3.11, as in aarch64:3.13",
+    )
 
 
 def _build(args: argparse.Namespace) -> None:
-    built = build_fleet(args.file, args.out, args.keys)
+    built = build_fleet(args.file, args.out, args.keys, list(map(parse_computer, args.wheels)))
     _show_build(built, args.out)
     for caution in built.cautions:
         print(f"Caution: {caution}", file=sys.stderr)
@@ -116,7 +133,56 @@ def _show_build(built: Built, out: Path) -> None:
     for path in built.edited:
         print(f"{path}: changed by hand since the last build, and kept under this name")
     print(f"Next: crowdvet fleet rehearse {_typed(out)}")
-    print("Then, on each drone, with its folder: sudo sh drone-ID/install.sh")
+    print(f"Then: crowdvet fleet deploy {_typed(out)}")
+
+
+def _remote_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="what `fleet build` wrote")
+    add("--drones", metavar="IDS", help="only these, such as 2,5")
+    add("--host", metavar="USER@HOST", help="such as 'pi@drone-{id}.local' (default: the file's)")
+    add("--ssh", default="ssh", metavar="COMMAND", help="such as 'ssh -i KEY' (default: ssh)")
+    add("--ask-sudo", action="store_true", help="ask once for the password that sudo wants")
+    add("--prefix", default="", metavar="DIR", help="a trial without root, under this folder there")
+    add("--json", action="store_true", help="print each drone's result as JSON")
+
+
+def _deploy_options(parser: argparse.ArgumentParser) -> None:
+    _remote_options(parser)
+    parser.add_argument(
+        "--disarmed", action="store_true", help="your word for it, where a drone cannot tell"
+    )
+
+
+def _collect_options(parser: argparse.ArgumentParser) -> None:
+    _remote_options(parser)
+    parser.add_argument("--out", type=Path, required=True, metavar="LOGS")
+
+
+def _deploy(args: argparse.Namespace) -> None:
+    _on_the_drones(args, partial(deploy, disarmed=args.disarmed))
+
+
+def _collect(args: argparse.Namespace) -> None:
+    _on_the_drones(args, partial(collect, out=args.out))
+
+
+def _on_the_drones(args: argparse.Namespace, job: Callable[[Drone, Say], str]) -> None:
+    try:
+        ssh = shlex.split(args.ssh) or ["ssh"]
+    except ValueError as error:
+        raise InputError(f"--ssh: {error}") from None
+    only = None if args.drones is None else parse_ids(args.drones, "--drones")
+    password = getpass("Password for sudo on the drones: ") if args.ask_sudo else ""
+    drones = drones_of(args.folder, Login(ssh, args.host, args.prefix, password), only)
+    outcomes = on_each(drones, job, lambda line: print(line, file=sys.stderr, flush=True))
+    if args.json:
+        print(json.dumps({"drones": [each._asdict() for each in outcomes]}, indent=2))
+    else:
+        for each in outcomes:
+            print(f"Drone {each.id}: {each.result}: {each.message}")
+    if left := [str(each.id) for each in outcomes if not each.is_done]:
+        raise RunError(f"not every drone is done; run this again with --drones {','.join(left)}")
 
 
 def _rehearse_options(parser: argparse.ArgumentParser) -> None:

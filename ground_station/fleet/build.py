@@ -1,6 +1,7 @@
 """`crowdvet fleet build`: everything that each drone and the station need, a folder for each."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 from hashlib import sha256
 from importlib.resources import files
 from pathlib import Path
@@ -8,8 +9,10 @@ from typing import NamedTuple
 
 import yaml
 
+from ground_station.fleet.dependencies import CONSTRAINTS, Computer, fetch_wheels, share_wheels
 from ground_station.fleet.file import STATION_HOST, DroneEntry, FleetFile
 from ground_station.fleet.folder import (
+    HOSTS_FILE,
     PARAMS_FILE,
     RETIRED,
     STATION,
@@ -22,12 +25,14 @@ from ground_station.fleet.folder import (
 from ground_station.fleet.keyring import Keyring
 from ground_station.fleet.plugins import plugins_of
 from ground_station.fleet.review import Design, cautions, problems
+from ground_station.fleet.service import service_of
 from ground_station.fleet.settings import (
     Tree,
     plan_name,
     px4_parameters,
     radio_values,
     shipped,
+    ssh_hosts,
     station_tree,
     vehicle_tree,
 )
@@ -77,8 +82,13 @@ def plan_notes(plan: Path, design: Design) -> list[str]:
     return [f"{plan.name}: {note}" for note in route.notes]
 
 
-def build_fleet(path: Path, out: Path, keys: Path | None = None) -> Built:
-    """Nothing is written unless the file is fit to build. `keys` has keys to use, not new ones."""
+def build_fleet(
+    path: Path, out: Path, keys: Path | None = None, computers: Sequence[Computer] = ()
+) -> Built:
+    """Nothing is written unless the file is fit to build. `keys` has keys to use, not new ones.
+
+    The drones' folders get the dependencies for each kind of computer in `computers`.
+    """
     fleet = yaml_file.load(FleetFile, path)
     design = design_of(fleet, str(path))
     station = _station_files(fleet, path)
@@ -97,6 +107,8 @@ def build_fleet(path: Path, out: Path, keys: Path | None = None) -> Built:
     try:
         out.mkdir(parents=True, exist_ok=True)
         keyring = Keyring(out, keys)
+        if computers:
+            fetch_wheels(wheel, computers, out)
         retired = _match_folders(out, fleet.ids)
         enrolled = [i for i in fleet.ids if keyring.enrol_drone(i, out / drone_folder(i))]
         common |= keyring.for_every_drone()
@@ -110,6 +122,7 @@ def build_fleet(path: Path, out: Path, keys: Path | None = None) -> Built:
             for name, content in contents.items()
         }
         edited = write_files(out, everything)
+        notes += share_wheels(out, [out / name for name in folders])
     except OSError as error:
         raise InputError(f"{error.filename or out}: cannot build there: {error.strerror}") from None
     modules = sorted({name for each in plugins.values() for name in each.files})
@@ -137,8 +150,10 @@ def _drone_files(design: Design, drone: DroneEntry, common: dict[str, bytes]) ->
     contents = common | {
         VEHICLE_FILE: _yaml(vehicle_tree(fleet, drone)),
         PARAMS_FILE: _params(drone.id, design.parameters[drone.id]),
-        "crowdvet.service": shipped("crowdvet.service").read_bytes(),
+        "crowdvet.service": service_of(drone, design.vehicles[drone.id].storage.folder),
         "install.sh": _template("install.sh"),
+        "is-armed": _template("is_armed.py"),
+        CONSTRAINTS: shipped(CONSTRAINTS).read_bytes(),
     }
     if fleet.radio.is_wifi:
         contents |= _radio_files(fleet, drone.id, drone.interface)
@@ -149,7 +164,8 @@ def _drone_files(design: Design, drone: DroneEntry, common: dict[str, bytes]) ->
 
 def _station_files(fleet: FleetFile, path: Path) -> dict[str, Content]:
     station, tree = fleet.station, station_tree(fleet)
-    contents: dict[str, Content] = {"start.sh": _template("start.sh")}
+    hosts = json.dumps(ssh_hosts(fleet), indent=1).encode()
+    contents: dict[str, Content] = {"start.sh": _template("start.sh"), HOSTS_FILE: hosts}
     if fleet.radio.is_wifi:
         contents |= _radio_files(fleet, STATION_HOST, station.interface)
     if station.plan:

@@ -19,6 +19,7 @@ from onboard.settings.sensing import SensingSettings
 
 STATION_HOST = 254
 """The station's place in the radio's network. A drone's is its id."""
+SSH_HOST = r"[\w{][\w.@:%/{}-]*"
 Positioning = Literal["gnss", "rtk"]
 
 # A drone reads 64 at most: the build's own, the fleet's, and those of its own section.
@@ -74,6 +75,7 @@ def _network(text: str) -> str:
 
 
 Interface = Annotated[str, _matching(r"\w[\w.-]{0,14}", "an interface's name, such as wlan1")]
+SshHost = Annotated[str, _matching(SSH_HOST, "a host for ssh, such as pi@drone-{id}.local")]
 Parameters = Annotated[
     dict[str, Annotated[int | float, BeforeValidator(_number)]],
     BeforeValidator(lambda value: value or {}),
@@ -116,6 +118,10 @@ class DroneEntry(Section):
     """One drone, with whatever sets it apart. A bare number is its id."""
 
     id: int = Field(ge=1, lt=STATION_HOST, description="Its identity, and PX4's MAV_SYS_ID")
+    job: Literal["fly", "vet"] = Field(
+        "fly", description="`vet` leaves the flying to a pilot or to another program"
+    )
+    ssh: SshHost | None = Field(None, description="In place of the fleet's `ssh`")
     interface: Interface | None = Field(None, description="In place of `radio.interface`")
     device: str | None = Field(None, description="In place of `radio.device`")
     autopilot: AutopilotSettings = Field(default_factory=AutopilotSettings)
@@ -138,6 +144,9 @@ class FleetFile(FleetSettings):
     site: Origin
     drones: tuple[DroneEntry, ...] = Field(description="Each drone's id, or its own section")
     positioning: Positioning = Field("gnss", description="It decides how far apart the drones fly")
+    ssh: SshHost | None = Field(
+        None, description="Where `ssh` finds drone `{id}`; by default at its radio's address"
+    )
     radio: RadioSettings = Field(default_factory=RadioSettings)
     station: StationEntry = Field(default_factory=StationEntry)
     px4: Parameters = Field({}, description="More PX4 parameters, for every drone")

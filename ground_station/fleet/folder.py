@@ -14,6 +14,8 @@ STATION = "station"
 RETIRED = "retired"
 VEHICLE_FILE = "vehicle.yaml"
 PARAMS_FILE = "px4.params"
+HOSTS_FILE = "ssh.json"
+WHEELS = "wheels"
 OWN_KEY_FILE = "drone.key"
 _MANIFEST = "built.json"
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ground_station.fleet.channels import channel_problems
 from ground_station.fleet.file import FleetFile
+from ground_station.fleet.service import storage_problems
 from onboard.host import px4_params
 from onboard.host.preflight.flock import gain_problems
 from onboard.link import budget
@@ -38,7 +39,7 @@ class Design(NamedTuple):
 def problems(design: Design) -> list[str]:
     """What keeps the fleet from being built."""
     found = (*_flight_problems(design), *_radio_problems(design), *_px4_problems(design))
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys((*found, *storage_problems(design.fleet))))
 
 
 def _flight_problems(design: Design) -> Iterator[str]:

@@ -22,6 +22,7 @@ Tree = dict[str, Any]
 """Settings as they stand in a YAML file."""
 
 DEFAULT_AUTOPILOT = "serial:///dev/ttyAMA0:921600"
+STATE_FOLDER = "/var/lib/crowdvet"
 _RETURN_STEP_M = 4.0
 # A drone that is cut off changes height, and so do its neighbours. Returns pass above all that.
 _RETURN_CLEARANCE_LAYERS = 2
@@ -61,11 +62,13 @@ def vehicle_tree(fleet: FleetFile, drone: DroneEntry) -> Tree:
         "sensing": {"sources": [f"monitor://{_MONITOR}"] if fleet.radio.is_wifi else []},
         "mission": {"operator_key_file": FILE_NAMES["operator-public"]},
         "flock": SPACING_FOR[fleet.positioning],
-        "storage": {"folder": "/var/lib/crowdvet"},
+        "storage": {"folder": STATE_FOLDER},
     }
     # A drone that only the operator can launch stays down anyway if its radio is dead.
     if len(fleet.drones) > 1 and fleet.mission.start != "operator":
         derived["link"]["expect_neighbours"] = True
+    if drone.job == "vet":
+        del derived["autopilot"]["params_file"]
     sections = set(VehicleSettings.model_fields)
     given = (
         part.model_dump(mode="json", include=sections, exclude_unset=True)
@@ -91,6 +94,16 @@ def station_tree(fleet: FleetFile) -> Tree:
     link |= fleet.link.model_dump(include={"extension_type", "profile"}, exclude_unset=True)
     given = fleet.station.model_dump(include={"tiles", "forward"}, exclude_none=True)
     return {"fleet": fleet.ids, "link": link, "keys": ".", "logs": "logs"} | given
+
+
+def ssh_hosts(fleet: FleetFile) -> dict[int, str | None]:
+    """None for a drone that has no address."""
+    hosts = {}
+    for drone in fleet.drones:
+        by_radio = None if fleet.radio.kind == "serial" else fleet.radio.address(drone.id)
+        host = drone.ssh or fleet.ssh or by_radio
+        hosts[drone.id] = host and host.replace("{id}", str(drone.id))
+    return hosts
 
 
 def _link(fleet: FleetFile, host: int, device: str | None) -> Tree:

@@ -7,6 +7,7 @@ package index for the name `crowdvet`, which anybody could have taken there.
 import base64
 import importlib.metadata
 import io
+import re
 import zipfile
 from collections.abc import Iterator
 from hashlib import sha256
@@ -14,6 +15,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
 
+from onboard.base.release import VERSION
 from onboard.errors import RunError
 
 PACKAGES = ("crowdvet", "crowdvet_config", "ground_station", "onboard", "sitl")
@@ -21,7 +23,7 @@ PACKAGES = ("crowdvet", "crowdvet_config", "ground_station", "onboard", "sitl")
 _SHIPPED = {
     *(".py", ".typed"),
     *(".css", ".html", ".js", ".svg"),
-    *(".params", ".plan", ".service", ".sh", ".yaml"),
+    *(".params", ".plan", ".service", ".sh", ".txt", ".yaml"),
 }
 _WHEEL = "Wheel-Version: 1.0\nGenerator: crowdvet\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
 _ENTRY_POINTS = "[console_scripts]\ncrowdvet = crowdvet.cli:main\n"
@@ -38,9 +40,11 @@ def own_wheel() -> Wheel:
         installed = importlib.metadata.distribution("crowdvet")
     except importlib.metadata.PackageNotFoundError:
         raise RunError("crowdvet must be installed with pip before it can build a fleet") from None
-    stem = f"crowdvet-{installed.version}"
+    stem = f"crowdvet-{VERSION}"
     members = dict(_package_files())
     metadata = installed.read_text("METADATA") or installed.read_text("PKG-INFO") or ""
+    # An editable install keeps the version that it had then.
+    metadata = re.sub("(?m)^Version: .*", f"Version: {VERSION}", metadata, count=1)
     about = {"METADATA": metadata, "WHEEL": _WHEEL, "entry_points.txt": _ENTRY_POINTS}
     members |= {f"{stem}.dist-info/{name}": text.encode() for name, text in about.items()}
     record = f"{stem}.dist-info/RECORD"

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 
+from onboard.base.release import VERSION
 from onboard.host.preflight import Result
 from onboard.link.cadence import Every
 from onboard.link.records.readiness import Problem, Readiness, Start, encode_readiness
+from onboard.link.records.release import encode_release
 from onboard.settings import VehicleSettings
 
 _STARTS = {
@@ -41,4 +43,4 @@ class Announcer:
         )
         self._sent, self._was_ready = self._sent + 1, not blocking
         readiness = Readiness(self._start, problems, self._operator_key)
-        return [encode_readiness(readiness, self._sent - 1)]
+        return [encode_readiness(readiness, self._sent - 1), encode_release(VERSION)]

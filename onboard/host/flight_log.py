@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from pydantic import ConfigDict, TypeAdapter
 
 from onboard.agent import Inputs, Memory, Outputs
+from onboard.base.release import VERSION
 from onboard.base.schema import validate
 from onboard.base.torn import gunzipped
 from onboard.errors import InputError
@@ -34,6 +35,8 @@ class Header(NamedTuple):
     """The neighbours' public keys, as the run before left them."""
     flies: bool = True
     """False for `crowdvet vet`."""
+    release: str | None = VERSION
+    """Of the crowdvet that wrote it. None for one before 0.3."""
 
 
 class Decision(NamedTuple):
@@ -129,7 +132,8 @@ class LogReader:
             memory = memory_from_json(fields.get("memory", {}))
         except (ValueError, TypeError):
             raise InputError(f"{path}: the header is damaged") from None
-        self.header = Header(settings, last_run_unix_s, memory, bool(fields.get("flies", True)))
+        flies, release = bool(fields.get("flies", True)), fields.get("release")
+        self.header = Header(settings, last_run_unix_s, memory, flies, release and str(release))
 
     def _read_lines(self) -> Iterator[bytes]:
         try:

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from itertools import accumulate
 
 from onboard.agent import Outputs
+from onboard.base.release import VERSION
 from onboard.host.preflight import Result
 from onboard.link.records.alert import Alert
 from onboard.link.records.status import State, Trouble
@@ -40,6 +41,7 @@ def background_logging(*, verbose: bool) -> Iterator[None]:
     logger.setLevel(logging.DEBUG if verbose else logging.INFO)
     logger.addHandler(handler)
     listener.start()
+    _log.info("crowdvet %s", VERSION)
     try:
         yield
     finally:

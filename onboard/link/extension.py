@@ -45,6 +45,9 @@ class Kind(IntEnum):
     HAZARDS = 19
     RANGES = 26
     LOCATED = 27
+    RELEASE = 28
+    DRILL_ORDER = 29
+    DRILL_REPORT = 30
 
 
 def record(kind: Kind, body: bytes) -> bytes:

@@ -11,8 +11,12 @@ site:$site_note
 # An id is also PX4's MAV_SYS_ID, and the end of the drone's address. Add new drones at the end:
 # return heights rise in this order. A drone may differ from the rest, for example:
 #   - {id: 7, interface: wlan2, autopilot: {url: "serial:///dev/ttyACM0:921600"}}
+#   - {id: 8, job: vet}  # it only vets, and a pilot or your own program flies it
 drones:
 $drones
+
+# For `fleet deploy` and `collect`. Without it, each drone's address on the fleet's radio.
+# ssh: "pi@drone-{id}.local"
 
 # On plain `gnss` the drones fly 8 m apart, and on `rtk` 3.3 m.
 positioning: $positioning

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import zipfile
 from itertools import count, pairwise
+from pathlib import Path
 
 import pytest
 
@@ -108,6 +109,37 @@ def test_init_fits_the_fence_to_a_plan_of_its_site(tmp_path, capsys):
 def test_a_radio_that_linux_would_refuse_is_not_built(radio, message, tmp_path, capsys):
     built(tmp_path, f"drones: [1, 2]\nradio: {{{radio}}}", status=2)
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("folder", ["/home/pi/logs", "~/logs", "logs", "/tmp/x", "/mnt/../root"])
+def test_a_storage_folder_that_the_service_cannot_reach_is_refused(folder, tmp_path, capsys):
+    built(tmp_path, f"drones: [1, 2]\nstorage: {{folder: {folder}}}", status=2)
+    assert "storage.folder: the drone's service cannot" in capsys.readouterr().err
+
+
+def test_each_service_has_its_drones_job_and_may_write_its_logs(tmp_path):
+    out = built(tmp_path, "drones: [1, {id: 2, job: vet}]\nstorage: {folder: /mnt/usb/logs}")
+    flies, vets = ((out / f"drone-{i}/crowdvet.service").read_text() for i in (1, 2))
+    assert "crowdvet fly --service /etc/crowdvet/vehicle.yaml\n" in flies
+    assert "crowdvet vet /etc/crowdvet/vehicle.yaml\n" in vets
+    assert "\nReadWritePaths=-/mnt/usb/logs\n" in flies
+
+
+def test_fetched_wheels_reach_every_drone_and_outlast_a_fetch_that_fails(tmp_path, monkeypatch):
+    def pip(command, **_):
+        options = dict(word.split("=", 1) for word in command if "=" in word)
+        assert options["--platform"].endswith("_aarch64")
+        assert Path(options["--constraint"]).read_text().count("numpy==") == 1
+        (folder := Path(options["--dest"])).mkdir()
+        shutil.copy(command[-1], folder)
+        (folder / f"numpy-{options['--python-version']}.whl").touch()
+        return subprocess.CompletedProcess(command, options["--python-version"] == "3.99", "", "")
+
+    monkeypatch.setattr(subprocess, "run", pip)
+    built(tmp_path, "drones: [1]", "--wheels=aarch64:3.13")
+    built(tmp_path, "drones: [1]", "--wheels=aarch64:3.99", status=1)
+    out = built(tmp_path, "drones: [1, 2]")
+    assert [path.name for path in out.glob("drone-*/wheels/*")] == ["numpy-3.13.whl"] * 2
 
 
 def test_the_next_command_can_be_pasted_into_a_shell(capsys):

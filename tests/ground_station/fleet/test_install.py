@@ -2,13 +2,17 @@
 
 import shutil
 import subprocess
-import venv
+from contextlib import closing
 
 import pytest
 
 from crowdvet.cli import main
+from onboard.base.geo import ZERO, Origin
+from onboard.flight.vehicle import Request
 from onboard.host.installation import load_vehicle
 from onboard.host.keys import read_own_key
+from sitl.realtime.standin import StandIn
+from tests.fleet import ORIGIN
 
 
 @pytest.fixture(scope="module")
@@ -28,12 +32,8 @@ def stick(out, tmp_path):
 
 
 @pytest.fixture
-def root(tmp_path):
-    pip = tmp_path / "root/opt/crowdvet/bin/pip"
-    venv.create(pip.parents[1], symlinks=True)
-    pip.write_text('#!/bin/sh\nfor last; do :; done\necho "$last" >>"$0.log"\n')
-    pip.chmod(0o755)
-    return tmp_path / "root"
+def root(tmp_path, fresh_root):
+    return fresh_root(tmp_path / "root")
 
 
 def install(folder, root):
@@ -84,3 +84,20 @@ def test_a_bad_copy_installs_nothing(damage, message, stick, root):
     done = install(stick, root)
     assert (done.returncode, message in done.stderr) == (1, True)
     assert not (root / "etc").exists()
+
+
+def test_with_no_service_running_px4_is_asked_whether_it_is_armed(stick, root):
+    install(stick, root)
+    settings = root / "etc/crowdvet/vehicle.yaml"
+    with closing(StandIn(2, Origin(**ORIGIN), ZERO)) as standin:
+        settings.write_text(text := f"autopilot: {{url: 'udpout://127.0.0.1:{standin.port}'}}")
+        standin.model.request(Request.ARM)
+        done = install(stick, root)
+    assert (done.returncode, "the drone is armed" in done.stderr) == (3, True)
+    assert settings.read_text() == text
+
+
+def test_a_service_that_writes_no_log_is_not_taken_for_disarmed(stick, root):
+    install(stick, root)
+    command = [root / "opt/crowdvet/bin/python", stick / "is-armed", root, "running"]
+    assert subprocess.run(command).returncode == 4
