@@ -232,7 +232,7 @@ def _rehearse(args: argparse.Namespace) -> None:
         _show_rehearsal(summary)
     if summary["longest_stall_s"] > _LONG_STALL_S:
         print("This computer stalled, so the drones lost sight of each other", file=sys.stderr)
-    faults = [summary["failure"]] if summary["failure"] else []
+    faults = list(summary["failures"])
     if summary["collision"]:
         faults.append(f"COLLISION: {_closest(summary)}")
     if faults:

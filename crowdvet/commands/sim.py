@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -16,7 +17,7 @@ from ground_station.ids import format_ids
 from onboard.errors import InputError
 from sitl.runs.recorder import earlier_files
 from sitl.runs.simulation import simulate
-from sitl.scenario import Defence, Scenario, bundled, load_scenario
+from sitl.scenario import Defence, Scenario, bundled, defence_of, load_scenario
 
 _SLOW_AUTOPILOT = 0.9
 _LONG_STALL_S = 0.5
@@ -48,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("scenario", metavar="SCENARIO", help=f"a file, or one of: {', '.join(bundled())}")
     add("--seed", type=int, default=0, metavar="N")
     add("--defence", choices=get_args(Defence), help="default: the scenario's, which is crowd")
+    add("--fleet", type=Path, metavar="FILE", help="fly this fleet's drones, settings and plan")
     add("--autopilot", choices=("model", "px4", "standin"), default="model")
     add("--px4", type=Path, metavar="PATH", help="a PX4 SITL build folder or binary")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="override a scenario key")
@@ -65,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    scenario = load_scenario(args.scenario, args.set)
+    scenario = _load(args)
     _check_options(args)
     defence = args.defence or scenario.trust.defence
     if args.autopilot == "px4" and (scenario.wind.speed_mps or scenario.wind.gust_mps):
@@ -81,7 +83,8 @@ def run(args: argparse.Namespace) -> int:
 
             options = LiveOptions(args.autopilot, args.px4, args.station, args.keys)
             summary = fly_live(scenario, args.seed, defence, args.out, options, progress)
-    title = f"{args.scenario}: defence {defence}, seed {args.seed}, {args.autopilot} autopilot"
+    defended = f"defence {summary['defence']}"
+    title = f"{args.scenario}: {defended}, seed {args.seed}, {args.autopilot} autopilot"
     if args.json:
         print(json.dumps(summary, indent=2))
     else:
@@ -98,6 +101,23 @@ def run(args: argparse.Namespace) -> int:
 
         print(f"Plot: {plot_run(args.out, scenario, title)}", file=sys.stderr)
     return 0
+
+
+def _load(args: argparse.Namespace) -> Scenario:
+    overrides = [*defence_of(args.defence)[1], *args.set]
+    if not args.fleet:
+        return load_scenario(args.scenario, overrides)
+    from sitl.scenario.fleet import load_with_fleet
+
+    scenario, notes = load_with_fleet(args.scenario, args.fleet, overrides)
+    for note in notes:
+        print(note, file=sys.stderr)
+    # The fleet's plug-ins lie beside its file. Real flight processes must find them too.
+    folder = str(args.fleet.parent.absolute())
+    sys.path.append(folder)
+    if args.autopilot != "model":
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.getenv("PYTHONPATH"), folder]))
+    return scenario
 
 
 def _bad_news(summary: Mapping[str, Any]) -> list[str]:

@@ -9,10 +9,10 @@ from typing import Any, get_type_hints
 
 from onboard.errors import InputError
 from onboard.host.interrupts import deferred_interrupts
-from sitl.studies import flights, gauntlet, graphs, power, vetting
+from sitl.studies import flights, gauntlet, graphs, power, search, sweep, vetting
 from sitl.studies.options import add_options, read_options
 from sitl.studies.pool import Pool, open_pool
-from sitl.studies.result import Result
+from sitl.studies.result import Result, as_csv
 
 # A study's docstring is its help, and the class of its `options` gives its flags.
 _STUDIES: dict[str, Callable[[Any, Pool], Result]] = {
@@ -29,8 +29,9 @@ _STUDIES: dict[str, Callable[[Any, Pool], Result]] = {
     "wmsr": graphs.wmsr,
     "convergence": flights.convergence,
     "flocking": flights.flocking,
-    "sweep": flights.sweep,
+    "sweep": sweep.sweep,
     "gauntlet": gauntlet.gauntlet,
+    "search": search.search,
     "power": power.power,
 }
 _MOST_WORKERS = 1024
@@ -44,7 +45,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         output = options.add_mutually_exclusive_group()
         output.add_argument("--json", action="store_true", help="print the result as JSON")
         output.add_argument("--csv", action="store_true", help="print its rows as CSV")
-        options.add_argument("--out", type=Path, metavar="DIR", help="write a plot, CSV and JSON")
+        options.add_argument(
+            "--out",
+            type=Path,
+            metavar="DIR",
+            help="write a plot, CSV and JSON; save each flight, and resume from those saved",
+        )
         where = options.add_mutually_exclusive_group()
         where.add_argument(
             "--workers", type=int, metavar="N", help="processes (default: all cores)"
@@ -61,13 +67,14 @@ def run(args: argparse.Namespace) -> int:
         if args.out:
             # Before the study, which may take minutes.
             _make_folder(args.out)
-        with open_pool(interrupts, args.workers, args.cluster) as pool:
+        with open_pool(interrupts, args.workers, args.cluster, args.out) as pool:
             result = study(options, pool)
 
-    report = {"study": args.study, **options.model_dump(), **result.findings, "rows": result.rows}
+    report = {"study": args.study, **options.model_dump(), **result.findings}
+    report |= {"rows": result.rows, **result.tables}
     text = json.dumps(report, indent=2) + "\n"
     if args.json or args.csv:
-        sys.stdout.write(text if args.json else result.as_csv())
+        sys.stdout.write(text if args.json else as_csv(result.rows))
     else:
         result.show()
     if args.out:
@@ -81,7 +88,9 @@ def _write(stem: Path, result: Result, json_text: str) -> None:
     from sitl.studies.charts import draw
 
     stem.with_suffix(".json").write_text(json_text, "utf-8")
-    stem.with_suffix(".csv").write_text(result.as_csv(), "utf-8")
+    stem.with_suffix(".csv").write_text(as_csv(result.rows), "utf-8")
+    for name, rows in result.tables.items():
+        stem.with_name(f"{stem.name}-{name}.csv").write_text(as_csv(rows), "utf-8")
     draw(result, stem.with_suffix(".png"))
     print(f"Wrote {stem}.png, .csv and .json", file=sys.stderr)
 

@@ -6,6 +6,7 @@ from sitl.scenario.file import (
     Defence,
     Scenario,
     bundled,
+    defence_of,
     load_scenario,
     vehicle_settings,
 )
@@ -16,6 +17,7 @@ __all__ = [
     "Defence",
     "Scenario",
     "bundled",
+    "defence_of",
     "load_scenario",
     "vehicle_settings",
 ]

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, cast, get_args
 
 from pydantic import Field, model_validator
 
 from onboard.base.geo import Origin
+from onboard.base.schema import validate
 from onboard.errors import InputError
 from onboard.mission.plans import fitted
 from onboard.route.plan_file import read_plan
@@ -54,6 +55,14 @@ class Scenario(FleetSettings):
         (), description="What the operator orders, and when"
     )
     departures: tuple[Departure, ...] = Field((), description="Drones that leave the swarm link")
+
+    drone_settings: tuple[dict[str, dict[str, Any]], ...] = Field(
+        (), description="Further keys of a vehicle file, by section, for drone 1, 2 and so on"
+    )
+
+    @property
+    def defence_name(self) -> str:
+        return getattr(self.trust, "rule", None) or self.trust.defence
 
     @property
     def before_start_s(self) -> float:
@@ -109,6 +118,18 @@ class Scenario(FleetSettings):
         return self
 
 
+def defence_of(name: str | None) -> tuple[Defence | None, list[str]]:
+    """What `--defence` stands for: a stock defence, or else a rule, and the overrides for it."""
+    if name is None:
+        return None, []
+    if name in get_args(Defence):
+        return cast(Defence, name), []
+    if ":" not in name:
+        stock = ", ".join(get_args(Defence))
+        raise InputError(f"--defence: expected {stock}, or a rule as module:Class, got {name}")
+    return None, [f"trust.rule={name}"]
+
+
 def bundled() -> dict[str, Path]:
     folder = Path(str(files("crowdvet_config"))) / "scenarios"
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
@@ -152,8 +173,6 @@ def vehicle_settings(
         data["trust"] |= {"defence": "solo", "window_rounds": 1}
     else:
         data["trust"]["defence"] = defence
-    if hacked:
-        data["failsafe"]["rejected"] = "continue"
     if scenario.target.source == "system":
         data["target"] = {"system_id": TARGET_ID, "transit_mps": scenario.target.transit_mps}
     else:
@@ -168,6 +187,8 @@ def vehicle_settings(
         "proven_target": True,
         "expect_neighbours": scenario.drones > 1,
     }
-    for name, section in sections.items():
+    own = scenario.drone_settings[system_id - 1 : system_id]
+    hacked_own = {"failsafe": {"rejected": "continue"}} if hacked else {}
+    for name, section in (item for more in (*own, hacked_own, sections) for item in more.items()):
         data[name] = data.get(name, {}) | section
-    return VehicleSettings.model_validate(data | {"system_id": system_id})
+    return validate(VehicleSettings, data | {"system_id": system_id}, f"drone {system_id}")

@@ -1,6 +1,7 @@
 """For the studies that draw random flights, and print a command that repeats each bad one."""
 
 import json
+import re
 import shlex
 from collections.abc import Mapping, Sequence
 from typing import TypeVar
@@ -13,8 +14,8 @@ BASE_SCENARIO = "sybil"
 
 
 class Dice:
-    def __init__(self, seed: int) -> None:
-        self._rng = np.random.default_rng([seed, 3])
+    def __init__(self, seed: int, attempt: int = 0) -> None:
+        self._rng = np.random.default_rng([seed, 3, attempt])
 
     def chance(self, probability: float) -> bool:
         return bool(self._rng.random() < probability)
@@ -30,9 +31,14 @@ class Dice:
 
 
 def as_overrides(keys: Mapping[str, object]) -> list[str]:
-    return [f"{key}={json.dumps(value)}".replace('"', "") for key, value in keys.items()]
+    """Plain words lose their quotes, which would only clutter a command."""
+    texts = (f"{key}={json.dumps(value, default=str)}" for key, value in keys.items())
+    return [re.sub(r'"(\w+)"', r"\1", text) for text in texts]
 
 
-def sim_command(seed: int, overrides: Sequence[str]) -> str:
+def sim_command(
+    seed: int, overrides: Sequence[str], scenario: str = BASE_SCENARIO, defence: str | None = None
+) -> str:
     words = [word for override in overrides for word in ("--set", override)]
-    return shlex.join(["crowdvet", "sim", BASE_SCENARIO, "--seed", str(seed), *words])
+    words += ["--defence", defence] if defence else []
+    return shlex.join(["crowdvet", "sim", scenario, "--seed", str(seed), *words])

@@ -18,6 +18,10 @@ class Seeded(Section):
     seed: int = Field(0, ge=0, description="the same seed gives the same result")
 
 
+class Flown(Seeded):
+    set: tuple[str, ...] = Field((), description="fix a scenario key in every flight")
+
+
 class Sampled(Seeded):
     trials: Count = Field(1000, description="trials for each point")
 

@@ -21,7 +21,7 @@ from sitl.scenario.attack import Lie
 from sitl.studies.network import Network
 from sitl.studies.options import Epsilon, Rule, Seeded
 from sitl.studies.pool import Pool
-from sitl.studies.search import fewest_rounds
+from sitl.studies.rounds import fewest_rounds
 from sitl.studies.trials import Setting
 from sitl.studies.vetting import bound_for
 

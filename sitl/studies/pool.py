@@ -6,12 +6,14 @@ Each task seeds itself and results come back in order, so the workers never affe
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import TypeVar
 
 from rich.console import Console
@@ -36,12 +38,20 @@ class Pool:
         workers: int = 1,
         bar: Progress | None = None,
         interrupts: Interrupts | None = None,
+        folder: Path | None = None,
     ) -> None:
+        self.folder = folder
+        """Where a study may save its work as it goes."""
         self._interrupts = interrupts or Interrupts()
         self._executor = executor
         self._workers = workers
         self._bar = bar or Progress(disable=True)
         self._line = self._bar.add_task("")
+
+    def say(self, line: str) -> None:
+        """Progress in words, which a log file keeps too."""
+        # While the bar is shown, it holds standard error and prints the line above itself.
+        print(line, file=sys.stderr, flush=True)
 
     def run(
         self, label: str, tasks: Sequence[Callable[[], T]], bytes_each: float = 1
@@ -84,7 +94,10 @@ class Pool:
 
 @contextmanager
 def open_pool(
-    interrupts: Interrupts, workers: int | None = None, cluster: str | None = None
+    interrupts: Interrupts,
+    workers: int | None = None,
+    cluster: str | None = None,
+    folder: Path | None = None,
 ) -> Iterator[Pool]:
     """A pool with a progress bar on standard error. By default it uses every core.
 
@@ -108,7 +121,7 @@ def open_pool(
         # A disabled bar still prints an empty line when it is stopped.
         if console.is_terminal:
             stack.enter_context(bar)
-        yield Pool(executor, workers, bar, interrupts)
+        yield Pool(executor, workers, bar, interrupts, folder)
     interrupts.raise_if_received()
 
 

@@ -1,15 +1,14 @@
 """A random search for a pattern of transmit power that gets past the shared RSSI scorer."""
 
-from functools import partial
 from itertools import product
 from typing import Any
 
 from pydantic import Field
 
-from sitl.runs.simulation import simulate
 from sitl.scenario import load_scenario
 from sitl.studies.draws import BASE_SCENARIO, Dice, as_overrides, sim_command
-from sitl.studies.options import Count, Seeded
+from sitl.studies.journal import Flight, Journal, Summary
+from sitl.studies.options import Count, Flown
 from sitl.studies.pool import Pool
 from sitl.studies.result import Chart, Result
 
@@ -24,7 +23,7 @@ _SHOWN = ("attack.strategy", "observations.shadowing_db", "radio.loss", "attack.
 _FIGURES = ("detection_s", "ghosts_trusted", "wrongly_rejected", "max_error_m", "honest_gap_m")
 
 
-class PowerOptions(Seeded):
+class PowerOptions(Flown):
     trials: Count = Field(48, description="flights, on consecutive seeds")
     drones: int = Field(13, ge=4, le=50, description="a quarter of them, up to 3, are spawners")
     hidden: int = Field(2, ge=0, le=10, description="hidden liars, in half of the flights")
@@ -52,9 +51,12 @@ def draw(options: PowerOptions, seed: int) -> dict[str, Any]:
     }
 
 
-def fly(options: PowerOptions, seed: int) -> dict[str, Any]:
-    keys = draw(options, seed)
-    summary = simulate(load_scenario(BASE_SCENARIO, as_overrides(keys)), seed)
+def _overrides(options: PowerOptions, seed: int) -> list[str]:
+    return [*as_overrides(draw(options, seed)), *options.set]
+
+
+def _row(options: PowerOptions, summary: Summary) -> dict[str, Any]:
+    seed, keys = summary["seed"], draw(options, summary["seed"])
     shown = {key.partition(".")[2]: keys[key] for key in _SHOWN}
     return {"seed": seed, **shown, **keys["attack.power"], **{k: summary[k] for k in _FIGURES}}
 
@@ -62,7 +64,8 @@ def fly(options: PowerOptions, seed: int) -> dict[str, Any]:
 def power(options: PowerOptions, pool: Pool) -> Result:
     """ghosts that vary their transmit power, against modelled RSSI"""
     seeds = range(options.seed, options.seed + options.trials)
-    rows = list(pool.run("flights", [partial(fly, options, seed) for seed in seeds]))
+    flights = [Flight(load_scenario(BASE_SCENARIO, _overrides(options, s)), s) for s in seeds]
+    rows = [_row(options, each) for each in Journal(pool, len(flights)).summaries(flights)]
     times_s = [row["detection_s"] for row in rows if row["detection_s"] is not None]
     worst = max(rows, key=_harm)
     findings = {
@@ -72,7 +75,7 @@ def power(options: PowerOptions, pool: Pool) -> Result:
         "slowest_rejection_s": max(times_s, default=None),
         "most_wrongly_rejected": max(row["wrongly_rejected"] for row in rows),
         "max_error_m": max(row["max_error_m"] for row in rows),
-        "strongest": [sim_command(worst["seed"], as_overrides(draw(options, worst["seed"])))],
+        "strongest": [sim_command(worst["seed"], _overrides(options, worst["seed"]))],
     }
     chart = Chart("seed", "detection_s", "strategy")
     return Result("How long each attack's spawners stayed trusted", rows, chart, findings)

@@ -12,7 +12,7 @@ from sitl.studies.network import Network
 from sitl.studies.options import Count, Epsilon, Rule, Sampled, Seeded
 from sitl.studies.pool import Pool
 from sitl.studies.result import Chart, Result
-from sitl.studies.search import fewest_rounds, mean_rounds, tally
+from sitl.studies.rounds import fewest_rounds, mean_rounds, tally
 from sitl.studies.trials import Attack, Setting
 
 _TABLE_I = {"solo": {10: 22, 100: 32, 1000: 43}, "paper": {10: 10, 100: 7, 1000: 6}}

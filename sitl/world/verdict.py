@@ -26,7 +26,6 @@ OUT_OF_REACH: dict[Kind, str] = {
 }
 """Failures that the threat model does not promise to prevent."""
 
-_MISLEADING: tuple[Any, ...] = ("spoof",)
 LOST_AFTER_S = 10.0
 # This many convergence ranges off is lost at once.
 _FAR_RANGES = 3.0
@@ -59,20 +58,21 @@ class Verdict:
         self._to_land_m = np.full(count, np.inf)
         self._headway_s = np.zeros(count)
         self._breach_m = self._stray_m = 0.0
+        self._guarded_m = math.inf
 
     def sample(self, truth: Truth, states: Sequence[State], liars: Collection[int]) -> None:
         """`liars` are the hacked drones that report a false motion now."""
         honest = self._cast.honest(truth.time_s)
         self._lied[[drone - 1 for drone in liars]] = True
         if self._scenario.observations.model != "uwb":
-            self._misled |= self._cast.faults.active(truth.time_s, *_MISLEADING)
+            self._misled |= self._cast.faults.active(truth.time_s, "spoof")
         self._judge_pairs(truth, states, honest)
         self._judge_fence(truth, states, honest)
         excused = np.zeros_like(honest)
         excused[[drone - 1 for drone in truth.excused if drone <= len(honest)]] = True
         # A flock that starts behind its target is given the time to catch up.
         behind = not self._began and self._scenario.vehicle.behind_m > self._range_m
-        able = honest & self._able.update(truth, excused | behind) & ~self._misled
+        able = honest & self._able.update(truth, excused | behind)
         self._began = True
         self._judge_target(truth, able)
         self._judge_landings(truth, states, honest)
@@ -86,11 +86,13 @@ class Verdict:
     ) -> None:
         positions = truth.positions_ned_m
         gaps_m = np.linalg.norm(positions[:, None] - positions, axis=2)
-        for one, other in zip(*np.nonzero(gaps_m < TOO_CLOSE_M), strict=True):
+        for one, other in zip(*np.nonzero(gaps_m < max(self._guarded_m, TOO_CLOSE_M)), strict=True):
             if one < other and min(positions[one, 2], positions[other, 2]) < -AIRBORNE_M:
-                gap_m = gaps_m[one, other]
-                kind = self._blame([one, other], states, honest)
-                self._note(kind, -gap_m, too_close(one + 1, other + 1, gap_m, truth.time_s))
+                gap_m, kind = gaps_m[one, other], self._blame([one, other], states, honest)
+                if kind == "pair":
+                    self._guarded_m = min(self._guarded_m, float(gap_m))
+                if gap_m < TOO_CLOSE_M:
+                    self._note(kind, -gap_m, too_close(one + 1, other + 1, gap_m, truth.time_s))
 
     def _blame(self, pair: list[int], states: Sequence[State], honest: NDArray[np.bool_]) -> Kind:
         victims = [drone for drone in pair if honest[drone]]
@@ -160,6 +162,7 @@ class Verdict:
 
     def summary(self) -> dict[str, Any]:
         return {
+            "guarded_gap_m": round(self._guarded_m, 3) if self._guarded_m < math.inf else None,
             "fence_breach_m": round(self._breach_m, 3),
             "stray_m": round(float(self._stray_m), 3),
             "failures": [failure.sentence for failure in self._failures.values()],

@@ -14,6 +14,7 @@ from onboard.base.geo import ZERO, Motion
 from onboard.errors import RunError
 from onboard.host.interrupts import Interrupts
 from onboard.link.records.status import State
+from onboard.route.zones import Zones
 from sitl.realtime.live import StandInFleet
 from sitl.realtime.processes import Children, tail
 from sitl.realtime.px4 import Px4Fleet
@@ -55,6 +56,8 @@ class Field:
         """`folder` takes the changed settings, the logs and the truth."""
         self.built = built
         self.reports = Reports(built.ids, built.station.link.extension_type)
+        self.zones: Zones | None = None
+        """The fence of the plans that are flown."""
         self.longest_stall_s = 0.0
         """Of the radio model, while any drone depended on it."""
         self._folder = folder
@@ -136,6 +139,7 @@ class Field:
             raise RunError(failure)
         positions, velocities = zip(*self.autopilots.motions(), strict=True)
         self.tracks.note(self.time_s, positions)
+        self.tracks.note_fence(self.time_s, self.built.vehicles, self.zones, self.reports)
         truth = Truth(
             self.time_s,
             time.time(),

@@ -8,10 +8,12 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from onboard.base.geo import LocalFrame
 from onboard.errors import InputError, RunError
 from onboard.host.interrupts import deferred_interrupts
 from onboard.mission.plans import fitted
 from onboard.route.plan_file import read_plan
+from onboard.route.zones import Zones
 from sitl.realtime.px4 import find_px4
 from sitl.realtime.rehearsal.field import Field
 from sitl.realtime.rehearsal.files import (
@@ -36,7 +38,7 @@ class Options(NamedTuple):
 
 
 def rehearse(folder: Path, options: Options, say: Say) -> dict[str, Any]:
-    """Everything started is stopped again. The summary's `failure` says what went wrong, if any."""
+    """Everything started is stopped again. The summary's `failures` say what went wrong."""
     built = load_built(folder)
     plan = options.plan or built.station.plan
     _check(built, plan, options)
@@ -53,6 +55,7 @@ def rehearse(folder: Path, options: Options, say: Say) -> dict[str, Any]:
         if options.out:
             stack.callback(_keep_records, work, options.out)
         field = stack.enter_context(closing(Field(built, px4, work, interrupts)))
+        field.zones = _zones(built, plan if options.sorties else None)
         say(f"Page: {field.start_station(options.port).url}")
         field.start_drones()
         try:
@@ -85,6 +88,12 @@ def _check(built: BuiltFleet, plan: Path | None, options: Options) -> None:
             raise InputError(f"--out: {options.out} is not empty; name a new folder")
 
 
+def _zones(built: BuiltFleet, plan: Path | None) -> Zones | None:
+    routes = (built.vehicles[0].target.route, read_plan(plan) if plan else None)
+    zones = [zone for route in routes if route for zone in route.zones]
+    return Zones(zones, LocalFrame(built.site)) if zones else None
+
+
 def _keep_records(work: Path, out: Path) -> None:
     for path in work.iterdir():
         if path.is_file():
@@ -96,7 +105,7 @@ def _keep_records(work: Path, out: Path) -> None:
 def _summary(
     field: Field, autopilot: str, sorties: list[Sortie], failure: str | None
 ) -> dict[str, Any]:
-    closest = field.tracks.closest
+    closest, breach = field.tracks.closest, field.tracks.breach
     return {
         "autopilot": autopilot,
         "drones": field.built.ids,
@@ -113,5 +122,7 @@ def _summary(
         "closest_s": closest and round(closest.time_s, 1),
         "collision": closest is not None and closest.gap_m < COLLISION_M,
         "longest_stall_s": round(field.longest_stall_s, 2),
+        "fence_breach_m": round(breach.beyond_m, 2) if breach else 0.0,
         "failure": failure,
+        "failures": [*filter(None, [failure]), *field.tracks.failures()],
     }

@@ -16,6 +16,9 @@ from onboard.link.records.progress import Progress, decode_progress
 from onboard.link.records.status import State, Status, Trouble, decode_status
 from onboard.link.telemetry import MalformedError
 from onboard.route.track import Phase
+from onboard.route.zones import Zones
+from onboard.settings import VehicleSettings
+from sitl.world.safety import BREACH_M, TOO_CLOSE_M, beyond_fence_m, crossed_fence, too_close
 
 # None of these keeps a drone from taking off.
 _HARMLESS_ON_THE_GROUND = Trouble.TARGET_LOST
@@ -27,12 +30,20 @@ class Pair(NamedTuple):
     time_s: float
 
 
+class Breach(NamedTuple):
+    beyond_m: float
+    drone: int
+    time_s: float
+
+
 class Tracks:
     """The truth, from the autopilots' physics. Gaps cover every pair, on the ground too."""
 
     def __init__(self, ids: Sequence[int], spots_ned_m: Sequence[Vector], csv: TextIO) -> None:
         self.positions_ned_m = dict(zip(ids, spots_ned_m, strict=True))
         self.closest: Pair | None = None
+        self.breach: Breach | None = None
+        """The furthest that a drone has been outside its fence."""
         self.highest_m = dict.fromkeys(ids, 0.0)
         self._csv = csv
         csv.write("time_s,id,north_m,east_m,down_m\n")
@@ -46,6 +57,31 @@ class Tracks:
             gap_m = math.dist(here, there)
             if self.closest is None or gap_m < self.closest.gap_m:
                 self.closest = Pair(gap_m, (one, other), time_s)
+
+    def note_fence(
+        self,
+        time_s: float,
+        vehicles: Sequence[VehicleSettings],
+        zones: Zones | None,
+        reports: "Reports",
+    ) -> None:
+        for vehicle in vehicles:
+            drone = vehicle.system_id
+            status, progress = reports.statuses.get(drone), reports.progress.get(drone)
+            state = status.state if status else State.WAITING
+            landing = progress is not None and progress.phase in (Phase.HOME, Phase.DESCENT)
+            place = self.positions_ned_m[drone]
+            beyond_m = beyond_fence_m(vehicle.fence, zones, place, state, landing=landing)
+            if beyond_m > (self.breach.beyond_m if self.breach else 0):
+                self.breach = Breach(beyond_m, drone, time_s)
+
+    def failures(self) -> list[str]:
+        closest, breach, found = self.closest, self.breach, []
+        if closest and closest.gap_m < TOO_CLOSE_M:
+            found.append(too_close(*closest.ids, closest.gap_m, closest.time_s))
+        if breach and breach.beyond_m > BREACH_M:
+            found.append(crossed_fence(breach.drone, breach.beyond_m, breach.time_s))
+        return found
 
 
 class Reports:

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from crowdvet.cli import main
-from sitl.studies import search
+from sitl.studies import rounds
 from tests.waiting import eventually
 
 # Each flight takes far longer than the test waits.
@@ -59,13 +59,13 @@ def test_nothing_is_left_running_however_a_study_ends(workers, library, victim, 
 
 @pytest.mark.parametrize("line", ["study rounds --workers 1", "plan"])
 def test_ctrl_c_ends_it_even_where_python_discards_exceptions(line, monkeypatch, capsys):
-    tally, before = search.tally, signal.getsignal(signal.SIGINT)
+    tally, before = rounds.tally, signal.getsignal(signal.SIGINT)
 
     def signal_in_a_finaliser(*arguments):
         weakref.finalize(set(), signal.raise_signal, signal.SIGINT)
         return tally(*arguments)
 
-    monkeypatch.setattr(search, "tally", signal_in_a_finaliser)
+    monkeypatch.setattr(rounds, "tally", signal_in_a_finaliser)
     assert main(line.split()) == 1
     assert capsys.readouterr() == ("", INTERRUPTED)
     assert signal.getsignal(signal.SIGINT) is before

@@ -13,7 +13,7 @@ from sitl.studies import estimates, trials
 from sitl.studies.graphs import example_graph
 from sitl.studies.network import Network
 from sitl.studies.pool import Pool
-from sitl.studies.search import fewest_rounds, tally
+from sitl.studies.rounds import fewest_rounds, tally
 from sitl.studies.trials import Setting, all_right, draw_evidence
 from sitl.studies.vetting import bound_for
 
