@@ -124,7 +124,7 @@ class Verdict:
     def _judge_target(self, truth: Truth, able: NDArray[np.bool_]) -> None:
         time_s, fence = truth.time_s, self._scenario.fence
         # The flock is right to stop at the fence when its target goes on.
-        target = np.array(truth.target.position_ned_m)
+        target = np.array(truth.target.position_ned_m, float)
         target[:2] /= max(math.hypot(*target[:2]) / (fence.radius_m - fence.margin_m), 1)
         offsets_m = (truth.positions_ned_m - target) * able[:, None]
         away_m = np.linalg.norm(offsets_m, axis=1)

@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import math
 from collections import defaultdict
@@ -10,6 +11,7 @@ import yaml
 from crowdvet.cli import main
 from onboard.host.installation import load_vehicle
 from sitl.realtime.rehearsal.files import Wiring, load_built, write_vehicle
+from sitl.realtime.rehearsal.watch import Reports, Tracks
 from tests.vehicles import px4_case
 
 # Low, close and quick, with ids that do not count from 1.
@@ -115,3 +117,20 @@ def test_bad_input_is_refused_before_anything_starts(out, capsys):
     file.write_text(yaml.safe_dump(settings))
     status, _, said = rehearse(out, capsys, "--sorties=2")
     assert (status, "mission.repeat" in said) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("places", "failure"),
+    [
+        ([(0, 0, -6), (2, 0, -6), (0, 201, -6)], None),
+        ([(0, 0, -6), (1.4, 0, -6), (0, 9, -6)], "Drones 3 and 17 came within 1.40 m"),
+        ([(0, 0, -6), (2, 0, -6), (0, 233, -6)], "Drone 40 was 33.0 m outside the fence"),
+    ],
+)
+def test_a_close_pair_or_a_breach_fails_a_rehearsal(places, failure, out):
+    built = load_built(out)
+    tracks = Tracks(built.ids, built.spots_ned_m(), io.StringIO())
+    for now in (places, built.spots_ned_m()):
+        tracks.note(1.0, now)
+        tracks.note_fence(1.0, built.vehicles, None, Reports(built.ids, 40000))
+    assert [failure in each for each in tracks.failures()] == [True] * bool(failure)

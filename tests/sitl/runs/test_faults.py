@@ -3,7 +3,6 @@
 import csv
 import json
 import math
-import shlex
 from collections import defaultdict
 from contextlib import closing
 from itertools import combinations
@@ -14,8 +13,6 @@ import pytest
 from crowdvet.cli import main
 from sitl.runs.simulation import Simulation, simulate
 from sitl.scenario import load_scenario
-from sitl.studies import gauntlet
-from sitl.studies.pool import Pool
 from sitl.world.truth import Cast
 
 QUIET = ("drones=4", "attack.spawners=0")
@@ -128,27 +125,6 @@ def test_a_fault_that_makes_no_sense_is_refused(arguments, message, capsys):
     assert message in capsys.readouterr().err
 
 
-def test_the_gauntlet_draws_every_fault_and_only_scenarios_that_load():
-    scenarios = [load_scenario("sybil", gauntlet.draw(seed)) for seed in range(80)]
-    assert len({fault.kind for each in scenarios for fault in each.faults}) == 8
-    assert {each.drones for each in scenarios} == set(range(4, 14))
-
-
-def test_the_gauntlet_prints_a_command_that_repeats_a_bad_flight(monkeypatch, capsys):
-    crowded = [*QUIET, "duration_s=1", "vehicle.spacing_m=0.5", "faults=[{kind: mute, at_s: 0}]"]
-    monkeypatch.setattr(gauntlet, "draw", lambda _: crowded)
-    findings = gauntlet.gauntlet(gauntlet.GauntletOptions(trials=1, seed=7), Pool()).findings
-    assert (findings["flights"], findings["collisions"], findings["targets_lost"]) == (1, 1, 0)
-    assert main([*shlex.split(findings["bad_flights"][0])[1:], "--json"]) == 0
-    assert json.loads(capsys.readouterr().out)["honest_gap_m"] == findings["closest_m"]
-
-
-def test_a_flock_that_cannot_keep_up_has_lost_its_target(monkeypatch):
-    outrun = ["drones=2", "attack.spawners=0", "duration_s=14", "target.speed_mps=8"]
-    monkeypatch.setattr(gauntlet, "draw", lambda _: outrun)
-    assert gauntlet.fly(0)["target_lost"]
-
-
 @pytest.mark.parametrize(
     ("seed", "flight", "faults"),
     [
@@ -192,5 +168,9 @@ def test_drones_that_take_off_before_they_have_vetted_each_other_keep_apart():
 
 
 def test_a_drone_that_dies_just_after_it_was_vetted_is_remembered():
-    scenario = load_scenario("sybil", [*gauntlet.draw(9077), "duration_s=7"])
+    link = ["observations.model=rssi", "radio={loss: 0.32, delay_s: 0.05}"]
+    deaths = "[{kind: process, at_s: 1.92, drones: [10]}, {kind: process, at_s: 2.91, drones: [6]}]"
+    flight = ["drones=11", "duration_s=7", "attack.spawners=0", f"faults={deaths}"]
+    target = "target={speed_mps: 1.56, heading_deg: 180, source: system}"
+    scenario = load_scenario("sybil", [*flight, *link, target])
     assert simulate(scenario, 9077)["honest_gap_m"] > 2

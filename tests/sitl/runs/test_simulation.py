@@ -135,13 +135,13 @@ def test_the_output_files_tell_the_same_story_as_the_summary(tmp_path, capsys):
 def test_an_empty_file_is_the_sybil_scenario(tmp_path):
     (tmp_path / "empty.yaml").touch()
     assert load_scenario(tmp_path / "empty.yaml") == load_scenario("sybil")
-    assert set(bundled()) == {"field", "paper", "px4", "sparse", "sybil"}
+    assert set(bundled()) == {"field", "insider", "paper", "px4", "sparse", "sybil"}
 
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["sybill"], "nor a bundled scenario (field, paper, px4, sparse, sybil)"),
+        (["sybill"], "nor a bundled scenario (field, insider, paper, px4, sparse, sybil)"),
         (["sybil", "--set", "attack.stratgy=wall"], "did you mean strategy"),
         (["sybil", "--set", "attack.hidden=10"], "expected fewer than the 13 drones"),
         (["sybil", "--set", "attack.ghosts_each=90"], "each needs a MAVLink system id"),
