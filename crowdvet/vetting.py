@@ -81,6 +81,8 @@ class Vetting:
         if self._last:
             settings.storage.folder.mkdir(parents=True, exist_ok=True)
             memory = self._agent.memory(self._last.unix_s)
+            # There is no autopilot's clock here, and the caller's may start again with its process.
+            memory = memory._replace(uptime_s=None)
             save_memory(settings.storage.folder, settings.system_id, memory)
 
 

@@ -15,12 +15,11 @@ from onboard.guidance import Decision, Guidance
 from onboard.link.records.alert import Alert
 from onboard.link.records.status import State, Status, Trouble, encode_status
 from onboard.mission.machine import Event
+from onboard.peers.memory import Keys, Memory
 from onboard.sensing.measurement import Measurement
 from onboard.settings import VehicleSettings
-from onboard.swarm.memory import Keys, Memory
 from onboard.swarm.node import SwarmNode
 from onboard.swarm.surroundings import Surroundings
-from onboard.swarm.survey import Survey
 from onboard.trust.bounds import convergence_range_m
 
 __all__ = ["Agent", "Inputs", "Keys", "Memory", "Outputs"]
@@ -73,75 +72,74 @@ class Agent:
         memory: Memory | None = None,
         *,
         flies: bool = True,
+        transmits: bool = True,
     ) -> None:
         """Nothing signed before `last_run_unix_s` is believed.
 
         Without `flies` it only vets: it never gives a setpoint or asks anything of the vehicle.
+        Without `transmits` nobody hears it, so it waits for no answers.
         """
         self.settings = settings
         self.dropped: Counter[str] = Counter()
         """Bad input from the air, by cause."""
         self._frame = LocalFrame(settings.origin)
         self._position = OwnPosition(settings)
-        self._member = SwarmNode(settings, keys, last_run_unix_s, memory or Memory(), self.dropped)
+        self._last_run: Memory | None = memory
+        self.node = SwarmNode(
+            settings, keys, last_run_unix_s, memory or Memory(), self.dropped, transmits=transmits
+        )
         self.guidance = Guidance(settings, self.dropped)
         self._flies = flies
-        self._under_way = False
+        self._uptime_s: float | None = None
         self._grounded_s: float | None = None
 
     def memory(self, unix_s: float) -> Memory:
         """What the next run should be given."""
-        return self._member.memory(unix_s)
+        return self.node.table.memory(unix_s, self._uptime_s)
 
     def graph(self) -> dict[int, frozenset[int]]:
         """FRAM's matrix: each drone that this one can reach, and its neighbours."""
-        return self._member.fram.graph()
-
-    @property
-    def survey(self) -> Survey:
-        """The last round's verdicts."""
-        return self._member.survey
+        return self.node.fram.graph()
 
     @property
     def duplicates(self) -> frozenset[int]:
         """The ids that two transmitters are using."""
-        return frozenset(self._member.neighbours.clashes_s)
+        return self.node.duplicates
 
     def within_budget(self, datagrams: list[bytes], dropped: Counter[str]) -> list[bytes]:
         """Cut a flood down to what `step` would read. It changes nothing in the agent."""
-        return self._member.reader.within_budget(datagrams, self._member.survey.trusted, dropped)
+        return self.node.reader.within_budget(datagrams, self.node.table.trusted, dropped)
 
     def step(self, inputs: Inputs) -> Outputs:
         time_s, unix_s, vehicle = inputs.time_s, inputs.unix_s, inputs.vehicle
-        member, navigator = self._member, self.guidance.navigator
+        node, navigator = self.node, self.guidance.navigator
         own = self._position.motion(time_s, vehicle)
-        around = member.vet(
+        self._resume_sortie(inputs)
+        around = node.vet(
             time_s,
             unix_s,
             own,
             inputs.datagrams,
             inputs.measurements,
-            under_way=self._under_way,
             expelled=navigator.expelled,
             accuracy_m=vehicle.accuracy_m,
         )
         now = Situation(time_s, unix_s, vehicle, own, around, inputs.cleared, inputs.stop)
         if self._flies:
             decision, state = self.guidance.fly(now), navigator.state
-            landed = state is State.WAITING or vehicle.airborne is False
-            self._under_way = state is State.FLOCKING or (self._under_way and not landed)
         else:
             decision, state = self._stand_by(now)
+        self._follow_sortie(inputs, state)
 
-        gossip, relayed = member.gossip(time_s, unix_s)
+        gossip, relayed = node.gossip(time_s, unix_s)
         records = [*decision.records, *gossip, *inputs.records]
-        if member.outbox.status.due(time_s) or state is State.ENDED:
+        if node.outbox.status.due(time_s) or state is State.ENDED:
             records.append(encode_status(self._status(state, vehicle, decision)))
         records += relayed
         heartbeat = None if Trouble.AUTOPILOT_LOST in decision.troubles else vehicle.heartbeat
         fix = self._position.to_broadcast(time_s, vehicle, own)
         return Outputs(
-            member.outbox.pack(time_s, unix_s, heartbeat, fix, vehicle.heading_deg, records),
+            node.outbox.pack(time_s, unix_s, heartbeat, fix, vehicle.heading_deg, records),
             decision.setpoint_ned_mps,
             decision.request,
             state,
@@ -150,23 +148,39 @@ class Agent:
             around.heard,
             around.trusted,
             around.clock_offsets_s,
-            member.alert,
+            node.alert,
             around,
             own,
         )
 
+    def _resume_sortie(self, inputs: Inputs) -> None:
+        """Once the autopilot has said whether it is in the air, the last run's flight is judged."""
+        vehicle = inputs.vehicle
+        if vehicle.fix is None or vehicle.airborne is None:
+            return
+        self._uptime_s, memory, self._last_run = vehicle.fix.clock_s, self._last_run, None
+        if memory and vehicle.airborne and memory.is_of_this_flight(inputs.unix_s, self._uptime_s):
+            self.node.resume_sortie(inputs.time_s)
+
+    def _follow_sortie(self, inputs: Inputs, state: State) -> None:
+        time_s, airborne, table = inputs.time_s, inputs.vehicle.airborne, self.node.table
+        if self._grounded_s is None or not airborne:
+            self._grounded_s = time_s
+        has_gathered = not self._flies and time_s - self._grounded_s > _GATHERING_S
+        if table.sortie.in_flight and airborne is False:
+            table.end_sortie()
+        elif not table.sortie.in_flight and (state is State.FLOCKING or has_gathered):
+            self.node.begin_sortie(time_s)
+
     def _stand_by(self, now: Situation) -> tuple[Decision, State]:
         """In place of the flying half. To the station, somebody else has the vehicle."""
         airborne = bool(now.vehicle.airborne)
-        if self._grounded_s is None or not airborne:
-            self._grounded_s = now.time_s
-        self._under_way = now.time_s - self._grounded_s > _GATHERING_S
         state = State.ENDED if now.stop else State.RELEASED if airborne else State.WAITING
         troubles = Trouble(0) if now.own else Trouble.POSITION_STALE
         return Decision(None, None, troubles, None, []), state
 
     def _status(self, state: State, vehicle: VehicleState, decision: Decision) -> Status:
-        settings, survey, goal = self.settings, self._member.survey, decision.goal
+        settings, scorers, goal = self.settings, self.node.pipeline.scoring, decision.goal
         return Status(
             state,
             decision.troubles,
@@ -176,7 +190,7 @@ class Agent:
             (settings.origin.latitude_deg, settings.origin.longitude_deg),
             settings.fence.radius_m,
             convergence_range_m(settings.limits.speed_mps, settings.flock.k_ref),
-            survey.shared_radio,
-            survey.misplaced,
+            scorers.shared_radio,
+            scorers.misplaced,
             self.duplicates,
         )

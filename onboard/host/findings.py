@@ -36,7 +36,7 @@ class Neighbour(Place):
     evidence: int
     """What this drone's own radio says, from -7 (fake) to 7 (genuine), before the vote."""
     newcomer: bool
-    """It is trusted, but joined in flight. Let all newcomers together count as one."""
+    """It is trusted, but is no founder. Let all newcomers together count as one."""
     shares_radio: bool
     misplaced: bool
     """The radio's measurements do not fit the place that it claims."""
@@ -74,10 +74,10 @@ class Findings:
 
 def findings_of(agent: Agent, inputs: Inputs, outputs: Outputs) -> Findings:
     """For the round that `agent` has just run."""
-    around, survey, time_s = outputs.around, agent.survey, inputs.time_s
+    around, scorers, time_s = outputs.around, agent.node.pipeline.scoring, inputs.time_s
     assert around is not None
     frame, duplicates = LocalFrame(agent.settings.origin), agent.duplicates
-    levels = dict(zip(sorted(survey.heard), memoryview(survey.levels).cast("b"), strict=True))
+    levels = dict(zip(sorted(around.heard), agent.node.verdicts.levels.tolist(), strict=True))
     neighbours = (
         Neighbour(
             **_place(frame, Motion(track.position_at(time_s), track.velocity_ned_mps)),
@@ -85,8 +85,8 @@ def findings_of(agent: Agent, inputs: Inputs, outputs: Outputs) -> Findings:
             trusted=identity in around.trusted,
             evidence=levels.get(identity, 0),
             newcomer=identity in around.newcomers,
-            shares_radio=identity in survey.shared_radio,
-            misplaced=identity in survey.misplaced,
+            shares_radio=identity in scorers.shared_radio,
+            misplaced=identity in scorers.misplaced,
             duplicate=identity in duplicates,
             age_s=round(time_s - track.heard_s, 3),
         )

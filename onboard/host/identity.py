@@ -1,32 +1,40 @@
 """Keeps a drone's own key, and what it has learned of its neighbours' keys, between runs."""
 
+import json
 import logging
 import os
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, FiniteFloat, ValidationError
 
 from onboard.agent import Memory
 from onboard.base.schema import SystemId
 from onboard.host.keys import new_private_key, read_own_key, write_own_key
 from onboard.link.identity.enrolment import OwnKey
-from onboard.link.identity.keyring import Binding
+from onboard.peers.memory import Binding
 from onboard.settings import VehicleSettings
 
 _log = logging.getLogger(__name__)
 
 _Ticks = Annotated[int, Field(ge=0)]
-_StoredBinding = tuple[Annotated[str, Field(pattern="^[0-9a-f]{64}$")], _Ticks, _Ticks]
+_Hex = Annotated[str, Field(pattern="^([0-9a-f]{2})+$")]
+_StoredKey = tuple[Annotated[str, Field(pattern="^[0-9a-f]{64}$")], _Ticks, _Ticks]
 
 
 class _Stored(BaseModel, defer_build=True):
+    """Keys are only ever added to it, so an earlier release can read a later one's."""
+
     version: int = 1
     unix_s: float = 0.0
-    bindings: dict[SystemId, _StoredBinding] = {}
+    bindings: dict[SystemId, _StoredKey] = {}
     trusted: tuple[SystemId, ...] = ()
     founders: tuple[SystemId, ...] = ()
     operator: str | None = None
+    details: dict[SystemId, tuple[FiniteFloat, bool, FiniteFloat]] = {}
+    """The rest of each binding."""
+    members: tuple[_Hex, ...] = ()
+    uptime_s: float | None = None
 
 
 def own_key_path(settings: VehicleSettings) -> Path:
@@ -61,14 +69,29 @@ def load_own_key(settings: VehicleSettings, *, create: bool) -> OwnKey | None:
 
 
 def memory_to_json(memory: Memory) -> dict[str, Any]:
-    return _Stored.model_validate(memory._asdict()).model_dump(mode="json")
+    fields = memory._asdict() | {
+        "bindings": {k: binding[:3] for k, binding in memory.bindings.items()},
+        "details": {k: binding[3:] for k, binding in memory.bindings.items()},
+        "members": [body.hex() for body in memory.members],
+    }
+    return _Stored.model_validate(fields).model_dump(mode="json")
 
 
 def memory_from_json(data: object) -> Memory:
     """Raises `ValueError`."""
     stored = _Stored.model_validate(data)
-    bindings = {identity: Binding(*fields) for identity, fields in stored.bindings.items()}
-    return Memory(stored.unix_s, bindings, stored.trusted, stored.founders, stored.operator)
+    bindings = {k: Binding(*fields) for k, fields in stored.bindings.items()}
+    for k in bindings.keys() & stored.details.keys():
+        bindings[k] = Binding(*stored.bindings[k], *stored.details[k])
+    return Memory(
+        stored.unix_s,
+        bindings,
+        stored.trusted,
+        stored.founders,
+        stored.operator,
+        tuple(map(bytes.fromhex, stored.members)),
+        stored.uptime_s,
+    )
 
 
 def _memory_path(folder: Path, system_id: int) -> Path:
@@ -93,7 +116,7 @@ def save_memory(folder: Path, system_id: int, memory: Memory) -> None:
     path = _memory_path(folder, system_id)
     draft = path.with_suffix(".new")
     with draft.open("w") as file:
-        file.write(_Stored.model_validate(memory._asdict()).model_dump_json() + "\n")
+        file.write(json.dumps(memory_to_json(memory), separators=(",", ":")) + "\n")
         file.flush()
         os.fsync(file)
     draft.replace(path)

@@ -53,7 +53,14 @@ class Runtime:
         settings = self._settings = installation.settings
         last_run_unix_s, memory = storage.last_run_unix_s(settings), load_memory(settings)
         flies = job is not Job.VET
-        self.agent = Agent(settings, installation.keys, last_run_unix_s, memory, flies=flies)
+        self.agent = Agent(
+            settings,
+            installation.keys,
+            last_run_unix_s,
+            memory,
+            flies=flies,
+            transmits=job is not Job.CHECK,
+        )
         self._clock = Clock(last_run_unix_s)
         self._guard = RestartGuard(automatic=settings.mission.start == "auto", marker=marker)
         self._announcer = Announcer(settings, installation.keys.operator, flies=flies)

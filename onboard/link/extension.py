@@ -36,13 +36,18 @@ class Kind(IntEnum):
     KEY = 9
     SEALED_ROW = 10
     ALERT = 11
-    SIGNALS = 12
+    CLOCK_SIGNALS = 12
+    """SIGNALS as release 0.2 has them: a packet goes by its sender's clock."""
     EVIDENCE = 13
     CONDITION = 14
     READINESS = 15
     PROGRESS = 17
     AGREEMENT = 18
     HAZARDS = 19
+    SIGNALS = 20
+    CHALLENGE = 21
+    RESPONSE = 22
+    MEMBERS = 23
     RANGES = 26
     LOCATED = 27
     RELEASE = 28

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onboard.base.schema import SYSTEM_IDS
-from onboard.link.idset import NOBODY
+from onboard.link.extension import Kind
+from onboard.peers.table import PeerTable, Policy
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.offline import RATE_HZ, SILENCE_ROUNDS, Playback, Row
 from onboard.sensing.pipeline import Round, VettingPipeline
@@ -25,7 +26,10 @@ _RECORD_HEAD_BYTES = 2
 class _Station:
     def __init__(self, system_id: int, settings: SensingSettings) -> None:
         self.system_id = system_id
-        self.examiner = VettingPipeline(system_id, settings, TrustSettings(), BLOCK_S, Counter())
+        self.table = PeerTable(Policy(SILENCE_ROUNDS / RATE_HZ))
+        self.examiner = VettingPipeline(
+            system_id, self.table, settings, TrustSettings(), BLOCK_S, Counter()
+        )
         self.heard_in: dict[str, tuple[int, int]] = {}
         """Each name's system id, and the round in which this receiver last measured it."""
 
@@ -62,7 +66,7 @@ class Fleet(Playback):
     def _forget(self, identity: int) -> None:
         self._packets.pop(str(identity), None)
         for station in self._stations.values():
-            station.examiner.reset(identity)
+            station.table.remove(identity)
 
     def _enrol(self, receiver: str) -> None:
         """A receiver testifies and votes under an id of its own, which all the others trust."""
@@ -75,7 +79,9 @@ class Fleet(Playback):
         everyone = frozenset(station.system_id for station in self._stations.values())
         for station in self._stations.values():
             others = everyone - {station.system_id}
-            station.examiner.restore(others, NOBODY)
+            for other in others:
+                station.table.instate(0.0, other)
+            station.examiner.restore(others)
 
     def _numbered(self, number: int, measurement: Measurement) -> Measurement:
         if measurement.packet is not None:
@@ -98,9 +104,8 @@ class Fleet(Playback):
     ) -> Iterator[Row]:
         station = self._stations[receiver]
         examiner, own_id = station.examiner, station.system_id
-        for name, (identity, heard_in) in list(station.heard_in.items()):
+        for name, (_, heard_in) in list(station.heard_in.items()):
             if number - heard_in > SILENCE_ROUNDS:
-                examiner.forget(identity)
                 del station.heard_in[name]
         station.heard_in |= {name: (int(m.identity), number) for name, m in heard}
         names = {identity: name for name, (identity, _) in station.heard_in.items()}
@@ -117,8 +122,9 @@ class Fleet(Playback):
             Measurement(time_s, str(k), score=1) for k in others
         ]
         shared = [(sender, body) for sender, body in signals if sender != own_id]
-        found = examiner.examine(Round(time_s, ids, measurements, None, shared), ballots)
-        self._signals += [(own_id, record[_RECORD_HEAD_BYTES:]) for record in found.signals]
+        station.table.take_roll(time_s, frozenset(ids))
+        found = examiner.examine(Round(time_s, measurements, {Kind.SIGNALS: shared}), ballots)
+        self._signals += [(own_id, record[_RECORD_HEAD_BYTES:]) for record in found.records]
         self._levels[own_id] = 0
         self._levels[own_id, ids] = found.levels
 
@@ -126,5 +132,5 @@ class Fleet(Playback):
         for name, (identity, _) in sorted(station.heard_in.items()):
             doubt = examiner.shared.doubts.get(identity)
             why = doubt.describe(names.get(doubt.partner)) if doubt else None
-            score, trusted = found.scores.get(identity), identity in found.trusted
+            score, trusted = found.scores.get(identity), identity in station.table.trusted
             yield Row(time_s, name, score, trusted, packets[name], receiver, why)

@@ -11,6 +11,9 @@ Defence = Literal["crowd", "paper", "solo", "none"]
 
 class TrustSettings(Section):
     defence: Defence = Field("crowd", description="The vetting rule")
+    rule: str | None = Field(
+        None, description="Your own `crowdvet.Rule`, as module:Class, in place of `defence`"
+    )
     probation_rounds: int = Field(
         10, ge=1, le=1000, description="`crowd`: observations before a new identity can be trusted"
     )

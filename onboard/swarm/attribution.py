@@ -13,7 +13,7 @@ from typing import NamedTuple
 from onboard.link.identity.bundles import Bundle
 from onboard.link.idset import IdSet
 from onboard.sensing.measurement import Measurement
-from onboard.swarm.receiver import Post
+from onboard.swarm.receiver import Received
 
 _REMEMBER_S = 1.0
 # The monitor interface may hand over a frame before the socket does.
@@ -68,12 +68,12 @@ class Attribution:
     def attribute(
         self,
         time_s: float,
-        post: Post,
+        received: Received,
         measurements: Sequence[Measurement],
         trusted: Container[int],
     ) -> Attributed:
         self._forget(time_s)
-        self._file(time_s, post)
+        self._file(time_s, received)
         genuine: list[Measurement] = []
         stray: list[Measurement] = []
         copies: dict[int, tuple[_Sending, list[Measurement]]] = {}
@@ -119,14 +119,14 @@ class Attribution:
         self._guesses[identity] = turn, until_s
         return _PLACES[turn]
 
-    def _file(self, time_s: float, post: Post) -> None:
-        admission, known = post.admission, self._known
-        for bundle in (*admission.forged, *post.as_us):
+    def _file(self, time_s: float, received: Received) -> None:
+        admission, known = received.admission, self._known
+        for bundle in (*admission.forged, *received.as_us):
             self._forged_s[bundle.sender] = time_s
             known[bundle.tag, str(bundle.sender)] = _Sending(bundle, forged=True)
         # These are filed after the forgeries and overwrite them, so that a genuine bundle counts
         # even if junk was packed around it.
-        for bundle, _, _ in admission.parcels:
+        for bundle, _, _ in admission.accepted:
             known[bundle.tag, str(bundle.sender)] = self._newest[bundle.sender] = _Sending(bundle)
         for bundle in admission.echoed:
             self._echoed_s[bundle.sender] = time_s
@@ -134,7 +134,7 @@ class Attribution:
             if newest is None or newest.bundle.proof != bundle.proof:
                 newest = _Sending(bundle, forged=True)
             known.setdefault((bundle.tag, str(bundle.sender)), newest)
-        for bundle in post.repeated:
+        for bundle in received.repeated:
             name = bundle.tag, str(bundle.sender)
             sending = known.get(name) or self._known_earlier.get(name)
             if sending and not sending.forged and bundle.messages:

@@ -3,46 +3,49 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
-from itertools import count
 
-from onboard.base.geo import ZERO, LocalFrame, Motion
+import numpy as np
+
+from onboard.base.geo import ZERO, LocalFrame, Motion, moved
 from onboard.base.schema import SYSTEM_IDS
 from onboard.graph.fram import Fram, Row
 from onboard.link.cadence import Every
 from onboard.link.extension import Kind
 from onboard.link.frames import FrameReader
-from onboard.link.identity.keyring import Keyring
+from onboard.link.identity import challenge
 from onboard.link.idset import NOBODY, IdSet
 from onboard.link.records import gossip
 from onboard.link.records.alert import Alert, encode_alert
-from onboard.link.records.condition import decode_condition
+from onboard.link.records.evidence import MAX_DOUBTS, encode_evidence
 from onboard.link.signing import Verifier
-from onboard.link.telemetry import MalformedError
-from onboard.link.track import Fit
-from onboard.peers.peer import Peer
+from onboard.link.track import Fit, Track
+from onboard.peers.far_founders import far_founders
+from onboard.peers.members import Members
+from onboard.peers.memory import Keys, Memory
+from onboard.peers.table import PeerTable, policy_of
+from onboard.sensing.geometry.check import Located
 from onboard.sensing.measurement import Measurement
+from onboard.sensing.pipeline import Round, RoundVerdicts, VettingPipeline
+from onboard.sensing.shared.logbook import BLOCK_S
 from onboard.settings import VehicleSettings
 from onboard.swarm.attribution import Attribution
-from onboard.swarm.beyond import FarFounders
-from onboard.swarm.echoes import ReportedEchoes
-from onboard.swarm.inbox import Inbox, Mail
-from onboard.swarm.memory import Keys, Memory
-from onboard.swarm.neighbours import Neighbours
+from onboard.swarm.inbox import Inbox, Unread
+from onboard.swarm.member_gossip import MemberGossip
 from onboard.swarm.outbox import Outbox
-from onboard.swarm.receiver import Post, Priority, Receiver
+from onboard.swarm.packet_names import ClockNames, named
+from onboard.swarm.receiver import Priority, Received, Receiver
 from onboard.swarm.row_relay import RowRelay
 from onboard.swarm.surroundings import Surroundings
-from onboard.swarm.survey import Hearing, Survey, Surveyor
 from onboard.swarm.suspects import Suspects
 from onboard.swarm.target import Target
+from onboard.swarm.votes import Votes
 
-# This many of the nearest bound neighbours are read in every round, however large the fleet.
+# This many of the nearest aircraft are read in every round, however large the fleet.
 _NEAREST = 24
-# A process that starts this soon after the last one is taken to be in the same flight.
-_SAME_FLIGHT_S = 120.0
 # A neighbour's clock is read only from datagrams that were not held up for longer than this.
 _PROMPT_S = 0.2
+# Two transmitters count as sharing an id until this long after the last clash.
+_CONTEST_S = 2.0
 
 
 class SwarmNode:
@@ -55,57 +58,57 @@ class SwarmNode:
         last_run_unix_s: float,
         memory: Memory,
         dropped: Counter[str],
+        *,
+        transmits: bool = True,
     ) -> None:
-        self._settings = settings
-        own_id, timing = settings.system_id, settings.link.timing
-        self._has_key = keys.own is not None
-        self._is_enrolled = bool(
-            keys.own and keys.own.public.enrolled_unix_s(own_id, keys.operator)
-        )
-        # With either key, the preflight checks make sure that the fleet's clocks agree.
-        self._shares_clock = bool(keys.fleet or keys.operator)
+        self._settings, self._keys, self._dropped = settings, keys, dropped
+        own_id, timing, round_s = settings.system_id, settings.link.timing, 1 / settings.rate_hz
         verifier = Verifier(keys.fleet, last_run_unix_s) if keys.fleet else None
         self.reader = FrameReader(verifier, dropped)
-        self._operator = keys.operator.hex() if keys.operator else None
-        # A new operator's key revokes whatever the old one enrolled.
-        same_operator = memory.operator == self._operator
-        bindings = {
-            k: b for k, b in memory.bindings.items() if same_operator or not b.enrolled_unix_s
-        }
-        self.keyring = Keyring(keys.operator, timing.silence_s, _enrolled_only(settings), bindings)
-        self.neighbours = Neighbours(timing.silence_s, dropped)
+        table = PeerTable(policy_of(settings, keys), Members(keys.operator, memory.members))
+        block_s = max(BLOCK_S, timing.report_s)
+        self.table = table
+        self.pipeline = VettingPipeline(
+            own_id, table, settings.sensing, settings.trust, block_s, dropped
+        )
         self.fram = Fram(own_id, timing.row_life_s, timing.relay_s)
         self.outbox = Outbox(settings, keys.fleet, keys.own)
-        self.survey = Survey(NOBODY, NOBODY, NOBODY, b"", False, NOBODY, NOBODY, ())
+        self.verdicts = RoundVerdicts({}, np.zeros(0, np.int8), [])
         self.alert = Alert()
-        self._receiver = Receiver(settings, self.reader, self.keyring)
-        self._attribution = Attribution()
-        self._echoes = ReportedEchoes(timing.status_s, dropped)
-        self._suspects = Suspects()
+        self.duplicates: IdSet = NOBODY
+        """The ids that two transmitters are using."""
+        self._receiver = Receiver(settings, self.reader, table, transmits=transmits)
+        self._attribution, self._suspects = Attribution(), Suspects()
         self._target = Target(settings.target, LocalFrame(settings.origin))
-        self._inbox = Inbox(settings, keys.operator, self.neighbours, self._target, dropped)
-        self._surveyor = Surveyor(settings, self.neighbours, dropped)
-        self._relay = RowRelay(settings, keys.own, self.keyring, dropped)
-        self._far_founders = FarFounders(own_id)
-        self._alerts = Every(timing.status_s, 1 / settings.rate_hz)
-        self._unrestored: Memory | None = memory
-        self._last_trusted: IdSet = NOBODY
-        self._clock_offsets_s: dict[int, tuple[float, float]] = {}
-        self._under_way = self._was_restored = False
-        self._reports_sent = 0
-        self._peers: dict[int, Peer] = {}
-        self._serials = count()
+        self._inbox = Inbox(settings, keys.operator, self._target, dropped)
+        self._votes = Votes(table, timing, dropped)
+        self._relay = RowRelay(
+            settings, keys.own, table, dropped, shares_clock=self._receiver.shares_clock
+        )
+        self._member_gossip = MemberGossip(settings, table, dropped)
+        self._clock_names = ClockNames(own_id, table, dropped)
+        self._alerts = Every(timing.status_s, round_s)
+        self._evidence = Every(2 * timing.status_s, round_s)
+        self._memory, self._is_loaded = memory, False
+        self._own_clash_s = -math.inf
+        self._liveness: list[bytes] = []
+        self._reports_sent = self._last_doubted = 0
 
-    @property
-    def _in_flight(self) -> bool:
-        """This process has flocked since takeoff, or has resumed from one that had."""
-        return self._under_way or self._was_restored
+    def begin_sortie(self, time_s: float) -> None:
+        table, own_id = self.table, self._settings.system_id
+        far = far_founders(self.fram.graph(), table.founders, table.heard | {own_id})
+        table.far_keys = {k: self._relay.sealed_by(k) for k in far}
+        table.sortie.begin(time_s)
 
-    def memory(self, unix_s: float) -> Memory:
-        bindings = self.keyring.bindings()
-        trusted = tuple(sorted(self._last_trusted & bindings.keys()))
-        founders = tuple(sorted(self._surveyor.founders)) if self._in_flight else ()
-        return Memory(unix_s, bindings, trusted, founders, self._operator)
+    def resume_sortie(self, time_s: float) -> None:
+        """Carry on with the flight that the last run was in."""
+        self._load(time_s)
+        self.pipeline.restore(self.table.resume(time_s, self._memory))
+
+    def _load(self, time_s: float) -> None:
+        if not self._is_loaded:
+            self._is_loaded = True
+            self.table.load(time_s, self._memory)
 
     def vet(
         self,
@@ -115,171 +118,160 @@ class SwarmNode:
         datagrams: Sequence[bytes],
         measurements: Sequence[Measurement],
         *,
-        under_way: bool,
         expelled: IdSet = NOBODY,
         accuracy_m: float | None = None,
     ) -> Surroundings:
-        self._restore(unix_s)
-        if under_way and not self._in_flight:
-            self._far_founders.take_off(self.fram.graph(), self.survey.heard, self._relay.sealed_by)
-        self._was_restored &= under_way or not self._under_way
-        self._under_way = under_way
-        shared_unix_s = unix_s if self._shares_clock else None
-        self.reader.set_clock(unix_s)
-        priority = Priority(self.survey.trusted, self._nearest(own), self._surveyor.witnesses)
-        post = self._receiver.receive(
-            time_s, shared_unix_s, datagrams, self.outbox.recent, priority
+        self._load(time_s)
+        table, pipeline = self.table, self.pipeline
+        received, unread = self._hear(time_s, unix_s, own, datagrams)
+        expelled = (expelled | table.members.expelled) - {self._settings.system_id}
+        tracks, rivals = self._take_roll(time_s, expelled)
+        measured, disputed = self._attribute(time_s, received, measurements)
+        # An id that was expelled, or caught telling two stories, scores 0 whatever its signal.
+        if condemned := expelled | received.admission.two_faced | unread.two_faced:
+            names = set(map(str, condemned))
+            measured = [each for each in measured if each.identity not in names]
+            measured += [Measurement(time_s, name, score=0.0) for name in sorted(names)]
+        now = Round(
+            time_s,
+            named(time_s, measured, table.peers),
+            unread.records,
+            disputed.union(rivals) - condemned,
+            [t.seen_from(own.position_ned_m, time_s)[0] for t in tracks.values()] if own else None,
+            [time_s - track.heard_s for track in tracks.values()],
+            accuracy_m,
         )
-        mail = self._read(time_s, unix_s, post)
-        hearing = self._hearing(time_s, post, mail, measurements, expelled)._replace(
-            accuracy_m=accuracy_m
-        )
-        self._judge(
-            time_s, self._surveyor.survey(time_s, own, hearing, under_way=under_way), expelled
-        )
+        ballots = self._votes.verdicts if self._settings.trust.rule else self._votes.ballots
+        self.verdicts = pipeline.examine(now, ballots)
 
-        neighbours, survey = self.neighbours, self.survey
-        reports = neighbours.reports.of(survey.trusted)
+        reports = self._votes.reports(table.trusted)
         first_hand = [Row(r.sender, r.sequence, time_s - r.heard_s, r.trusted) for r in reports]
-        self._relay.hear_seals(time_s, mail.records.get(Kind.SEALED_ROW, ()))
-        relayed = self._relay.check(time_s, shared_unix_s, mail.relayed, survey.heard)
-        self.fram.update(time_s, survey.heard, survey.trusted, first_hand, relayed)
-
-        oldest_s = time_s - _PROMPT_S - 2 * self._settings.link.timing.position_s
+        self._relay.hear_seals(time_s, unread.records.get(Kind.SEALED_ROW, ()))
+        relayed = self._relay.check(time_s, unix_s, unread.relayed)
+        self.fram.update(time_s, table.heard, table.trusted, first_hand, relayed)
         return Surroundings(
-            neighbours.tracks,
-            neighbours.rivals,
-            neighbours.heartbeats,
-            survey.heard,
-            survey.trusted,
-            survey.newcomers,
+            tracks,
+            rivals,
+            {k: peer.heartbeat for k, peer in table.peers.items() if peer.heartbeat},
+            table.heard,
+            table.trusted,
+            table.newcomers,
             reports,
-            survey.measured,
-            self._settings.system_id in neighbours.clashes_s,
+            bool(self.verdicts.scores),
+            self._settings.system_id in self.duplicates,
             self._locate_target(time_s),
             self._target.body(time_s),
-            mail.commands,
-            mail.records,
+            unread.commands,
+            unread.records,
             {
-                k: offset_s
-                for k, (at_s, offset_s) in self._clock_offsets_s.items()
-                if at_s > oldest_s
+                peer.system_id: bundle.proof.stamp.unix_s - unix_s
+                for bundle, peer, delay_s in received.admission.accepted
+                if bundle.proof and delay_s < _PROMPT_S
             },
-            survey.awaited,
-            self._update_peers(mail),
-            located=survey.located,
-            own_position_false=survey.own_position_false,
+            frozenset(k for k in table.early - table.founders if table.peers[k].awaited),
+            table.peers,
+            {
+                k: Located(moved(own.position_ned_m, offset_m, 1), error_m)
+                for k, (offset_m, error_m) in pipeline.positions.located.items()
+                if own
+            },
+            pipeline.positions.own_position_false,
         )
 
-    def _update_peers(self, mail: Mail) -> dict[int, Peer]:
-        for identity in self.neighbours.tracks.keys() - self._peers.keys():
-            self._peers[identity] = Peer(identity, next(self._serials))
-        for sender, body in mail.records.get(Kind.CONDITION, ()):
-            with suppress(MalformedError, KeyError):
-                self._peers[sender].condition = decode_condition(body)
-        for k, peer in self._peers.items():
-            peer.track = self.neighbours.tracks.get(k, peer.track)
-            peer.heartbeat = self.neighbours.heartbeats.get(k)
-            peer.heard, peer.trusted = k in self.survey.heard, k in self.survey.trusted
-            peer.founder, peer.awaited = k in self._surveyor.founders, k in self.survey.awaited
-            peer.trusted_s += peer.trusted / self._settings.rate_hz
-            peer.aircraft |= peer.founder or peer.trusted_s >= 2
-        return self._peers
+    def _hear(
+        self, time_s: float, unix_s: float, own: Motion | None, datagrams: Sequence[bytes]
+    ) -> tuple[Received, Unread]:
+        """Bring the peers' records and the target up to date."""
+        table, own_id = self.table, self._settings.system_id
+        self.reader.set_clock(unix_s)
+        priority = Priority(table.trusted, self._nearest(own), self.pipeline.shared.panel.witnesses)
+        received = self._receiver.receive(time_s, unix_s, datagrams, self.outbox.recent, priority)
+        admission = received.admission
+        if self._settings.target.system_id in table.replaced:
+            self._target.forget()
+        # Positions under our own id show a second drone with that id, unless it is surely ours.
+        is_ours = table.policy.is_enrolled or (self._keys.own and table.sortie.in_flight)
+        if not is_ours and any(bundle.packet is not None for bundle in received.as_us):
+            self._dropped[Fit.CONFLICT.value] += 1
+            self._own_clash_s = time_s
+        unread = self._inbox.sort(time_s, admission.accepted, admission.commands)
+        self._clock_names.translate_arrivals(time_s, unread.records)
+        self._member_gossip.hear(unread.records.get(Kind.MEMBERS, ()), unread.commands)
 
-    def _restore(self, unix_s: float) -> None:
-        memory, self._unrestored = self._unrestored, None
-        if memory and memory.founders and 0 <= unix_s - memory.unix_s < _SAME_FLIGHT_S:
-            self._last_trusted, self._was_restored = frozenset(memory.trusted), True
-            self._surveyor.restore(self._last_trusted, frozenset(memory.founders))
+        asked = (challenge.nonce_for(own_id, body) for body in admission.challenges.values())
+        nonces = list(filter(None, asked)) if self._keys.own else []
+        self._liveness = [challenge.encode_response(nonces)] if nonces else []
+        if admission.to_challenge:
+            self._liveness.append(challenge.encode_challenge(admission.to_challenge))
+        return received, unread
 
     def _nearest(self, own: Motion | None) -> set[int]:
-        tracks, here = self.neighbours.tracks, own.position_ned_m if own else ZERO
-        bound = list(filter(self.keyring.is_bound, tracks))
-        if len(bound) > _NEAREST:
-            bound.sort(key=lambda identity: math.dist(here, tracks[identity].position_ned_m))
-        return {*bound[:_NEAREST], self._settings.target.system_id or 0}
+        table, here = self.table, own.position_ned_m if own else ZERO
+        near = [peer for k in table.heard if (peer := table.peers.get(k)) and peer.aircraft]
+        if len(near) > _NEAREST:
+            near.sort(
+                key=lambda peer: math.dist(here, peer.track.position_ned_m) if peer.track else 0
+            )
+        return {*(peer.system_id for peer in near[:_NEAREST]), self._settings.target.system_id or 0}
 
-    def _read(self, time_s: float, unix_s: float, post: Post) -> Mail:
-        """Bring the neighbour table and the target up to date."""
-        while self.keyring.handed_over:
-            identity = self.keyring.handed_over.pop()
-            self.neighbours.forget(identity)
-            self._peers.pop(identity, None)
-            self._surveyor.reset(identity)
-            self._last_trusted -= {identity}
-            if identity == self._settings.target.system_id:
-                self._target.forget()
-        admission = post.admission
-        for bundle, proven, delay_s in admission.parcels:
-            if proven and bundle.proof and delay_s < _PROMPT_S:
-                self._clock_offsets_s[bundle.sender] = time_s, bundle.proof.stamp.unix_s - unix_s
-        # Positions under our own id show a second drone with that id, unless it is surely ours.
-        is_ours = self._is_enrolled or (self._has_key and self._in_flight)
-        if not is_ours and any(bundle.packet is not None for bundle in post.as_us):
-            self.neighbours.refuse(time_s, self._settings.system_id, Fit.CONFLICT)
-        return self._inbox.sort(time_s, admission.parcels, admission.commands, self.survey.trusted)
+    def _take_roll(
+        self, time_s: float, expelled: IdSet
+    ) -> tuple[dict[int, Track], dict[int, Track]]:
+        """The tracks of those that are heard, by rising id, and those of second transmitters."""
+        table, oldest_s = self.table, time_s - self.table.policy.silence_s
+        peers = [(k, peer) for k, peer in sorted(table.peers.items()) if k < SYSTEM_IDS]
+        tracks = {k: p.track for k, p in peers if p.track and p.track.heard_s >= oldest_s}
+        if not tracks.keys() <= table.heard:
+            self.outbox.introduce()
+        table.take_roll(time_s, frozenset(tracks), expelled)
+        self._votes.time_s, oldest_s = time_s, time_s - _CONTEST_S
+        contested = {k: peer for k, peer in peers if peer.clash_s >= oldest_s}
+        own = [self._settings.system_id] if self._own_clash_s >= oldest_s else []
+        self.duplicates = frozenset([*contested, *own])
+        return tracks, {
+            k: p.rival for k, p in contested.items() if p.rival and p.rival.heard_s >= oldest_s
+        }
 
-    def _hearing(
-        self,
-        time_s: float,
-        post: Post,
-        mail: Mail,
-        measurements: Sequence[Measurement],
-        expelled: IdSet,
-    ) -> Hearing:
-        attribution, neighbours = self._attribution, self.neighbours
+    def _attribute(
+        self, time_s: float, received: Received, measurements: Sequence[Measurement]
+    ) -> tuple[list[Measurement], IdSet]:
+        """The measurements of frames that their ids really sent, and the ids that are disputed."""
+        attribution = self._attribution
         genuine, stray, disputed = attribution.attribute(
-            time_s, post, measurements, self.survey.trusted
+            time_s, received, measurements, self.table.trusted
         )
-        trusted = self.survey.trusted - self.survey.newcomers
-        disputed |= self._echoes.update(time_s, mail.records.get(Kind.ALERT, ()), trusted)
         self._suspects.update(time_s, genuine, stray)
         self.alert = Alert(attribution.forged, attribution.echoed, self._suspects.ids)
-        # An id that was expelled, or caught telling two stories, scores 0 whatever its signal.
-        condemned = expelled | post.admission.two_faced | mail.two_faced
-        if condemned:
-            names = set(map(str, condemned))
-            genuine = [each for each in genuine if each.identity not in names]
-            genuine += [Measurement(time_s, name, score=0.0) for name in sorted(names)]
-        for identity in expelled:
-            neighbours.reports.forget(identity)
-        # Trust belongs to the key, so a bound id keeps its record through a silence.
-        gone = [k for k in neighbours.expire(time_s) if not self.keyring.is_bound(k)]
-        disputed = disputed.union(neighbours.rivals) - condemned
-        far_founders = self._far_founders.among(frozenset(neighbours.tracks), self.keyring.key_of)
-        return Hearing(genuine, disputed, mail.records, gone, far_founders)
-
-    def _judge(self, time_s: float, survey: Survey, expelled: IdSet) -> None:
-        if not survey.heard <= self.survey.heard:
-            self.outbox.introduce()
-        trusted = survey.trusted - expelled
-        self.survey = survey._replace(trusted=trusted, newcomers=survey.newcomers - expelled)
-        self._last_trusted = (self._last_trusted - survey.heard) | trusted
-        self.keyring.settle(time_s, trusted)
+        return genuine, disputed | self._votes.echoed()
 
     def _locate_target(self, time_s: float) -> Motion | None:
-        target_id = self._settings.target.system_id
+        target_id, table = self._settings.target.system_id, self.table
         if target_id is None:
             return None
-        # Nothing vets a target, so only an enrolment can bind its id.
-        self.keyring.settle(time_s, [target_id], bind=False)
-        proven = self.keyring.is_enrolled(target_id)
-        sightings = self.neighbours.sightings(self.survey.trusted - self.survey.newcomers)
+        peer = table.peers.get(target_id)
+        if peer and peer.spoke_s == time_s:
+            # Nothing vets a target, so it keeps its id only while it is heard, unless enrolled.
+            peer.hold(time_s, time_s + table.policy.silence_s)
+        proven = bool(peer and peer.enrolled_unix_s)
+        voters = (table.peers[k] for k in (table.trusted & table.founders) - self.duplicates)
+        sightings = [voter.sighting for voter in voters if voter.sighting]
         target = self._target.locate(time_s, sightings, proven=proven)
         if target and not proven:
             self.alert = self.alert._replace(unproven_target=frozenset({target_id}))
         return target
 
     def gossip(self, time_s: float, unix_s: float) -> tuple[list[bytes], list[bytes]]:
-        """The records that are due: those about this drone's own view, and relayed rows."""
-        survey, records, relayed = self.survey, list(self.survey.records), []
+        """The records that are due: those about this drone's own view, and those passed on."""
+        table, relayed = self.table, []
+        records = [*self._liveness, *self.verdicts.records, *self._doubts(time_s)]
         if self.outbox.report.due(time_s):
             self._reports_sent += 1
-            own_row = Row(self._settings.system_id, self._reports_sent % 65536, 0, survey.trusted)
-            report = gossip.Report(own_row.sequence, survey.heard, survey.trusted, survey.levels)
-            reports = self.neighbours.reports.of(survey.trusted)
+            own_row = Row(self._settings.system_id, self._reports_sent % 65536, 0, table.trusted)
+            levels = self.verdicts.levels.tobytes()
+            report = gossip.Report(own_row.sequence, table.heard, table.trusted, levels)
+            reports = self._votes.reports(table.trusted)
             records.insert(0, gossip.encode_report(report))
-            records += self._relay.seal_own_row(time_s, unix_s, own_row, survey.heard, reports)
+            records += self._relay.seal_own_row(time_s, unix_s, own_row, reports)
             earshots = {each.sender: each.heard for each in reports}
             most = self._settings.link.timing.relay_rows
             relayed = self._relay.encode(self.fram.rows_to_relay(time_s, most, earshots))
@@ -287,10 +279,15 @@ class SwarmNode:
             records.append(gossip.encode_sighting(sighting))
         if any(self.alert) and self._alerts.due(time_s):
             records.append(encode_alert(self.alert))
-        return records, relayed
+        relayed += self._clock_names.copies_of(time_s, self.verdicts.records)
+        return records, relayed + self._member_gossip.records(time_s)
 
-
-def _enrolled_only(settings: VehicleSettings) -> set[int]:
-    link, target = settings.link, {settings.target.system_id or 0}
-    drones = set(range(1, SYSTEM_IDS)) - target if link.closed else set()
-    return drones | target if link.proven_target else drones
+    def _doubts(self, time_s: float) -> list[bytes]:
+        """For the station: why identities are not cleared. If they are many, they take turns."""
+        doubts = self.pipeline.shared.doubts
+        heard = doubts.keys() & self.table.heard
+        if not heard or not self._evidence.due(time_s):
+            return []
+        turn = sorted(heard, key=lambda k: (k - self._last_doubted - 1) % SYSTEM_IDS)[:MAX_DOUBTS]
+        self._last_doubted = turn[-1]
+        return [encode_evidence([doubts[k] for k in turn])]

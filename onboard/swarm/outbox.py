@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from onboard.link import frames, telemetry
 from onboard.link.cadence import Every
+from onboard.link.identity.challenge import CAN_ANSWER
 from onboard.link.identity.enrolment import OwnKey, encode_key
 from onboard.link.identity.proof import MOST_FRAMES, DatagramWriter, Message, StampClock
 from onboard.link.telemetry import Fix, Heartbeat
@@ -93,4 +94,4 @@ class Outbox:
         if self._key_record is None or time_s - self._key_sent_s < period_s:
             return []
         self._key_sent_s, self._introductions = time_s, max(self._introductions - 1, 0)
-        return [self._key_record]
+        return [self._key_record, CAN_ANSWER]

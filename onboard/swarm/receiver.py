@@ -1,4 +1,4 @@
-"""From one round's datagrams to the parcels that their senders really sent."""
+"""From one round's datagrams to the bundles that their senders really sent."""
 
 import math
 from collections import Counter
@@ -8,9 +8,9 @@ from typing import NamedTuple
 from onboard.link.extension import Kind
 from onboard.link.frames import FrameReader
 from onboard.link.identity.bundles import Bundle, Bundler, open_datagram
-from onboard.link.identity.gate import Admission, Gate
-from onboard.link.identity.keyring import Keyring
 from onboard.link.records.signals import LOTS, lot
+from onboard.peers.gate import Admission, Gate
+from onboard.peers.table import PeerTable
 from onboard.settings import VehicleSettings
 
 # A position that has waited longer than this is misleading, whoever held it up.
@@ -34,7 +34,7 @@ class Priority(NamedTuple):
     """So are those of theirs that share measurements."""
 
 
-class Post(NamedTuple):
+class Received(NamedTuple):
     admission: Admission
     repeated: list[Bundle]
     """From datagrams that came again, byte for byte."""
@@ -43,35 +43,44 @@ class Post(NamedTuple):
 
 
 class Receiver:
-    def __init__(self, settings: VehicleSettings, reader: FrameReader, keyring: Keyring) -> None:
+    def __init__(
+        self,
+        settings: VehicleSettings,
+        reader: FrameReader,
+        table: PeerTable,
+        *,
+        transmits: bool = True,
+    ) -> None:
         self._own_id = settings.system_id
         self._is_serial = bool(settings.link.serial)
         self._longest_skip_s = _LONGEST_SKIP * settings.link.timing.silence_s
         self._reader = reader
         self._extension_type = settings.link.extension_type
-        self._keyring = keyring
+        self._table = table
+        # With either key, the preflight checks make sure that the fleet's clocks agree.
+        self.shares_clock = bool(reader.key or table.members.operator_public)
         self._dropped: Counter[str] = reader.dropped
         self._bundler = Bundler(
             settings.link.extension_type, lambda fault: reader.dropped.update([fault])
         )
-        self._gate = Gate(keyring, reader.dropped, _MOST_DELAY_S)
+        self._gate = Gate(table, reader.dropped, _MOST_DELAY_S, can_ask=transmits)
         self._seen_s: dict[str, float] = {}
 
     def receive(
         self,
         time_s: float,
-        shared_unix_s: float | None,
+        unix_s: float,
         datagrams: Sequence[bytes],
         own_frames: Container[bytes],
         priority: Priority,
-    ) -> Post:
+    ) -> Received:
         """`own_frames` are our recent ones, which broadcast and multicast bring back."""
         favoured = priority.trusted
         self._forget_tags(time_s)
         datagrams = self._reader.within_budget(list(datagrams), favoured, self._dropped)
         repeated: list[Bundle] = []
         bundles = (
-            self._joined(datagrams)
+            self._joined(time_s, datagrams)
             if self._is_serial
             else self._opened(time_s, datagrams, repeated)
         )
@@ -87,11 +96,13 @@ class Receiver:
             elif bundle.frames[0][3] not in own_frames:
                 as_us.append(bundle)
         others = self._thinned(time_s, others, priority)
-        admission = self._gate.admit(time_s, shared_unix_s, others, favoured)
+        admission = self._gate.admit(
+            time_s, unix_s, others, favoured, shares_clock=self.shares_clock
+        )
         if self._is_serial:
             # On a serial radio, a frame whose proof was lost looks just like a forgery.
             admission.forged = [bundle for bundle in admission.forged if bundle.proof]
-        return Post(admission, repeated, as_us)
+        return Received(admission, repeated, as_us)
 
     def _opened(
         self, time_s: float, datagrams: list[bytes], repeated: list[Bundle]
@@ -110,10 +121,13 @@ class Receiver:
                 repeated += bundles
         return found
 
-    def _joined(self, pieces: list[bytes]) -> list[Bundle]:
+    def _joined(self, time_s: float, pieces: list[bytes]) -> list[Bundle]:
         """The bundles in a serial radio's frames, which come one by one."""
         frames = (frame for piece in pieces for frame in self._reader.sound_frames_in(piece))
-        return [*self._bundler.feed(frames), *self._bundler.flush(None, self._keyring.keyless())]
+        return [
+            *self._bundler.feed(frames),
+            *self._bundler.flush(None, self._table.keyless(time_s)),
+        ]
 
     def _forget_tags(self, time_s: float) -> None:
         oldest_s = time_s - _REMEMBER_TAGS_S
@@ -131,13 +145,15 @@ class Receiver:
         one_in = math.ceil(len({each.sender for each in bundles if each.proof}) / _READ_IN_FULL)
 
         def is_read(bundle: Bundle) -> bool:
-            holder = self._keyring.holders.get(bundle.sender)
+            holder = self._table.peers.get(bundle.sender)
             sender, packet = bundle.sender, bundle.packet
             if not (bundle.proof and holder) or packet is None or sender in priority.nearest:
                 return True
             if sender in priority.witnesses and any(k == Kind.SIGNALS for k, _ in bundle.records):
                 return True
-            overdue = time_s - holder.heard_s > self._longest_skip_s
+            if bundle.challenge or bundle.response:
+                return True
+            overdue = time_s - holder.spoke_s > self._longest_skip_s
             return overdue or bool(lot(sender, packet) * one_in < LOTS)
 
         return list(filter(is_read, bundles))

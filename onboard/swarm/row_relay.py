@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 from onboard.graph.fram import Row
 from onboard.link.identity.enrolment import OwnKey, PublicKey, decode_key, pack_key
-from onboard.link.identity.freshness import CLOCK_TOLERANCE_S
-from onboard.link.identity.keyring import Keyring
-from onboard.link.identity.proof import ticks_of
+from onboard.link.identity.proof import ticks_of, unix_s_of
 from onboard.link.identity.seal import (
     SEAL_BYTES,
     Seal,
@@ -22,8 +20,10 @@ from onboard.link.identity.seal import (
 from onboard.link.idset import IdSet
 from onboard.link.records import gossip
 from onboard.link.telemetry import MalformedError
+from onboard.peers.freshness import CLOCK_TOLERANCE_S
+from onboard.peers.reports import LatestReport
+from onboard.peers.table import PeerTable
 from onboard.settings import VehicleSettings
-from onboard.swarm.reports import Filed
 
 # A changed row is sealed in this many reports running, so that one lost packet costs one round.
 _REPEATS = 3
@@ -45,13 +45,16 @@ class RowRelay:
         self,
         settings: VehicleSettings,
         own_key: OwnKey | None,
-        keyring: Keyring,
+        table: PeerTable,
         dropped: Counter[str],
+        *,
+        shares_clock: bool,
     ) -> None:
         self._own_id = settings.system_id
         self._life_s = settings.link.timing.row_life_s
         self._own_key = own_key
-        self._keyring = keyring
+        self._table = table
+        self._shares_clock = shares_clock
         self._dropped = dropped
         self._sealed: dict[int, _Sealed] = {}
         self._keys_named: dict[int, dict[int, tuple[float, bytes | None]]] = {}
@@ -61,10 +64,10 @@ class RowRelay:
         self._sealed_own_s = -math.inf
 
     def seal_own_row(
-        self, time_s: float, unix_s: float, row: Row, heard: IdSet, reports: Sequence[Filed]
+        self, time_s: float, unix_s: float, row: Row, reports: Sequence[LatestReport]
     ) -> list[bytes]:
         """The record to send with a report, if some drone will need this row at second hand."""
-        earshot = heard | {self._own_id}
+        earshot = self._table.heard | {self._own_id}
         needed = any(self._own_id not in r.heard or not r.trusted <= earshot for r in reports)
         if self._own_key is None or not needed:
             return []
@@ -80,7 +83,7 @@ class RowRelay:
     def hear_seals(self, time_s: float, records: Iterable[tuple[int, bytes]]) -> None:
         """Keep the neighbours' own seals. Each datagram's proof has shown whose they are."""
         for sender, body in records:
-            holder = self._keyring.holders.get(sender)
+            holder = self._table.peers.get(sender)
             try:
                 if holder and holder.announced:
                     trusted, seal = decode_sealed_row(body)
@@ -100,31 +103,25 @@ class RowRelay:
             if sealed and sealed.trusted == row.trusted:
                 appendix = pack_seal(sealed.seal) + pack_key(sealed.public)
                 records.append(gossip.encode_row(row, appendix))
-            elif not sealed and not self._keyring.key_of(row.origin):
+            elif not sealed and not ((peer := self._table.peers.get(row.origin)) and peer.key):
                 records.append(gossip.encode_row(row))
         return records
 
     def check(
-        self,
-        time_s: float,
-        shared_unix_s: float | None,
-        relayed: Iterable[tuple[int, bytes]],
-        heard: IdSet,
+        self, time_s: float, unix_s: float, relayed: Iterable[tuple[int, bytes]]
     ) -> list[tuple[int, Row]]:
         """Of these (relay, record body) pairs, the rows that their origins really wrote."""
         rows, self._checks = [], 0
         for relay, body in relayed:
             try:
                 row, appendix = gossip.decode_relayed(body)
-                if row.origin not in heard and row.origin != self._own_id:
-                    rows.append((relay, self._opened(time_s, shared_unix_s, relay, row, appendix)))
+                if row.origin not in self._table.heard and row.origin != self._own_id:
+                    rows.append((relay, self._opened(time_s, unix_s, relay, row, appendix)))
             except MalformedError as error:
                 self._dropped[str(error)] += 1
         return rows
 
-    def _opened(
-        self, time_s: float, shared_unix_s: float | None, relay: int, row: Row, appendix: bytes
-    ) -> Row:
+    def _opened(self, time_s: float, unix_s: float, relay: int, row: Row, appendix: bytes) -> Row:
         public = decode_key(appendix[SEAL_BYTES:]) if appendix else None
         if not self._is_key_of(time_s, row.origin, public, relay):
             raise MalformedError("forged row")
@@ -133,37 +130,55 @@ class RowRelay:
         seal, known = unpack_seal(appendix), self._sealed.get(row.origin)
         if known and known.public.key != public.key:
             known = None
-        if known and seal.ticks <= known.seal.ticks:
+        if (
+            known
+            and seal.ticks <= known.seal.ticks
+            and not self._outlived(time_s, unix_s, known, seal)
+        ):
             # An older row is no news, so the newest stands in for it.
             sealed = known
         else:
-            oldest = (
-                ticks_of(shared_unix_s - CLOCK_TOLERANCE_S - self._life_s) if shared_unix_s else 0
-            )
             self._checks += 1
             if self._checks > _MOST_CHECKS:
                 raise MalformedError("flood")
-            if seal.ticks < oldest or not seal.holds(public.key, row.origin, row.trusted):
+            age_s = unix_s - unix_s_of(seal.ticks)
+            is_timely = -CLOCK_TOLERANCE_S <= age_s <= CLOCK_TOLERANCE_S + self._life_s
+            if self._shares_clock and not is_timely:
+                raise MalformedError("row from another time")
+            if not seal.holds(public.key, row.origin, row.trusted):
                 raise MalformedError("forged row")
             sealed = self._sealed[row.origin] = _Sealed(row.trusted, seal, public, time_s)
         # A relay could lie about the sequence and age, so they come from the seal and our clock.
         return Row(row.origin, sealed.seal.sequence, time_s - sealed.first_heard_s, sealed.trusted)
 
+    def _outlived(self, time_s: float, unix_s: float, known: _Sealed, seal: Seal) -> bool:
+        """Whether `known` has expired while still dated in the future, and `seal` is of now.
+
+        Its origin's clock has been put right, so no later seal will come for a while.
+        """
+        has_expired = time_s - known.first_heard_s > self._life_s
+        is_of_now = abs(unix_s - unix_s_of(seal.ticks)) < self._life_s
+        return (
+            has_expired and is_of_now and seal != known.seal and known.seal.ticks > ticks_of(unix_s)
+        )
+
     def _is_key_of(self, time_s: float, origin: int, public: PublicKey | None, relay: int) -> bool:
         """Whether `public` is the origin's key.
 
-        A binding or an enrolment settles that. Failing both, it is the key that most relays name.
+        An enrolment or a hold on the id settles that. Failing both,
+        it is the key that most relays name.
         """
-        keyring, key = self._keyring, public.key if public else None
-        known = self._sealed.get(origin)
-        enrolled_s = public.enrolled_unix_s(origin, keyring.operator_public) if public else 0
-        best_s = known.public.enrolled_unix_s(origin, keyring.operator_public) if known else 0
-        if origin in keyring.holders:
-            best_s = max(best_s, keyring.holders[origin].enrolled_unix_s)
-        if keyring.is_bound(origin) and key == keyring.key_of(origin) and not best_s > enrolled_s:
-            return True
-        if enrolled_s or best_s or keyring.needs_enrolment(origin) or keyring.is_bound(origin):
-            return enrolled_s >= max(best_s, 1)
+        table, key = self._table, public.key if public else None
+        known, peer = self._sealed.get(origin), table.peers.get(origin)
+        enrolled_s = table.enrolment_of(origin, public)
+        if table.refusal(origin, enrolled_s):
+            return False
+        best_s = table.enrolment_of(origin, known.public if known else None)
+        best_s = max(best_s, peer.enrolled_unix_s if peer else 0)
+        if enrolled_s or best_s:
+            return enrolled_s >= best_s
+        if peer and peer.key and peer.holds_id(time_s):
+            return key == peer.key
         named = self._keys_named.setdefault(origin, {})
         named[relay] = time_s, key
         votes = Counter(each for at_s, each in named.values() if time_s - at_s < self._life_s)

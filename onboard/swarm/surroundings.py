@@ -10,8 +10,8 @@ from onboard.link.records.ranges import FalsePosition
 from onboard.link.telemetry import Heartbeat
 from onboard.link.track import Track
 from onboard.peers.peer import Peer
+from onboard.peers.reports import LatestReport
 from onboard.sensing.geometry.check import Located
-from onboard.swarm.reports import Filed
 
 Records = Mapping[int, Sequence[tuple[int, bytes]]]
 """By kind, the sender and the body of each record that arrived in this round."""
@@ -29,8 +29,8 @@ class Surroundings(NamedTuple):
     heard: IdSet
     trusted: IdSet
     newcomers: IdSet
-    """Those of `trusted` that joined in flight. However many they are, they share one push."""
-    reports: Sequence[Filed]
+    """Those of `trusted` that are no founders. However many they are, they share one push."""
+    reports: Sequence[LatestReport]
     """The newest from each trusted neighbour."""
     measured: bool
     """The radio measured at least one neighbour in this round."""
@@ -44,7 +44,7 @@ class Surroundings(NamedTuple):
     records: Records
     """The kinds that the vetting half does not read itself. Their senders may be untrusted."""
     clock_offsets_s: Mapping[int, float] = {}
-    """Each proven neighbour's Unix clock less ours, as it claims."""
+    """The Unix clock, less ours, that each proven neighbour has claimed in this round."""
     awaited: IdSet = NOBODY
     """On the air since before takeoff, and so far neither vetted nor doubted."""
     peers: Mapping[int, Peer] = {}

@@ -10,13 +10,16 @@ from onboard.trust.bounds import (
     theorem_rounds,
     worst_case_rounds,
 )
-from onboard.trust.vetting import Ballots, Verdicts, Vetter, make_vetter
+from onboard.trust.rule import Rule
+from onboard.trust.verdicts import Ballots, Verdicts
+from onboard.trust.vetting import Vetter, make_vetter
 from onboard.trust.votes import MAX_LEVEL
 
 __all__ = [
     "MAX_LEVEL",
     "Ballots",
     "Estimate",
+    "Rule",
     "TrustSettings",
     "Verdicts",
     "Vetter",

@@ -1,7 +1,8 @@
 """Vetting in flight: a verdict on every neighbour, every round, from recent evidence."""
 
+from collections import Counter
 from collections.abc import Mapping
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,8 @@ from onboard.base.schema import SYSTEM_IDS
 from onboard.settings.trust import TrustSettings
 from onboard.trust.evidence import Evidence
 from onboard.trust.falls import FallDetector
+from onboard.trust.rule import RuleVetter
+from onboard.trust.verdicts import Ballots, Verdicts
 from onboard.trust.votes import MAX_LEVEL, crowd_vote, majority_vote
 
 # An identity is admitted from the first of these margins in the vote, and rejected below the
@@ -27,21 +30,6 @@ _ADMIT_OWN_LEVEL = 1.0
 _CROWD_TO_DEFER_TO = 3.5
 # A small fleet has no such crowd. There, this many will do if they are half of all that is heard.
 _SMALL_CROWD = 2.5
-
-
-class Ballots(Protocol):
-    """The neighbours' newest vectors. They are decoded only for the voters that are asked for."""
-
-    def __call__(self, wanted: NDArray[np.intp], /) -> tuple[NDArray[np.intp], NDArray[np.int8]]:
-        """Those of `wanted` that have a current vector, and the vectors, indexed by system id."""
-
-
-class Verdicts(NamedTuple):
-    """Both arrays follow the order of the round's `ids`."""
-
-    trusted: NDArray[np.bool_]
-    levels: NDArray[np.int8]
-    """The interim vector: this drone's own evidence, which it broadcasts."""
 
 
 class Vetter(Protocol):
@@ -62,7 +50,10 @@ class FlightVetter(Vetter, Protocol):
         """Trust `identity`, as an earlier process in this flight did."""
 
 
-def make_vetter(settings: TrustSettings) -> FlightVetter:
+def make_vetter(settings: TrustSettings, dropped: Counter[str] | None = None) -> FlightVetter:
+    """`dropped` counts the faults of a user's rule."""
+    if settings.rule:
+        return RuleVetter(settings.rule, Counter() if dropped is None else dropped)
     if settings.defence == "crowd":
         return _Crowd(settings)
     if settings.defence == "none":

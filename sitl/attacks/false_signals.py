@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from onboard.base.schema import SYSTEM_IDS
-from onboard.link import frames
+from onboard.link.identity.bundles import open_datagram
 from onboard.link.records.signals import (
     Integers,
     Signals,
@@ -15,6 +15,7 @@ from onboard.link.records.signals import (
     tag_modulus,
 )
 from onboard.sensing.shared.logbook import PACKETS_PER_BLOCK
+from onboard.settings.link import DEFAULT_TYPE
 from sitl.scenario.attack import FalseSignals
 from sitl.world.radio import INAUDIBLE_DB, Audience, Transmission
 
@@ -22,8 +23,6 @@ _FADING_DB = 2.0
 _DISGUISE_DB = 6.0
 # No drone listens to more witnesses, and no honest one shares more packets at once.
 _MOST_GHOST_WITNESSES, _MOST_PACKETS = 32, 400
-# Where the sender, the message id and a position's clock are, in a datagram's first frame.
-_SENDER, _MESSAGE, _CLOCK = 5, 7, slice(10, 14)
 
 
 class FalseWitness:
@@ -41,17 +40,18 @@ class FalseWitness:
         self._levels_dbm = np.full((SYSTEM_IDS, SYSTEM_IDS), np.nan)
         """What each hacked drone really measures of each real one."""
         self._rounds: deque[list[tuple[int, int, int, float]]] = deque(maxlen=PACKETS_PER_BLOCK)
-        """The identity, radio, clock and power of each packet."""
+        """The identity, radio, name and power of each packet."""
         self._testified: dict[int, list[bytes]] = {}
 
     def overhear(self, on_air: Iterable[Transmission]) -> None:
         packets: dict[int, tuple[int, int, int, float]] = {}
         for radio, datagram, audience, power_db, *_ in on_air:
-            is_audible = audience != Audience.HACKED and power_db > INAUDIBLE_DB
-            if is_audible and datagram[_MESSAGE:][:1] == bytes([frames.POSITION]):
-                identity, clock = datagram[_SENDER], int.from_bytes(datagram[_CLOCK], "little")
-                if identity == radio + 1 or identity not in self._honest:
-                    packets.setdefault(identity, (identity, radio + 1, clock, power_db))
+            if audience == Audience.HACKED or power_db <= INAUDIBLE_DB:
+                continue
+            for bundle in open_datagram(datagram, None, DEFAULT_TYPE).bundles:
+                identity, name = bundle.sender, bundle.packet
+                if name is not None and (identity == radio + 1 or identity not in self._honest):
+                    packets.setdefault(identity, (identity, radio + 1, name, power_db))
         if packets:
             self._rounds.append(list(packets.values()))
         self._testified.clear()
@@ -71,7 +71,7 @@ class FalseWitness:
         kept_rounds = max(_MOST_PACKETS // len(self._rounds[-1]), 1)
         packets = sorted(each for sent in list(self._rounds)[-kept_rounds:] for each in sent)
         columns = np.array(packets).T
-        (ids, radios, clocks), power_db = columns[:3].astype(np.int64), columns[3]
+        (ids, radios, names), power_db = columns[:3].astype(np.int64), columns[3]
         models = self._models(ids, radios)
         dbm = self._levels_dbm[radio, models] + power_db
         if self._kind == "shield":
@@ -82,7 +82,7 @@ class FalseWitness:
             dbm += self._disguises_db[witness, models]
         dbm += self._rng.normal(0, _FADING_DB, len(dbm))
         is_told = np.isfinite(dbm) & (ids != witness)
-        tags = clocks[is_told] % tag_modulus(witness)
+        tags = names[is_told] % tag_modulus(witness)
         return encode_signals(Signals(ids[is_told], tags, np.rint(dbm[is_told]).astype(np.int64)))
 
     def _models(self, ids: Integers, radios: Integers) -> Integers:

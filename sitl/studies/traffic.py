@@ -10,6 +10,7 @@ from onboard.agent import Inputs
 from onboard.base.geo import LocalFrame
 from onboard.flight.vehicle import Mode, VehicleState
 from onboard.link import frames
+from onboard.link.identity.bundles import open_datagram
 from onboard.link.identity.proof import DatagramWriter, Stamp, ticks_of
 from onboard.link.idset import NOBODY
 from onboard.link.records.gossip import Report, encode_report
@@ -38,24 +39,26 @@ class _Witnesses:
 
     def __init__(self, drones: int) -> None:
         self._ids = np.arange(1, drones + 1)
-        self._packets: deque[tuple[int, NDArray[np.float64]]] = deque(maxlen=PACKETS_PER_BLOCK)
+        self._packets: deque[tuple[list[int], NDArray[np.float64]]] = deque(
+            maxlen=PACKETS_PER_BLOCK
+        )
         self._queues: list[deque[bytes]] = [deque() for _ in range(drones)]
 
     def due(self, drone: int) -> list[bytes]:
         queue = self._queues[drone]
         return [queue.popleft() for _ in range(min(len(queue), RECORDS_PER_ROUND))]
 
-    def hear(self, number: int, packet: int, levels_dbm: NDArray[np.float64]) -> None:
-        """`levels_dbm` is by sender and receiver."""
-        self._packets.append((packet, levels_dbm))
+    def hear(self, number: int, names: list[int], levels_dbm: NDArray[np.float64]) -> None:
+        """`names` is of each sender's packet, and `levels_dbm` is by sender and receiver."""
+        self._packets.append((names, levels_dbm))
         packets, levels = (np.array(each) for each in zip(*self._packets, strict=True))
         wanted = PACKETS_PER_BLOCK if number < _VETTING_ROUNDS else CALM_PACKETS
-        kept = lot(self._ids[:, None], packets).argsort(axis=1)
+        kept = lot(self._ids[:, None], packets.T).argsort(axis=1)
         kept = kept[:, : affordable_packets(len(self._ids) - 1, wanted)]
         for drone in range(number % PACKETS_PER_BLOCK, len(self._ids), PACKETS_PER_BLOCK):
             rows = np.delete(self._ids - 1, drone).repeat(kept.shape[1])
             when = np.delete(kept, drone, axis=0).ravel()
-            tags = packets[when] % tag_modulus(drone + 1)
+            tags = packets[when, rows] % tag_modulus(drone + 1)
             signals = Signals(rows + 1, tags, levels[when, rows, drone].astype(np.int64))
             self._queues[drone] = deque(encode_signals(signals))
 
@@ -91,7 +94,9 @@ def fleet_traffic(scenario: Scenario, credentials: Credentials, rounds: int) -> 
             records += witnesses.due(drone)
             datagrams.append(outbox.pack(time_s, unix_s, _FLYING, fixes[drone], 0.0, records))
         levels_dbm = radio.measure(time_s, positions, np.arange(count), np.arange(count) + 1)
-        witnesses.hear(number, round(fixes[0].clock_s * 1000), levels_dbm)
+        # Not through `open_datagram`, whose cache would spare the agent its work.
+        bundles = (open_datagram.__wrapped__(each, None, DEFAULT_TYPE)[1][0] for each in datagrams)
+        witnesses.hear(number, [number, *(each.packet or 0 for each in bundles)], levels_dbm)
         dbm = levels_dbm[1:, 0].tolist()
         measurements = [
             Measurement(time_s, str(identity), level, tag=tag_of(datagram))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Container, Iterable, Iterator
 from functools import lru_cache
+from hashlib import blake2b
 from typing import NamedTuple
 
 from onboard.link import ed25519, frames
@@ -21,6 +22,9 @@ from onboard.link.telemetry import MalformedError
 _SEQUENCE_AT, _COMPONENT_AT = 4, 6
 _AUTOPILOT = 1
 _KEY, _PROOF = Kind.KEY.value, Kind.PROOF.value
+_CHALLENGE, _RESPONSE = Kind.CHALLENGE.value, Kind.RESPONSE.value
+# A signature's first half is the signer's free choice. Its second depends on all that is signed.
+_NAME_IN_SIGNATURE = slice(32, 36)
 
 
 class Bundle:
@@ -35,7 +39,11 @@ class Bundle:
         self.messages: list[Message] = []
         self.records: list[Record] = []
         self.packet: int | None = None
+        """If it has a position, a 32-bit hash of its content that names it at every receiver."""
+        self.clock_ms = 0
         """Its first position's `time_boot_ms`."""
+        self.challenge: bytes | None = None
+        self.response: bytes | None = None
         self.key_record: bytes | None = None
         """The body of the record in which the sender names its key."""
         self._parts = parts
@@ -47,10 +55,16 @@ class Bundle:
             if message_id != frames.EXTENSION:
                 self.messages.append((message_id, payload))
             if message_id == frames.POSITION and self.packet is None:
-                self.packet = int.from_bytes(payload[:4], "little")
+                self.clock_ms = int.from_bytes(payload[:4], "little")
+                digest = proof.signature if proof else blake2b(payload).digest()
+                self.packet = int.from_bytes(digest[_NAME_IN_SIGNATURE], "little")
             for kind, body in records:
                 if kind == _KEY:
                     self.key_record = body
+                elif kind == _CHALLENGE:
+                    self.challenge = body
+                elif kind == _RESPONSE:
+                    self.response = body or self.response or b""
 
     def reduced_to(self, kept: list[Frame]) -> "Bundle":
         """A bundle of just these of its frames, each once. No proof covers it."""

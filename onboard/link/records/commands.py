@@ -95,6 +95,7 @@ class _Flag(IntFlag):
     ASIDE = 2
     DEPARTURE = 4
     GROUNDED = 8
+    LASTING = 16
 
 
 @dataclass(frozen=True, slots=True)
@@ -119,6 +120,8 @@ class Command:
     """How long after its issue this copy was sent. A station of release 0.1 does not say."""
     run_ids: tuple[int, ...] = ()
     """Quoted from drones that have just started, to show them that this is no recording."""
+    lasting: bool = False
+    """An EXPEL that drones store, so that it holds until an ADMIT."""
     signed: bytes = field(default=b"", compare=False)
     """The record's body as it was received, for passing on."""
 
@@ -159,6 +162,7 @@ def _encode_extras(command: Command) -> bytes:
         _Flag.TIMED * (command.sent_after_s is not None)
         | _Flag.ASIDE * command.aside
         | _Flag.GROUNDED * command.grounded
+        | _Flag.LASTING * command.lasting
         | _Flag.DEPARTURE * (command.departure_deg is not None)
     )
     if not flags and not argument:
@@ -200,6 +204,7 @@ def _with_extras(command: Command, extras: bytes) -> Command:
     command = replace(
         command,
         aside=bool(flags & _Flag.ASIDE),
+        lasting=bool(flags & _Flag.LASTING),
         grounded=bool(flags & _Flag.GROUNDED),
         sent_after_s=sent_after_ms / 1000 if flags & _Flag.TIMED else None,
         run_ids=tuple(run_id for (run_id,) in _RUN_ID.iter_unpack(whole_ids)),

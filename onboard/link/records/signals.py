@@ -23,9 +23,9 @@ WORD_BYTES = 2
 LOTS = 2**32
 
 TAG_MODULI = 511 - 2 * np.arange(16)
-"""A packet's tag is its sender's clock in ms, modulo the entry for the reporter's id modulo 16.
+"""A packet's tag is its name modulo the entry for the reporter's id modulo 16.
 
-They differ so that no choice of clock gives a sender's packets the same tag at every reporter.
+They differ so that a sender cannot easily give its packets the same tag at every reporter.
 """
 
 _LEVEL_BITS = 7

@@ -64,6 +64,12 @@ class SharedScorer:
         self._reported_s = np.full((SYSTEM_IDS, SYSTEM_IDS), -np.inf)
         """When each witness last reported each identity."""
 
+    def told_apart(self, ids: Sequence[int]) -> Mask | None:
+        """`[i, j]`: the two have been shown to be two radios. None if too few drones share."""
+        if self.panel.lone_say is LoneSay.ALL:
+            return None
+        return self._ledger.ever_parted[np.ix_(ids, ids)]
+
     def lapse(self, identity: int) -> None:
         """It must be vetted again. What was measured of it still counts against its spawner."""
         self._is_vetted[identity] = False

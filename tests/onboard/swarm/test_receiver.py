@@ -8,9 +8,9 @@ import pytest
 from onboard.link import frames
 from onboard.link.extension import Kind, record
 from onboard.link.identity.enrolment import encode_key
-from onboard.link.identity.keyring import Keyring
 from onboard.link.identity.proof import DatagramWriter, Stamp, ticks_of
 from onboard.link.signing import Verifier
+from onboard.peers.table import PeerTable, Policy
 from onboard.settings.link import DEFAULT_TYPE
 from onboard.swarm.receiver import Priority, Receiver
 from tests.fleet import FLEET_KEY, UNIX_S, own_key, settings_for
@@ -28,7 +28,7 @@ class Link:
         self._key = encode_key(own.public) if proven else record(Kind.STATUS, b"")
         self._writer = DatagramWriter(2, FLEET_KEY, own.private if proven else None, DEFAULT_TYPE)
         self._reader = frames.FrameReader(Verifier(FLEET_KEY), self.dropped)
-        self._receiver = Receiver(settings_for(link=link), self._reader, Keyring(None, 3.5))
+        self._receiver = Receiver(settings_for(link=link), self._reader, PeerTable(Policy(3.5)))
 
     def next_frames(self):
         self.time_s += 0.25
@@ -42,7 +42,7 @@ class Link:
         unix_s = UNIX_S + self.time_s
         self._reader.set_clock(unix_s)
         post = self._receiver.receive(self.time_s, unix_s, pieces, (), Priority((), (), ()))
-        return [frame[3] for parcel in post.admission.parcels for frame in parcel.bundle.frames]
+        return [frame[3] for each in post.admission.accepted for frame in each.bundle.frames]
 
 
 def acquainted(link, **options):

@@ -317,7 +317,7 @@ def test_a_drone_heard_only_through_an_echo_is_not_blamed_if_others_hear_both():
     fleet.run(1, echo).hears = lambda receiver, sender: (receiver, sender) != (1, 4)
     fleet.run(4, echo)
     assert 4 in fleet.first.out.trusted
-    assert fleet.first.agent.survey.levels[-1] == 7
+    assert fleet.first.agent.node.verdicts.levels[-1] == 7
 
 
 def test_a_restart_on_the_ground_does_not_make_later_drones_newcomers():

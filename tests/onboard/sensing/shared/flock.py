@@ -4,6 +4,8 @@ from collections import Counter
 
 import numpy as np
 
+from onboard.link.extension import Kind
+from onboard.peers.table import PeerTable, Policy
 from onboard.sensing import Measurement, SensingSettings
 from onboard.sensing.pipeline import Round, VettingPipeline
 from onboard.trust import TrustSettings
@@ -22,12 +24,18 @@ class Flock:
         self.ids = list(range(1, drones + 1))
         self.dropped = Counter()
         self.examiners = {
-            k: VettingPipeline(k, SensingSettings(), TrustSettings(), 0.5, self.dropped)
+            k: VettingPipeline(
+                k, PeerTable(Policy(1.0)), SensingSettings(), TrustSettings(), 0.5, self.dropped
+            )
             for k in self.ids
         }
         for k, examiner in self.examiners.items():
             others = frozenset(self.ids) - {k} if vetted else frozenset()
-            examiner.restore(others, others)
+            if vetted:
+                examiner.table.sortie.resume()
+            for other in others:
+                examiner.table.instate(0.0, other).key = b"key"
+            examiner.restore(others)
         self.trusted = dict.fromkeys(self.ids, frozenset())
         self.ever_trusted = set()
         self.sent_bytes = self.round = 0
@@ -53,16 +61,17 @@ class Flock:
                 ]
                 others = sorted(int(each.identity) for each in heard)
                 shared = [(sender, body) for sender, body in signals if sender in others]
-                now = Round(time_s, others, heard, None, shared, frozenset(disputed), True)
+                examiner.table.take_roll(time_s, frozenset(others))
+                now = Round(time_s, heard, {Kind.SIGNALS: shared}, frozenset(disputed))
                 found = examiner.examine(
                     now, lambda wanted, levels=levels: (wanted, levels[wanted])
                 )
-                self._signals += [(k, tamper(record[2:])) for record in found.signals]
+                self._signals += [(k, tamper(record[2:])) for record in found.records]
                 self._levels[k] = 0
                 self._levels[k, others] = found.levels
-                self.trusted[k] = found.trusted
-                self.ever_trusted |= found.trusted
-                self.sent_bytes += sum(map(len, found.signals))
+                self.trusted[k] = examiner.table.trusted
+                self.ever_trusted |= examiner.table.trusted
+                self.sent_bytes += sum(map(len, found.records))
 
     def trusting(self, identity):
         return {k for k, trusted in self.trusted.items() if identity in trusted}

@@ -3,6 +3,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from onboard.link.identity.enrolment import PublicKey
+from onboard.peers.table import PeerTable, Policy
 from onboard.sensing import Measurement, SensingSettings
 from onboard.sensing.pipeline import Round, VettingPipeline
 from onboard.trust import MAX_LEVEL, TrustSettings
@@ -16,19 +18,25 @@ class Drone:
 
     def __init__(self, defence="crowd"):
         trust = TrustSettings(defence=defence)
-        self.examiner = VettingPipeline(1, SensingSettings(), trust, 0.5, Counter())
+        self.table = PeerTable(Policy(1.0, bounds_newcomers=defence == "crowd"))
+        self.pipeline = VettingPipeline(1, self.table, SensingSettings(), trust, 0.5, Counter())
         self.vectors = np.full((256, 256), MAX_LEVEL, np.int8)
         self.vectors[np.ix_(GHOSTS, [1, *HONEST])] = -MAX_LEVEL
         self.round = 0
 
-    def hear(self, seconds, ids, doubted=None, **flying):
+    def hear(self, seconds, ids, doubted=None, *, under_way=False, scored=None, flocking=False):
+        table = self.table
+        if under_way != table.sortie.in_flight:
+            table.sortie.begin(self.round / RATE_HZ) if under_way else table.end_sortie()
         for _ in range(round(seconds * RATE_HZ)):
             self.round += 1
             time_s = self.round / RATE_HZ
-            scores = [Measurement(time_s, str(k), score=float(k != doubted)) for k in ids]
-            now = Round(time_s, ids, scores, **flying)
-            found = self.examiner.examine(now, ballots_from(self.vectors))
-        return found
+            for k in set(ids) - table.peers.keys():
+                table.claim(time_s, k, PublicKey(bytes([k]))).found_flocking = flocking
+            table.take_roll(time_s, frozenset(ids))
+            scores = [Measurement(time_s, str(k), score=float(k != doubted)) for k in scored or ids]
+            self.pipeline.examine(Round(time_s, scores), ballots_from(self.vectors))
+        return table
 
 
 @pytest.mark.parametrize(("defence", "holds"), [("crowd", True), ("paper", False)])
@@ -51,16 +59,18 @@ def test_a_founder_keeps_its_trust_through_silence_and_a_newcomer_does_not():
 
 def test_a_drone_that_joins_a_fooled_flock_believes_its_own_radio():
     drone = Drone()
-    found = drone.hear(4, HONEST + GHOSTS, under_way=True, others_flying=True)
+    found = drone.hear(4, HONEST + GHOSTS, under_way=True, flocking=True)
     assert found.trusted == set(HONEST + GHOSTS)
-    assert found.newcomers == set(GHOSTS)
 
 
-def test_a_restarted_process_resumes_its_verdicts_and_knows_the_founders():
-    drone = Drone()
-    drone.examiner.restore(frozenset(HONEST), frozenset(HONEST))
-    assert drone.hear(0.05, HONEST + GHOSTS, under_way=True).trusted == set(HONEST)
-    assert drone.hear(2, HONEST + GHOSTS, under_way=True).newcomers == set(GHOSTS)
+@pytest.mark.parametrize("kept_alive", [False, True])
+def test_names_that_were_only_announced_before_the_start_give_one_founder_at_most(kept_alive):
+    drone, names = Drone(), GHOSTS[:6]
+    drone.hear(3, HONEST + names, scored=HONEST)
+    for name in names:
+        heard = HONEST + (names if kept_alive else [name])
+        assert name in drone.hear(3, heard, under_way=True, scored=[*HONEST, name]).trusted
+    assert drone.table.founders == {*HONEST, names[0]}
 
 
 def test_ids_cannot_be_collected_one_at_a_time_on_the_ground():

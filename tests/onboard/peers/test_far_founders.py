@@ -1,4 +1,4 @@
-from onboard.swarm.beyond import FarFounders
+from onboard.peers import far_founders as far
 from tests.fleet import Fleet, ProvenVoice, own_key
 
 
@@ -14,8 +14,8 @@ def test_drones_that_took_off_out_of_earshot_are_no_newcomers_when_they_meet():
     fleet.hears = lambda receiver, sender: True
     stranger = ProvenVoice(fleet, 9, own_key(9))
     fleet.run(2, lambda: stranger.say((30, 0, -15)))
-    survey = fleet.first.agent.survey
-    assert (survey.trusted, survey.newcomers) == ({2, 3, 4, 5, 6, 9}, {9})
+    around = fleet.first.out.around
+    assert (around.trusted, around.newcomers) == ({2, 3, 4, 5, 6, 9}, {9})
 
 
 def test_a_ghost_gains_nothing_by_borrowing_a_far_drones_id():
@@ -28,18 +28,16 @@ def test_a_ghost_gains_nothing_by_borrowing_a_far_drones_id():
         fleet.hears = line
 
     fleet.run(2, borrow)
-    assert fleet.first.agent.survey.newcomers == {5}
+    assert fleet.first.out.around.newcomers == {5}
 
 
 def far_founders(neighbours, sponsors):
     """Of drone 1. `sponsors` gives, for each far id, the drones that have an edge with it."""
     near = frozenset(range(1, neighbours + 2))
     graph = {k: near - {k} for k in near} | {k: frozenset(each) for k, each in sponsors.items()}
-    for far, each in sponsors.items():
-        graph |= {k: graph[k] | {far} for k in each}
-    founders = FarFounders(1)
-    founders.take_off(graph, near - {1}, lambda _: b"key")
-    return founders.among(frozenset(sponsors), lambda _: b"key")
+    for drone, each in sponsors.items():
+        graph |= {k: graph[k] | {drone} for k in each}
+    return far.far_founders(graph, near - {1}, near)
 
 
 def test_one_relay_cannot_invent_founders_in_a_wide_fleet():
