@@ -2,12 +2,14 @@
 
 import cmath
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from onboard.base.geo import ZERO, Motion, moved
 from onboard.link.extension import Kind
+from onboard.link.identity.proof import Record
+from onboard.link.records.progress import decode_progress, encode_progress
 from sitl.attacks.attacker import Air, Attacker
 from sitl.attacks.insiders import INSIDERS, Vice
 from sitl.scenario import LAST_GHOST_ID, TARGET_ID, Scenario
@@ -23,10 +25,16 @@ _WALL_AHEAD_M = 6.0
 _PAUSE_S = 4.0
 # Each is later than the one before, on a clock that wraps after 2**32 ms.
 _CLOCKS_S = (1000.0, 1_432_000.0, 2_863_000.0)
+_ACCUSE_S, _HURRY_AFTER_S, _HURRY_BY_S, _DEAF_AFTER_S = 4.0, 5.0, 30.0, 18.0
 
 
 def bundled_attacker(scenario: Scenario) -> Attacker:
-    kinds: dict[str, Callable[[Scenario], Attacker]] = {"names": Names, "clock": Clocks, **INSIDERS}
+    kinds: dict[str, Callable[[Scenario], Attacker]] = {
+        "names": Names,
+        "clock": Clocks,
+        "takeover": Takeover,
+        **INSIDERS,
+    }
     return kinds.get(scenario.attack.strategy, Ghosts)(scenario)
 
 
@@ -169,14 +177,46 @@ class Clocks(Attacker):
             for rank, radio in enumerate(air.spawners)
             for ghost in _ghost_ids(self._scenario, rank)
         }
-        if air.time_s >= self._scenario.attack.strikes_at_s and len(air.honest) > 1:
-            claims = self._vice.claims(air, len(radios), depth=0.4)
-        else:
-            centre, velocity = air.position_ned_m(TARGET_ID), air.velocity_ned_mps(TARGET_ID)
-            places = (moved(centre, (math.cos(k), math.sin(k), -1.5), 8) for k in radios)
-            claims = [Motion(place, velocity) for place in places]
+        struck_s = air.time_s - self._scenario.attack.strikes_at_s
+        claims = self._claims(air, len(radios), struck_s)
         for k, ((ghost, radio), claim) in enumerate(zip(radios.items(), claims, strict=True)):
             power_db = 6 * math.sin(air.time_s * (2.1 + 0.83 * k) + 2 * k)
             air.ghost(radio, ghost, *claim, power_db, _CLOCKS_S[self._rounds % len(_CLOCKS_S)])
-            air.vote(ghost, [*air.honest, *air.hacked, *radios])
-            air.edit(ghost, lambda records: [e for e in records if e[0] != Kind.SIGNALS])
+            self._speak(air, ghost, {*air.hacked, *radios}, struck_s)
+
+    def _claims(self, air: Air, count: int, struck_s: float) -> list[Motion]:
+        return _overhead(air, count) if struck_s < 0 else self._vice.claims(air, count, depth=0.4)
+
+    def _speak(self, air: Air, ghost: int, allies: set[int], struck_s: float) -> None:
+        air.vote(ghost, {*allies, *air.honest})
+        air.edit(ghost, _without_signals)
+
+
+class Takeover(Clocks):
+    """The same ghosts vote one drone out, say that the path began sooner, and then hear nobody."""
+
+    def _claims(self, air: Air, count: int, struck_s: float) -> list[Motion]:
+        return _overhead(air, count)
+
+    def _speak(self, air: Air, ghost: int, allies: set[int], struck_s: float) -> None:
+        def hurried(records: list[Record]) -> Iterator[Record]:
+            for kind, body in _without_signals(records):
+                if kind == Kind.PROGRESS and struck_s > _HURRY_AFTER_S:
+                    begun_ms = round(1000 * max(air.time_s + _HURRY_BY_S, 0))
+                    body = encode_progress(decode_progress(body)._replace(begun_ms=begun_ms))[2:]
+                yield kind, body
+
+        heard = allies if struck_s > _DEAF_AFTER_S else {*allies, *air.honest}
+        accused = air.honest[:1] if 0 < struck_s < _ACCUSE_S else []
+        air.vote(ghost, heard.difference(accused), heard)
+        air.edit(ghost, hurried)
+
+
+def _overhead(air: Air, count: int) -> list[Motion]:
+    centre, velocity = air.position_ned_m(TARGET_ID), air.velocity_ned_mps(TARGET_ID)
+    places = (moved(centre, (math.cos(k), math.sin(k), -1.5), 8) for k in range(count))
+    return [Motion(place, velocity) for place in places]
+
+
+def _without_signals(records: list[Record]) -> list[Record]:
+    return [(kind, body) for kind, body in records if kind != Kind.SIGNALS]

@@ -7,7 +7,7 @@ from pydantic import Field
 from onboard.base.schema import Section
 from sitl.scenario.power import PowerScenario
 
-GhostStrategy = Literal["herd", "wall", "churn", "blink", "hop", "names", "clock"]
+GhostStrategy = Literal["herd", "wall", "churn", "blink", "hop", "names", "clock", "takeover"]
 InsiderStrategy = Literal["squeeze", "drag", "lure", "drift", "moves"]
 Offset = Annotated[float, Field(ge=-1000, le=1000)]
 Speed = Annotated[float, Field(ge=-100, le=100)]
@@ -39,7 +39,7 @@ class AttackScenario(Section):
     )
     strike_s: float | None = Field(
         None,
-        description="`squeeze`, `names` and `clock`: when the waiting ends; "
+        description="`squeeze`, `names`, `clock`, `takeover`: when the waiting ends; "
         "by default 12 s after `start_s`, and not before 2 s",
     )
     plausible: bool = Field(

@@ -81,7 +81,8 @@ class _Draw:
             plain = {name: each for name, each in leaves.items() if not isinstance(each, dict)}
             self._last += as_overrides(plain) if isinstance(value, dict) else [override]
         self._quiet_s = 0.0
-        """When the first thing may happen."""
+        """When the first fault or command may come. An attack may begin before."""
+        self._route_s = 0.0
         self._end_s = _AFTERMATH_S
 
     def flight(self) -> RandomFlight:
@@ -102,11 +103,15 @@ class _Draw:
         self._keys[key] = drawn
         return drawn
 
+    def _chosen(self, key: str) -> Any:
+        return self._fixed.get(key, self._keys.get(key))
+
     def _overrides(self) -> list[str]:
         return [*as_overrides(self._keys), *self._last]
 
-    def _scenario(self) -> Scenario:
-        return load_scenario(BASE_SCENARIO, self._overrides())
+    def _scenario(self, *meanwhile: str) -> Scenario:
+        """As drawn so far. `meanwhile` stands in for keys that are not complete yet."""
+        return load_scenario(BASE_SCENARIO, [*self._overrides(), *meanwhile])
 
     def _moment_s(self, latest_s: float = 8.0) -> float:
         """When something happens. On a route, that is at any speed."""
@@ -132,12 +137,12 @@ class _Draw:
         elif dice.chance(0.3):
             self._set("vehicle.gnss_drift_m", dice.number(0, 0.6))
         if self._set("takeoff", dice.chance(0.12)):
-            self._quiet_s = 0.0 if dice.chance(0.5) else self._climb_s()
+            self._quiet_s = self._climb_s()
             self._watch(self._climb_s() + _AFTERMATH_S)
         return drones
 
     def _climb_s(self) -> float:
-        return 4 + self._scenario().flock.height_m / 1.5
+        return 8 + self._scenario().flock.height_m / 1.5
 
     def _mission(self, drones: int) -> None:
         dice, fixed = self._dice, self._fixed
@@ -146,7 +151,6 @@ class _Draw:
         paths += ["route", "route"] * (fixed.get("target.source") != "system")
         path = self._set("target.path", "route" if has_route else dice.one_of(*paths))
         top_mps = _SHARE_OF_SPEED * fixed.get("limits.speed_mps", 16 if path == "route" else 4)
-        self._route_s = 0.0
         if path != "route":
             speed_mps = self._set("target.speed_mps", dice.number(top_mps / 3, top_mps))
             self._set("limits.speed_mps", max(round(speed_mps / _SHARE_OF_SPEED, 1), 4.5))
@@ -171,9 +175,7 @@ class _Draw:
     def _route(self, drones: int, speed_mps: float) -> None:
         """One leg that is just long enough to reach the speed. A slow route adds a turn."""
         dice = self._dice
-        self._keys["target.path"] = "hover"
-        scenario = load_scenario(BASE_SCENARIO, [*self._overrides(), "target.path=hover"])
-        self._keys["target.path"] = "route"
+        scenario = self._scenario("target.path=hover")
         heading = cmath.rect(1, dice.number(0, math.tau))
         places = [0j, heading * (speed_mps**2 / 0.7 + 2 * speed_mps)]
         if speed_mps < 7:
@@ -212,8 +214,9 @@ class _Draw:
         if dice.chance(0.4):
             self._set("radio.jitter_s", dice.number(0, 0.15))
         if dice.chance(0.15):
-            # Wi-Fi's power saving, or a sleeping stranger in the mesh.
-            self._set("radio.held_s", dice.one_of(0.1, 0.2, 0.3, 2.05))
+            # Wi-Fi's power saving. A stranger asleep in the mesh is reason enough to stand still.
+            asleep = self._chosen("target.path") == "hover" and dice.chance(0.7)
+            self._set("radio.held_s", 2.05 if asleep else dice.one_of(0.1, 0.2, 0.3))
         if dice.chance(0.3):
             self._set("radio.loss_run_s", dice.number(0.1, 1))
         if dice.chance(0.3):
@@ -232,7 +235,7 @@ class _Draw:
         """Fewer than a third of the drones are hacked, as the threat model assumes."""
         dice, fixed = self._dice, self._fixed
         ghostly, inside = get_args(GhostStrategy), get_args(InsiderStrategy)
-        is_closed = self._keys.get("radio.keys", fixed.get("radio.keys")) == "closed"
+        is_closed = self._chosen("radio.keys") == "closed"
         is_inside = dice.chance(0.85 if is_closed else 0.3) or fixed.get("attack.spawners") == 0
         strategy = fixed.get("attack.strategy", dice.one_of(*(inside if is_inside else ghostly)))
         most = (drones - 1) // 3
@@ -250,9 +253,11 @@ class _Draw:
         self._set("attack.strategy", strategy)
         self._set("attack.pick", dice.one_of("random", "front"))
         start_s = self._start_s(strategy)
-        if strategy in ("squeeze", "names", "clock"):
+        if strategy in ("squeeze", "names", "clock", "takeover"):
             start_s = self._set("attack.strike_s", round(max(start_s + dice.number(3, 12), 2), 2))
-        self._watch(max(start_s, self._quiet_s) + _AFTERMATH_S + 8 * (strategy == "drag"))
+        self._watch(
+            max(start_s, self._quiet_s) + _AFTERMATH_S + 8 * (strategy in ("drag", "takeover"))
+        )
         if strategy in inside:
             self._insiders(strategy, hacked, start_s)
         else:
@@ -265,7 +270,7 @@ class _Draw:
         if strategy == "names":
             hover_s = 4 + 6 * self._set("attack.ghosts_each", dice.whole(2, 4))
             return self._set("attack.start_s", -self._set("hover_s", hover_s + 4) + 4)
-        early = dice.chance(0.25)
+        early = dice.chance(0.6 if self._chosen("takeoff") else 0.25)
         return self._set("attack.start_s", -dice.number(1, 9) if early else self._moment_s())
 
     def _insiders(self, strategy: str, liars: int, start_s: float) -> None:
@@ -275,10 +280,7 @@ class _Draw:
         if strategy == "drift":
             self._set("attack.drift_mps", dice.number(0.1, 1.5))
         if strategy == "moves":
-            self._keys["attack.strategy"] = "drift"
-            scenario = load_scenario(BASE_SCENARIO, [*self._overrides(), "attack.strategy=drift"])
-            self._keys["attack.strategy"] = strategy
-            reach_m = settled_spacing_m(scenario) / 2
+            reach_m = settled_spacing_m(self._scenario("attack.strategy=drift")) / 2
 
             def move(after_s: float) -> dict[str, Any]:
                 return {
@@ -298,10 +300,7 @@ class _Draw:
         self._set("attack.signals", dice.one_of(*get_args(FalseSignals)))
         if dice.chance(0.4):
             self._set("attack.evasion", dice.one_of("trickle", "turns", "vanish"))
-        if (
-            self._keys.get("observations.model", self._fixed.get("observations.model"))
-            == "bernoulli"
-        ):
+        if self._chosen("observations.model") == "bernoulli":
             self._set("attack.undetectable", dice.chance(0.3))
             return
         if dice.chance(0.7):
@@ -314,8 +313,10 @@ class _Draw:
     def _faults(self, drones: int) -> None:
         """Up to two on single drones, hacked or not, and now and then the whole link as well."""
         dice, faults = self._dice, list[dict[str, Any]]()
+        # A drone that is off the air misses the order to take off, and is right to stay down.
+        kinds = [k for k in get_args(FaultKind) if k != "late" or not self._chosen("takeoff")]
         for _ in range(dice.one_of(0, 0, 1, 1, 2)):
-            kind = dice.one_of(*get_args(FaultKind))
+            kind = dice.one_of(*kinds)
             fault = {"kind": kind, "at_s": self._moment_s(), "drones": [dice.whole(1, drones)]}
             if kind in ("jump", "spoof"):
                 fault["size_m"] = dice.number(1, 10)
@@ -337,8 +338,6 @@ class _Draw:
 
     def _commands(self, drones: int) -> None:
         dice, commands, scenario = self._dice, list[dict[str, Any]](), self._scenario()
-        if scenario.takeoff:
-            self._quiet_s = self._climb_s() + 5
         if dice.chance(0.2):
             some = sorted(
                 {dice.whole(1, drones) for _ in range(dice.whole(1, max(drones // 3, 1)))}

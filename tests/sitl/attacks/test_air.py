@@ -106,7 +106,7 @@ def test_a_ghosts_antenna_decides_who_hears_it(fly):
 def test_it_holds_the_keys_of_hacked_drones_alone(fly):
     keys = []
     simulation, hacked, _ = fly(lambda air, radio: keys.append(air.own_key(radio)), rounds=3)
-    assert ed25519.public_key_of(keys[0]) == simulation.world.credentials.own_key(hacked).public
+    assert ed25519.public_key_of(keys[0]) == simulation.world.credentials.own_key(hacked).public.key
     with pytest.raises(InputError, match="expected the radio of one of"):
         fly(lambda air, _: air.own_key(air.honest[0]))
 
