@@ -79,11 +79,6 @@ class Airfield:
         """The truth, as north, east and down."""
         return self.standins[drone].model.airframe.position_ned_m
 
-    def was_starved(self):
-        """Whether the machine stopped a drone's loop for so long that it rightly gave up."""
-        logs = (log.read_text() for log in self._folder.glob("drone-*.log"))
-        return any("released (stalled)" in log for log in logs)
-
     def close(self):
         self._stop.set()
         if self._sensor.is_alive():

@@ -4,8 +4,6 @@ import json
 import math
 from contextlib import closing
 
-import pytest
-
 from crowdvet.cli import main
 from tests.ground_station.air import MAP
 from tests.ground_station.airfield import HEIGHT_M, SPOTS_M, Airfield
@@ -21,15 +19,11 @@ def test_an_operator_runs_a_flight_with_a_hacked_drone_from_the_page(page, tmp_p
         field.switch_on()
         tones = count_tones(page)
         page.goto(station.page_url)
-        try:
-            see_why_a_drone_is_not_ready(page, field)
-            launch(page, field)
-            send_a_route(page, field, tmp_path)
-            land_the_rejected_drone(page, field, tones)
-            bring_the_others_home(page, field)
-        finally:
-            if field.was_starved():
-                pytest.skip("this machine stalled a flight process for over a second")
+        see_why_a_drone_is_not_ready(page, field)
+        launch(page, field)
+        send_a_route(page, field, tmp_path)
+        land_the_rejected_drone(page, field, tones)
+        bring_the_others_home(page, field)
     capsys.readouterr()
     assert main(["report", str(*tmp_path.glob("*.tlog")), "--json"]) == 0
     report = json.loads(capsys.readouterr().out)
