@@ -2,20 +2,16 @@
 
 import math
 
-from onboard.base.geo import ZERO, LocalFrame, Motion, Vector, capped, moved
+from onboard.base.geo import ZERO, LocalFrame, Motion, Vector, moved
 from onboard.flight.vehicle import REQUESTED_MODES, Mode, Request, VehicleState
 from onboard.link.telemetry import Fix, Heartbeat
+from sitl.world.auto_flight import LANDING_MPS, AutoFlight, landing_mps, stopping_point
 from sitl.world.dynamics import Airframe
 from sitl.world.estimator import Estimator
 
 OFFBOARD_LOSS_S = 1.0
-_CRUISE_MPS = 3.0
-_LANDING_MPS = 1.5
-# MPC_LAND_SPEED, at which PX4 comes down when it has no position.
-_BLIND_LANDING_MPS = 0.7
-_ARRIVED_M = 0.8
-# PX4 brakes first, and holds where that ends.
-_BRAKING_S = 0.6
+# NAV_ACC_RAD and NAV_MC_ALT_RAD.
+_ARRIVED_M, _AT_HEIGHT_M = 2.0, 0.8
 
 
 class AutopilotModel:
@@ -37,7 +33,8 @@ class AutopilotModel:
         """RTL_RETURN_ALT. A vehicle that is higher already returns at the height that it has."""
         self._frame = frame
         self._home = self._anchor = self._estimate().position_ned_m
-        self._descending_blind = False
+        self._auto = AutoFlight(self._estimate())
+        self._landing = self._descending_blind = False
         self._uptime_s = uptime_s
         self._setpoint = ZERO
         self._setpoint_s = -math.inf
@@ -73,6 +70,7 @@ class AutopilotModel:
         """PX4 moves its own setpoint along with a reset, so a vehicle that holds stays put."""
         self.estimator.gnss_error_m = moved(self.estimator.gnss_error_m, step_m, 1)
         self._anchor = moved(self._anchor, step_m, 1)
+        self._auto.position_ned_m = moved(self._auto.position_ned_m, step_m, 1)
 
     def set_velocity(self, setpoint_ned_mps: Vector, heading_deg: float | None = None) -> None:
         self._setpoint, self._setpoint_s = setpoint_ned_mps, self._uptime_s
@@ -91,13 +89,16 @@ class AutopilotModel:
     def set_mode(self, mode: Mode) -> bool:
         if self._descending_blind or (mode is Mode.OFFBOARD and self._offboard_is_lost()):
             return False
-        self.mode, self.failsafe = mode, False
-        north_m, east_m, down_m = moved(*self._estimate(), _BRAKING_S)
+        now = self._estimate()
+        north_m, east_m, down_m = stopping_point(now)
         if mode is Mode.TAKEOFF:
             down_m = -self.takeoff_height_m
         elif mode is Mode.RETURN:
+            # PX4 goes back to where it was, and climbs there.
+            north_m, east_m, _ = now.position_ned_m
             down_m = min(down_m, -self.return_height_m)
-        self._anchor = (north_m, east_m, down_m)
+        self.mode, self.failsafe, self._landing = mode, False, mode is Mode.LAND
+        self._anchor, self._auto = (north_m, east_m, down_m), AutoFlight(now)
         return True
 
     def _offboard_is_lost(self) -> bool:
@@ -108,12 +109,16 @@ class AutopilotModel:
         self._run_failsafes()
         self._uptime_s += duration_s
         if self.armed and self._descending_blind:
-            self.airframe.drift(_BLIND_LANDING_MPS, duration_s)
+            self.airframe.drift(LANDING_MPS, duration_s)
             self.armed = self.airframe.position_ned_m[2] < 0
         elif self.armed:
+            velocity, acceleration = self._setpoint, ZERO
+            if self.mode is not Mode.OFFBOARD:
+                velocity, acceleration = self._navigate(duration_s), self._auto.acceleration_mps2
             # The controller makes the estimated velocity follow the setpoint, not the true one.
-            velocity = moved(self._velocity(), self.estimator.velocity_error_mps, -1)
-            self.airframe.advance(velocity, duration_s)
+            velocity = moved(velocity, self.estimator.velocity_error_mps, -1)
+            self.airframe.advance(velocity, duration_s, acceleration)
+            self.armed = not self._landing or self.airframe.position_ned_m[2] < 0
 
     def _run_failsafes(self) -> None:
         was_blind, self._descending_blind = self._descending_blind, False
@@ -124,19 +129,13 @@ class AutopilotModel:
             self.set_mode(Mode.HOLD)
             self.failsafe = self.armed
 
-    def _velocity(self) -> Vector:
-        if self.mode is Mode.OFFBOARD:
-            return self._setpoint
+    def _navigate(self, duration_s: float) -> Vector:
         here = self._estimate().position_ned_m
-        if self.mode is Mode.RETURN and abs(self._anchor[2] - here[2]) < _ARRIVED_M:
-            self._anchor = (*self._home[:2], self._anchor[2])
-        to_anchor = moved(self._anchor, here, -1)
-        homing = self.mode is Mode.RETURN and self._anchor[:2] == self._home[:2]
-        if self.mode is Mode.LAND or (homing and math.hypot(*to_anchor[:2]) < _ARRIVED_M):
-            self._anchor = (*self._anchor[:2], here[2])
-            self.armed = self.airframe.position_ned_m[2] < 0
-            return (*capped(to_anchor, _CRUISE_MPS)[:2], _LANDING_MPS)
-        if self.mode is Mode.TAKEOFF and math.hypot(*to_anchor) < _ARRIVED_M:
-            self.mode = Mode.HOLD
-        north, east, _ = capped((*to_anchor[:2], 0.0), _CRUISE_MPS)
-        return north, east, min(max(to_anchor[2], -_CRUISE_MPS), _LANDING_MPS)
+        if abs(self._anchor[2] - here[2]) < _AT_HEIGHT_M:
+            if self.mode is Mode.TAKEOFF:
+                self.mode = Mode.HOLD
+            elif self.mode is Mode.RETURN:
+                self._anchor = (*self._home[:2], self._anchor[2])
+                self._landing |= math.dist(here[:2], self._home[:2]) < _ARRIVED_M
+        sink_mps = landing_mps(-self.airframe.position_ned_m[2]) if self._landing else None
+        return self._auto.setpoint(here, self._anchor, sink_mps, duration_s)

@@ -6,7 +6,7 @@ The gains and limits are PX4 1.16's defaults. Horizontal quantities are complex:
 import cmath
 import math
 
-from onboard.base.geo import Vector
+from onboard.base.geo import ZERO, Vector
 from sitl.scenario.vehicles import CLIMB_MAX_MPS, DESCENT_MAX_MPS, USUAL, VehicleScenario
 
 _GRAVITY_MPS2 = 9.81
@@ -14,7 +14,7 @@ _GRAVITY_MPS2 = 9.81
 _P_PER_S, _I_PER_S2, _D = 1.8, 0.4, 0.2
 _VERTICAL_P_PER_S, _VERTICAL_I_PER_S2 = 4.0, 2.0
 # MPC_TILTMAX_AIR is 45°, which gives this in level flight.
-_MOST_HORIZONTAL_MPS2 = _GRAVITY_MPS2
+MOST_HORIZONTAL_MPS2 = _GRAVITY_MPS2
 # MPC_THR_MIN and MPC_THR_MAX, on an airframe that hovers at half thrust.
 _LEAST_THRUST_MPS2, _MOST_THRUST_MPS2 = 0.24 * _GRAVITY_MPS2, 2 * _GRAVITY_MPS2
 # MC_ROLL_P and MC_PITCH_P; MC_YAW_P and MC_YAWRATE_MAX.
@@ -60,17 +60,18 @@ class Airframe:
         """Be as after long level flight at this velocity, in this steady wind."""
         self.wind_mps, self._velocity = wind_mps, velocity_mps
         against_drag = self._drag_per_s * (velocity_mps - wind_mps)
-        self._integral = _within(against_drag, _MOST_HORIZONTAL_MPS2)
+        self._integral = _within(against_drag, MOST_HORIZONTAL_MPS2)
         self._tilt_rad = _tilt_for(self._integral)
         self._thrust_mps2 = math.hypot(abs(self._integral), _GRAVITY_MPS2)
         self._acceleration = self._tilt_rad_per_s = 0j
         self._sink_mps = self._vertical_integral = 0.0
 
     def advance(
-        self, setpoint_ned_mps: Vector, duration_s: float, feed_forward_mps2: complex = 0j
+        self, setpoint_ned_mps: Vector, duration_s: float, feed_forward_ned_mps2: Vector = ZERO
     ) -> None:
         """PX4's own modes add an acceleration. Velocity setpoints in offboard mode have none."""
         wanted, sink_mps = complex(*setpoint_ned_mps[:2]), setpoint_ned_mps[2]
+        ahead_mps2, sink_mps2 = complex(*feed_forward_ned_mps2[:2]), feed_forward_ned_mps2[2]
         if not self._ideal:
             wanted = _within(wanted, self._max_speed_mps)
             sink_mps = min(max(sink_mps, -CLIMB_MAX_MPS), DESCENT_MAX_MPS)
@@ -81,7 +82,7 @@ class Airframe:
                 self._velocity += (wanted - self._velocity) * step_s / _IDEAL_LAG_S
                 self._sink_mps += (sink_mps - self._sink_mps) * step_s / _IDEAL_LAG_S
             else:
-                self._fly(self._horizontal(wanted, feed_forward_mps2, step_s), sink_mps, step_s)
+                self._fly(self._horizontal(wanted, ahead_mps2, step_s), sink_mps, sink_mps2, step_s)
             self._move(step_s)
         self._turn(duration_s)
 
@@ -90,20 +91,24 @@ class Airframe:
         self._integral = 0j
         steps = math.ceil(duration_s / _MAX_STEP_S - 1e-9)
         for _ in range(steps):
-            self._fly(0j, sink_mps, duration_s / steps)
+            self._fly(0j, sink_mps, 0.0, duration_s / steps)
             self._move(duration_s / steps)
 
     def _horizontal(self, wanted: complex, feed_forward_mps2: complex, step_s: float) -> complex:
         """The acceleration to ask for. What the tilt limit cuts off also unwinds the integrator."""
         error = wanted - self._velocity
         asked = feed_forward_mps2 + _P_PER_S * error + self._integral - _D * self._acceleration
-        allowed = _within(asked, _MOST_HORIZONTAL_MPS2)
+        allowed = _within(asked, MOST_HORIZONTAL_MPS2)
         self._integral += _I_PER_S2 * (error - 2 / _P_PER_S * (asked - allowed)) * step_s
         return allowed
 
-    def _fly(self, horizontal_mps2: complex, sink_mps: float, step_s: float) -> None:
+    def _fly(
+        self, horizontal_mps2: complex, sink_mps: float, sink_mps2: float, step_s: float
+    ) -> None:
         tilt_setpoint, error_mps = _tilt_for(horizontal_mps2), sink_mps - self._sink_mps
-        lift_mps2 = _GRAVITY_MPS2 - _VERTICAL_P_PER_S * error_mps - self._vertical_integral
+        lift_mps2 = (
+            _GRAVITY_MPS2 - sink_mps2 - _VERTICAL_P_PER_S * error_mps - self._vertical_integral
+        )
         # PX4 sets the thrust for the tilt that it asks for, so the height dips or rises in a turn.
         asked = lift_mps2 / math.cos(abs(tilt_setpoint))
         thrust = min(max(asked, _LEAST_THRUST_MPS2), _MOST_THRUST_MPS2)
