@@ -18,6 +18,7 @@ from onboard.errors import InputError
 from sitl.runs.recorder import earlier_files
 from sitl.runs.simulation import simulate
 from sitl.scenario import Defence, Scenario, bundled, defence_of, load_scenario
+from sitl.world.envelope import beyond_the_model
 
 _SLOW_AUTOPILOT = 0.9
 _LONG_STALL_S = 0.5
@@ -72,6 +73,8 @@ def run(args: argparse.Namespace) -> int:
     defence = args.defence or scenario.trust.defence
     if args.autopilot == "px4" and (scenario.wind.speed_mps or scenario.wind.gust_mps):
         print("PX4's SIH simulator has no wind, so this flight is in calm air", file=sys.stderr)
+    for excess in beyond_the_model(scenario):
+        print(f"Beyond the model: {excess}", file=sys.stderr)
     if args.out and (replaced := earlier_files(args.out)):
         names = dict.fromkeys(path.relative_to(args.out).parts[0] for path in replaced)
         print(f"Replacing the earlier run in {args.out}: {', '.join(names)}", file=sys.stderr)

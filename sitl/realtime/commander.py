@@ -22,12 +22,17 @@ _SETTLE_S = 2.0
 
 class Moment(NamedTuple):
     time_s: float | None
-    """The scenario's clock, or None before the start."""
+    """The scenario's clock, or None before it runs."""
     target: Motion
     commands: Sequence[bytes] = ()
     """For the drones, besides whatever a station has sent."""
     excused: IdSet = NOBODY
     orders: Orders = Orders()
+
+
+def drones_time_the_path(scenario: Scenario) -> bool:
+    """Whether the target depends on the operator's commands, and so moves in real time."""
+    return bool(scenario.commands or scenario.target.route or scenario.takeoff)
 
 
 class Script:
@@ -44,38 +49,46 @@ class Script:
         self._operator = Operator(scenario, fleet_key, private_key)
         self._truth = TrueTarget(scenario, public_key_of(private_key))
         self._takeoff = Every(_TAKEOFF_AGAIN_S, 0.0)
-        self._all_up_unix_s: float | None = None
-        self._clock_at_start_s: float | None = None
+        self._clock_at_zero_s: float | None = None
+        self._started = False
 
     def hear(self, datagrams: Sequence[bytes]) -> None:
         self._operator.hear(datagrams)
 
     def tick(self, unix_s: float, clock_s: float, _from_station: list[bytes]) -> Moment:
-        if self._clock_at_start_s is None:
-            self._launch(unix_s, clock_s)
-        time_s = None if self._clock_at_start_s is None else clock_s - self._clock_at_start_s
+        time_s = self._launch(unix_s, clock_s)
         states, truth = self._hub.states, self._truth
         truth.see(states)
-        if self._scenario.commands or self._scenario.target.route:
-            target = truth.at(unix_s, time_s or 0.0)
+        path_s = max(time_s or 0.0, 0.0)
+        if drones_time_the_path(self._scenario):
+            target = truth.at(unix_s, path_s)
         else:
-            target = target_at(self._scenario, time_s or 0.0)
+            target = target_at(self._scenario, path_s)
         commands = self._operator.frames_due(
             -1 if time_s is None else time_s, unix_s, states, target
         )
         truth.hear(commands)
-        return Moment(time_s, target, commands, truth.excused(unix_s), truth.orders(unix_s))
+        excused = truth.excused(unix_s) if self._started else frozenset(range(1, len(states) + 1))
+        return Moment(time_s, target, commands, excused, truth.orders(unix_s))
 
-    def _launch(self, unix_s: float, clock_s: float) -> None:
-        states = self._hub.states
-        if self._all_up_unix_s is None and set(states) == {State.HOLDING}:
-            self._all_up_unix_s = unix_s
-        if self._all_up_unix_s is None:
-            if all(self._hub.ready) and State.WAITING in states and self._takeoff.due(unix_s):
-                self._operator.tell_all(unix_s, Verb.TAKEOFF)
-        elif unix_s >= self._all_up_unix_s + _SETTLE_S:
+    def _launch(self, unix_s: float, clock_s: float) -> float | None:
+        """Returns the scenario's time. It runs once all are up, or ready if it has the takeoff."""
+        scenario, states, ready = self._scenario, self._hub.states, all(self._hub.ready)
+        all_up = set(states) == {State.HOLDING}
+        if self._clock_at_zero_s is None and (ready if scenario.takeoff else all_up):
+            hover_s = _SETTLE_S if scenario.hover_s is None else scenario.hover_s
+            self._clock_at_zero_s = clock_s + hover_s
+        time_s = None if self._clock_at_zero_s is None else clock_s - self._clock_at_zero_s
+        begun = time_s is not None and time_s >= 0
+        if self._started:
+            return time_s
+        may_take_off = begun if scenario.takeoff else time_s is None and ready
+        if begun and (not scenario.takeoff or min(states) >= State.FLOCKING):
             self._operator.tell_all(unix_s, Verb.START)
-            self._clock_at_start_s = clock_s
+            self._started = True
+        elif may_take_off and State.WAITING in states and self._takeoff.due(unix_s):
+            self._operator.tell_all(unix_s, Verb.TAKEOFF)
+        return time_s
 
     def summary(self) -> dict[str, Any]:
         return self._operator.summary()

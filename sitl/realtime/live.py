@@ -20,7 +20,7 @@ from onboard.host.interrupts import Interrupts, deferred_interrupts
 from onboard.host.keys import FILE_NAMES, generate_keys, read_key
 from onboard.link.idset import NOBODY
 from onboard.link.records.status import State
-from sitl.realtime.commander import Follower, Script
+from sitl.realtime.commander import Follower, Script, drones_time_the_path
 from sitl.realtime.fleets import (
     ScenarioPx4s,
     ScenarioStandIns,
@@ -39,7 +39,7 @@ __all__ = ["LiveOptions", "StandInFleet", "fly_live"]
 
 _TICK_S = 0.025
 _TAKEOFF_LIMIT_S = 150.0
-# Until the start command, the scenario's clock runs this far below zero.
+# Until the fleet is up, the scenario's clock runs this far below zero.
 _BEFORE_START_S = -1e6
 
 Progress = Callable[[float, str], None]
@@ -99,7 +99,7 @@ def fly_live(
         refuse_what_px4_cannot_do(scenario)
     binary = find_px4(options.px4) if options.autopilot == "px4" else None
     following = {}
-    commanded = scenario.commands or scenario.target.route
+    commanded = drones_time_the_path(scenario)
     if options.keys is None and scenario.target.source == "path" and not commanded:
         # Liars cannot move a scripted path, so they get no say in where this one is either.
         scenario, following = _announced(scenario), {"adversaries": 100}
@@ -205,8 +205,10 @@ class _Run(NamedTuple):
                 raise RunError(failure)
             waited_s = time.monotonic() - began_s
             time_s = self._tick(waited_s)
-            if time_s < 0:
+            if time_s <= _BEFORE_START_S + waited_s:
                 self._await_takeoff(progress, folder, waited_s)
+            elif time_s < 0:
+                progress(0, f"{-time_s:.0f} s to the start")
             elif not self.fleet.gives_truth:
                 raise RunError("this PX4 does not stream SIH's true state; July 2025 or later does")
             else:

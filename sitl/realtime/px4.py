@@ -26,7 +26,7 @@ _HOW_TO_GET = (
 )
 # PX4's usual ports: each is this one plus the instance number.
 GROUND_STATION_PORT = 18570
-_API_PORT = 14580
+API_PORT = 14580
 _API_PEER_PORT = 14540
 _TRUTH_PORT = 19450
 _TRUTH_PEER_PORT = 19410
@@ -57,7 +57,7 @@ def _lean_links(instance: int) -> str:
     truth, truth_peer = _TRUTH_PORT + instance, _TRUTH_PEER_PORT + instance
     return (
         f"mavlink start -x -r 1000 -u {GROUND_STATION_PORT + instance}\n"
-        f"mavlink start -x -m custom -r 4000 -u {_API_PORT + instance} -o {api_peer}\n"
+        f"mavlink start -x -m custom -r 4000 -u {API_PORT + instance} -o {api_peer}\n"
         f"mavlink start -m custom -r 5000 -u {truth} -o {truth_peer}\n"
         f"mavlink stream -s {_TRUTH} -r {_TRUTH_HZ} -u {truth}\n"
         f"mavlink stream -s {_CLOCK} -r {_TRUTH_HZ} -u {truth}\n"
@@ -72,13 +72,21 @@ def _renumbering(instance: int, system_id: int) -> str:
 
 
 def _settings(parameters: Mapping[str, float]) -> str:
-    """PX4 does not note a value that equals its built-in default, and SITL's default then wins."""
+    """PX4 ignores a setting that equals its built-in default, and SITL's own default then wins.
+
+    So they are set again, after SITL's defaults and before the logger starts.
+    """
     return "".join(f"param set {name} {value}\n" for name, value in parameters.items())
 
 
 def airframe_parameters(vehicle: VehicleScenario) -> dict[str, float]:
     """SIH's quadrotor weighs 1 kg. Its own drag is three times a real airframe's."""
     return {"SIH_KDV": vehicle.drag_per_s, "MPC_XY_VEL_MAX": vehicle.max_speed_mps}
+
+
+def ulogs(folder: Path, instance: int) -> list[Path]:
+    """What that instance of a `Px4Fleet` in `folder` has logged."""
+    return sorted((folder / f"px4-{instance + 1}" / "log").glob("*/*.ulg"))
 
 
 class Px4Fleet:
@@ -102,7 +110,7 @@ class Px4Fleet:
         self.urls = [
             f"udpin://127.0.0.1:{_API_PEER_PORT + i}"
             if i < _SHARED_PEER_FROM
-            else f"udpout://127.0.0.1:{_API_PORT + i}"
+            else f"udpout://127.0.0.1:{API_PORT + i}"
             for i in range(count)
         ]
         self._lean = lean
@@ -112,12 +120,12 @@ class Px4Fleet:
         self._parser = mavlink.MAVLink(None)
         self._parser.robust_parsing = True
         self._seen = [(0.0, Motion(start, ZERO)) for start in starts_ned_m]
-        self._clocks_s = [0.0] * count
+        self.clocks_s = [0.0] * count
         self._attitudes_rad = [ZERO] * count
         with ExitStack() as opened:
             try:
                 for instance in range(count):
-                    loopback_socket(_API_PORT + instance).close()
+                    loopback_socket(API_PORT + instance).close()
                 self._sockets = [
                     opened.enter_context(loopback_socket(_TRUTH_PEER_PORT + i))
                     for i in range(count)
@@ -135,7 +143,7 @@ class Px4Fleet:
         names = ("PX4_HOME_LAT", "PX4_HOME_LON", "PX4_HOME_ALT")
         home = zip(names, self._frame.to_global(start_ned_m), strict=True)
         # PX4's own log would cost 200 kB/s for each instance.
-        usual = {**SAFE_PARAMETERS, **airframe_parameters(USUAL), "SDLOG_MODE": -1}
+        usual = {**SAFE_PARAMETERS, "SIH_KDV": USUAL.drag_per_s, "SDLOG_MODE": -1}
         parameters = {**usual, **self._parameters[instance]}
         environment = {
             "PX4_SIM_MODEL": "sihsim_quadx",
@@ -165,7 +173,7 @@ class Px4Fleet:
             ]
             newest = {message.get_type(): message for message in arrived}
             if clock := newest.get(_CLOCK):
-                self._clocks_s[instance] = clock.time_usec / 1e6
+                self.clocks_s[instance] = clock.time_usec / 1e6
             if truth := newest.get(_TRUTH):
                 position = self._frame.to_ned(truth.lat / 1e7, truth.lon / 1e7, truth.alt / 1e3)
                 velocity = (truth.vx / 100, truth.vy / 100, truth.vz / 100)
@@ -196,7 +204,7 @@ class Px4Fleet:
 
     def clock_s(self) -> float:
         """The instances' mean time as of `motions`. Each loses whatever time it is kept waiting."""
-        return statistics.fmean(self._clocks_s)
+        return statistics.fmean(self.clocks_s)
 
     def failure(self) -> str | None:
         oldest_s = time.monotonic() - _SILENCE_S
@@ -209,7 +217,7 @@ class Px4Fleet:
 
     @property
     def gives_truth(self) -> bool:
-        return all(self._clocks_s) and all(seen_s for seen_s, _ in self._seen)
+        return all(self.clocks_s) and all(seen_s for seen_s, _ in self._seen)
 
     def close(self) -> None:
         self._opened.close()

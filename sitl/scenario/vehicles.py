@@ -24,7 +24,10 @@ class VehicleScenario(Section):
         description="Drag in m/s² for each m/s of airspeed. The default leans 10° into 5 m/s",
     )
     max_speed_mps: float = Field(
-        12.0, gt=0, le=20, description="PX4's `MPC_XY_VEL_MAX`, to which it cuts every setpoint"
+        20.0,
+        gt=0,
+        le=20,
+        description="PX4's `MPC_XY_VEL_MAX`, to which it cuts every setpoint. PX4 comes with 12",
     )
     behind_m: float = Field(0.0, ge=0, description="How far behind the target the flock starts")
     spacing_m: float | None = Field(

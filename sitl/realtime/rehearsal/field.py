@@ -22,9 +22,11 @@ from sitl.realtime.rehearsal.air import Air
 from sitl.realtime.rehearsal.files import BuiltFleet, Wiring, write_station, write_vehicle
 from sitl.realtime.rehearsal.watch import Reports, Tracks
 from sitl.realtime.standin import StandIn
+from sitl.scenario.vehicles import USUAL
 from sitl.world.truth import Truth
 
 _TICK_S = 0.025
+_PX4_TOP_MPS = 12.0
 _STATION_START_S = 60.0
 _COMMAND_S = 150.0
 # With -P, a checkout in the working folder cannot stand in for the installed crowdvet.
@@ -40,11 +42,14 @@ class _StandIns(StandInFleet):
     """Each has the id and the PX4 parameters of its folder."""
 
     def __init__(self, built: BuiltFleet) -> None:
-        places = zip(built.ids, built.spots_ned_m(), strict=True)
-        self.standins = [StandIn(system_id, built.site, spot) for system_id, spot in places]
+        self.standins = []
+        drones = zip(built.ids, built.spots_ned_m(), built.parameters(), strict=True)
+        for system_id, spot, parameters in drones:
+            top_mps = parameters.get("MPC_XY_VEL_MAX", _PX4_TOP_MPS)
+            vehicle = USUAL.model_copy(update={"max_speed_mps": top_mps})
+            self.standins.append(StandIn(system_id, built.site, spot, vehicle))
+            self.standins[-1].parameters.update(parameters)
         self.urls = [f"udpout://127.0.0.1:{standin.port}" for standin in self.standins]
-        for standin, parameters in zip(self.standins, built.parameters(), strict=True):
-            standin.parameters.update(parameters)
 
 
 class Field:

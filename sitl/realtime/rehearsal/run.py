@@ -8,13 +8,14 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ground_station.fleet.folder import drone_folder
 from onboard.base.geo import LocalFrame
 from onboard.errors import InputError, RunError
 from onboard.host.interrupts import deferred_interrupts
 from onboard.mission.plans import fitted
 from onboard.route.plan_file import read_plan
 from onboard.route.zones import Zones
-from sitl.realtime.px4 import find_px4
+from sitl.realtime.px4 import find_px4, ulogs
 from sitl.realtime.rehearsal.field import Field
 from sitl.realtime.rehearsal.files import (
     BuiltFleet,
@@ -53,7 +54,7 @@ def rehearse(folder: Path, options: Options, say: Say) -> dict[str, Any]:
         interrupts = stack.enter_context(deferred_interrupts())
         work = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="crowdvet-")))
         if options.out:
-            stack.callback(_keep_records, work, options.out)
+            stack.callback(_keep_records, work, options.out, built.ids)
         field = stack.enter_context(closing(Field(built, px4, work, interrupts)))
         field.zones = _zones(built, plan if options.sorties else None)
         say(f"Page: {field.start_station(options.port).url}")
@@ -94,12 +95,16 @@ def _zones(built: BuiltFleet, plan: Path | None) -> Zones | None:
     return Zones(zones, LocalFrame(built.site)) if zones else None
 
 
-def _keep_records(work: Path, out: Path) -> None:
+def _keep_records(work: Path, out: Path, ids: list[int]) -> None:
     for path in work.iterdir():
         if path.is_file():
             shutil.copy(path, out)
         elif path.name.startswith("drone-"):
             shutil.copytree(path, out / path.name)
+    for instance, system_id in enumerate(ids):
+        for ulog in ulogs(work, instance):
+            (folder := out / drone_folder(system_id)).mkdir(exist_ok=True)
+            shutil.move(ulog, folder / f"{ulog.parent.name}_{ulog.name}")
 
 
 def _summary(

@@ -13,11 +13,13 @@ import pytest
 from crowdvet.cli import main
 from onboard.base.geo import ZERO, Motion
 from onboard.errors import RunError
+from onboard.link.records.commands import Verb
 from onboard.link.records.status import State
 from sitl.realtime.commander import Moment, Script
 from sitl.realtime.live import LiveOptions, fly_live
 from sitl.realtime.processes import Children
 from sitl.scenario import load_scenario
+from sitl.world.operator import Operator
 from tests.vehicles import px4_case
 from tests.waiting import eventually
 
@@ -42,8 +44,23 @@ def test_the_scenario_and_its_target_keep_the_pace_of_a_slow_autopilot():
     hub = SimpleNamespace(states=[State.HOLDING] * 6, ready=[True] * 6)
     script = Script(load_scenario("px4"), hub, None, bytes(32))
     moments = [script.tick(1e9 + real_s, 50 + real_s / 2, []) for real_s in range(13)]
-    assert [moment.time_s for moment in moments[:4]] == [None, None, 0, 0.5]
-    assert (moments[-1].time_s, moments[-1].target.position_ned_m[0]) == (5, 10)
+    assert [moment.time_s for moment in moments[:4]] == [-2, -1.5, -1, -0.5]
+    assert (moments[-1].time_s, moments[-1].target.position_ned_m[0]) == (4, 8)
+
+
+def test_a_scenario_with_a_takeoff_waits_on_the_ground_and_starts_when_all_are_up(monkeypatch):
+    hub, told = SimpleNamespace(states=[State.WAITING] * 6, ready=[False] * 6), []
+    monkeypatch.setattr(Operator, "tell_all", lambda _, unix_s, verb: told.append((unix_s, verb)))
+    script = Script(load_scenario("px4", ["takeoff=true", "hover_s=5"]), hub, None, bytes(32))
+    times_s = []
+    for now_s in range(20):
+        hub.ready = [now_s >= 2] * 6
+        hub.states = [
+            State.HOLDING if now_s >= 12 else State.TAKING_OFF if told else State.WAITING
+        ] * 6
+        times_s.append(script.tick(now_s, now_s, []).time_s)
+    assert times_s == [None, None, *range(-5, 13)]
+    assert told == [(7, Verb.TAKEOFF), (12, Verb.START)]
 
 
 def test_without_px4_it_says_how_to_get_one(monkeypatch, tmp_path, capsys):

@@ -23,6 +23,7 @@ link: {closed: true}
 mission: {start: operator, takeoff: true, repeat: true}
 flock: {height_m: 6}
 fence: {floor_m: 3}
+px4: {SDLOG_MODE: 0}
 """
 
 
@@ -64,6 +65,8 @@ def test_a_built_fleet_flies_a_sortie_and_its_files_are_left_alone(autopilot, ou
     for drone in ("3", "17", "40"):
         assert max(-now[drone][2] for now in tracks) > 4
         assert math.dist(tracks[0][drone], tracks[-1][drone]) < 1.5
+        ulogs = [path.read_bytes()[:4] for path in kept.glob(f"drone-{drone}/*.ulg")]
+        assert ulogs == [b"ULog"] * (autopilot == "px4")
 
 
 def test_a_drone_with_another_origin_is_named_and_nobody_takes_off(out, capsys):

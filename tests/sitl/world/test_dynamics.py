@@ -18,14 +18,15 @@ def fly(airframe, setpoint_ned_mps, duration_s):
 
 @pytest.mark.parametrize("speed_mps", [2, 8, 15])
 def test_it_reaches_every_speed_up_to_the_limit_and_leans_against_the_drag(speed_mps):
-    airframe = Airframe((0, 0, -50), VehicleScenario(max_speed_mps=15))
+    airframe = Airframe((0, 0, -50))
     assert fly(airframe, (0, speed_mps, 0), 30)[-1] == pytest.approx((0, speed_mps, 0), abs=0.03)
     lean_rad = math.atan(0.35 * speed_mps / 9.81)
     assert airframe.attitude_rad == pytest.approx((lean_rad, 0, 0), abs=0.01)
 
 
 def test_setpoints_are_cut_to_px4s_limits():
-    assert fly(Airframe((0, 0, -50)), (25, 0, -8), 30)[-1] == pytest.approx((12, 0, -3), abs=0.05)
+    slow = Airframe((0, 0, -50), VehicleScenario(max_speed_mps=12))
+    assert fly(slow, (25, 0, -8), 30)[-1] == pytest.approx((12, 0, -3), abs=0.05)
     assert fly(Airframe((0, 0, -50)), (0, 0, 8), 10)[-1] == pytest.approx((0, 0, 1.5), abs=0.05)
 
 
