@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 from onboard.errors import InputError
 from sitl.runs.simulation import simulate
-from sitl.scenario import Defence, load_scenario
+from sitl.scenario import Defence, defence_of, load_scenario
 
 
 def run_scenario(
@@ -29,7 +29,7 @@ def run_scenario(
     if defence is not None and defence not in get_args(Defence):
         raise InputError(f"defence: expected {', '.join(get_args(Defence))}, got {defence!r}")
     changes = [f"{key}={_as_json(key, value)}" for key, value in (overrides or {}).items()]
-    loaded = load_scenario(os.fspath(scenario), changes)
+    loaded = load_scenario(os.fspath(scenario), [*defence_of(defence)[1], *changes])
     return simulate(loaded, seed, defence, None if out is None else Path(out))
 
 

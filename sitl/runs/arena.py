@@ -54,7 +54,7 @@ class Arena:
         )
         self._uplink = GroundLink(scenario.radio, scenario.drones, streams[4])
         self._heading = {
-            "defence": defence,
+            "defence": defence if defence == "oracle" else scenario.trust.rule or defence,
             "seed": seed,
             "observations": scenario.observations.model,
         }

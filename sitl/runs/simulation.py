@@ -34,6 +34,8 @@ _log = logging.getLogger(__name__)
 _DEFAULT_UNIX_S = 1_767_225_600.0
 # The operator does not wait for ever for a drone that stays on the ground.
 _LAUNCH_S, _SLOWEST_CLIMB_MPS = 15.0, 1.0
+# PX4 refuses offboard mode until setpoints are arriving.
+_STREAMING_ROUNDS = 3
 _NOT_RUNNING = Outputs(b"", None, None, State.ENDED, None, Trouble(0), NOBODY, NOBODY)
 
 
@@ -71,8 +73,8 @@ class Simulation:
         ]
         self._conditions = Conditions(scenario, self.world.cast.faults, self.autopilots, seed)
         self.outputs: list[Outputs] = []
-        self._warm_up_rounds = round(scenario.before_start_s * scenario.rate_hz)
-        self._round = -self._warm_up_rounds
+        self._late_rounds = round(scenario.vetting_s * scenario.rate_hz)
+        self._round = -round(scenario.before_start_s * scenario.rate_hz)
         self._zero_unix_s = unix_s - self.time_s
         self._defence = defence
         self.agents = [self._agent(drone) for drone in range(scenario.drones)]
@@ -83,7 +85,7 @@ class Simulation:
             self._true_target.begin(self._zero_unix_s)
         for autopilot in self.autopilots:
             autopilot.takeoff_height_m = scenario.flock.height_m
-        self._switch_round = [max(-1, self._round)] * scenario.drones
+        self._switch_round = [max(-1, self._round + _STREAMING_ROUNDS)] * scenario.drones
         """When each pilot selects offboard mode. The agent takes a round to see it."""
         self._running = [True] * scenario.drones
         self._inboxes = [Reception([], []) for _ in self.agents]
@@ -166,7 +168,7 @@ class Simulation:
         running = (~faults.active(time_s, "process", "late")).tolist()
         for drone, waiting in enumerate(faults.active(time_s, "late")):
             if waiting:
-                self._switch_round[drone] = self._round + self._warm_up_rounds
+                self._switch_round[drone] = self._round + self._late_rounds
             if running[drone] and not self._running[drone]:
                 memory = self.agents[drone].memory(self.unix_s + self.clocks[drone].error_s)
                 self.agents[drone] = self._agent(drone, memory)
@@ -211,6 +213,12 @@ class Simulation:
 
     def summary(self) -> dict[str, Any]:
         drone_seconds = max(self._rounds, 1) * len(self.agents) / self.scenario.rate_hz
+        for drone, agent in enumerate(self.agents, 1):
+            faults = [cause for cause in agent.dropped if cause.startswith("trust.rule")]
+            if fault := agent.guidance.controller_fault:
+                faults.append(f"controller failed: {fault}")
+            if faults:
+                self.world.verdict.note("plugin", 0, f"Drone {drone}'s {faults[0]}.")
         return self.world.summary(
             autopilot="model",
             flocking_at_end=self.world.flocking([output.state for output in self.outputs]),

@@ -62,13 +62,17 @@ class Scenario(FleetSettings):
 
     @property
     def defence_name(self) -> str:
-        return getattr(self.trust, "rule", None) or self.trust.defence
+        return self.trust.rule or self.trust.defence
+
+    @property
+    def vetting_s(self) -> float:
+        """Time enough for the drones to vet each other."""
+        slow = self.radio.profile == "low_rate" or self.observations.model != "bernoulli"
+        return 8.0 if slow else 3.0
 
     @property
     def before_start_s(self) -> float:
-        """`hover_s`, or its default."""
-        slow = self.radio.profile == "low_rate" or self.observations.model != "bernoulli"
-        return (8.0 if slow else 3.0) if self.hover_s is None else self.hover_s
+        return self.vetting_s if self.hover_s is None else self.hover_s
 
     @model_validator(mode="before")
     @classmethod
@@ -123,7 +127,7 @@ def defence_of(name: str | None) -> tuple[Defence | None, list[str]]:
     if name is None:
         return None, []
     if name in get_args(Defence):
-        return cast(Defence, name), []
+        return cast(Defence, name), ["trust.rule=null"]
     if ":" not in name:
         stock = ", ".join(get_args(Defence))
         raise InputError(f"--defence: expected {stock}, or a rule as module:Class, got {name}")
@@ -170,7 +174,7 @@ def vehicle_settings(
     data = scenario.model_dump(include=set(FleetSettings.model_fields) | {"origin"})
     if defence == "oracle":
         # The radio model hands this drone the truth, so the agent itself stays ignorant of it.
-        data["trust"] |= {"defence": "solo", "window_rounds": 1}
+        data["trust"] |= {"defence": "solo", "window_rounds": 1, "rule": None}
     else:
         data["trust"]["defence"] = defence
     if scenario.target.source == "system":

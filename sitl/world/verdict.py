@@ -16,7 +16,17 @@ from sitl.world.safety import BREACH_M, TOO_CLOSE_M, beyond_fence_m, crossed_fen
 from sitl.world.truth import Cast, Truth, settled_spacing_m
 
 Kind = Literal[
-    "pair", "fence", "target", "stray", "route", "landing", "rammed", "lured", "spoofed", "hacked"
+    "pair",
+    "fence",
+    "target",
+    "stray",
+    "route",
+    "landing",
+    "plugin",
+    "rammed",
+    "lured",
+    "spoofed",
+    "hacked",
 ]
 OUT_OF_REACH: dict[Kind, str] = {
     "rammed": "The hacked one of them flew into a drone that had stopped.",
@@ -77,7 +87,7 @@ class Verdict:
         self._judge_target(truth, able)
         self._judge_landings(truth, states, honest)
 
-    def _note(self, kind: Kind, size: float, sentence: str) -> None:
+    def note(self, kind: Kind, size: float, sentence: str) -> None:
         if kind not in self._failures or size > self._failures[kind].size:
             self._failures[kind] = Failure(size, f"{sentence} {OUT_OF_REACH.get(kind, '')}".strip())
 
@@ -92,7 +102,7 @@ class Verdict:
                 if kind == "pair":
                     self._guarded_m = min(self._guarded_m, float(gap_m))
                 if gap_m < TOO_CLOSE_M:
-                    self._note(kind, -gap_m, too_close(one + 1, other + 1, gap_m, truth.time_s))
+                    self.note(kind, -gap_m, too_close(one + 1, other + 1, gap_m, truth.time_s))
 
     def _blame(self, pair: list[int], states: Sequence[State], honest: NDArray[np.bool_]) -> Kind:
         victims = [drone for drone in pair if honest[drone]]
@@ -119,7 +129,7 @@ class Verdict:
                 self._breach_m = max(self._breach_m, beyond_m)
                 if beyond_m > BREACH_M:
                     kind: Kind = "spoofed" if self._misled[drone] else "fence"
-                    self._note(kind, beyond_m, crossed_fence(drone + 1, beyond_m, truth.time_s))
+                    self.note(kind, beyond_m, crossed_fence(drone + 1, beyond_m, truth.time_s))
 
     def _judge_target(self, truth: Truth, able: NDArray[np.bool_]) -> None:
         time_s, fence = truth.time_s, self._scenario.fence
@@ -137,14 +147,14 @@ class Verdict:
         lost = (time_s - self._near_s >= LOST_AFTER_S) | (excess_m > _FAR_RANGES * self._range_m)
         if lost[-1] and truth.orders.arrived:
             short = f"The route was not finished: the flock was {centroid_m:.1f} m from its end"
-            self._note("route", centroid_m, f"{short} at {time_s:.1f} s.")
+            self.note("route", centroid_m, f"{short} at {time_s:.1f} s.")
         elif lost[-1]:
             off = f"The target was lost: the flock was {centroid_m:.1f} m from it"
-            self._note("target", centroid_m, f"{off} at {time_s:.1f} s.")
+            self.note("target", centroid_m, f"{off} at {time_s:.1f} s.")
         elif lost.any():
             drone = int((away_m * lost[:-1]).argmax())
             off = f"Drone {drone + 1} left the flock, and was {away_m[drone]:.1f} m from the target"
-            self._note("stray", away_m[drone], f"{off} at {time_s:.1f} s.")
+            self.note("stray", away_m[drone], f"{off} at {time_s:.1f} s.")
 
     def _judge_landings(
         self, truth: Truth, states: Sequence[State], honest: NDArray[np.bool_]
@@ -158,7 +168,7 @@ class Verdict:
                 self._to_land_m[drone], self._headway_s[drone] = left_m, truth.time_s
             elif (stalled_s := truth.time_s - self._headway_s[drone]) >= _STALLED_S:
                 stuck = f"Drone {drone + 1} did not land: it made no headway for {stalled_s:.0f} s"
-                self._note("landing", stalled_s, f"{stuck} from {self._headway_s[drone]:.1f} s.")
+                self.note("landing", stalled_s, f"{stuck} from {self._headway_s[drone]:.1f} s.")
 
     def summary(self) -> dict[str, Any]:
         return {

@@ -20,7 +20,12 @@ from tests.onboard.sensing.samples import on_air, pcap
 from tests.waiting import eventually
 
 ROOT = Path(__file__).parents[2]
-PAGES = {"controller": "formation.py", "attacker": "roadblock.py", "own-stack": "read_feed.py"}
+PAGES = {
+    "controller": "formation.py",
+    "attacker": "roadblock.py",
+    "rule": "tally.py",
+    "own-stack": "read_feed.py",
+}
 ENVIRONMENT = os.environ | {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
     "PYTHONUNBUFFERED": "1",
@@ -55,6 +60,16 @@ def test_the_controller_flies_a_ring_under_attack(tmp_path):
     places = {k: (float(row["north_m"]), float(row["east_m"])) for k, row in last.items()}
     radii_m = [math.dist(places[k], places["254"]) for k in last if last[k]["role"] == "honest"]
     assert radii_m == pytest.approx([10 * 5 / math.tau] * 5, abs=1)
+
+
+def test_one_command_compares_the_readers_rule_with_the_stock_one(tmp_path):
+    (tmp_path / "tally.py").write_text(blocks("guides/rule", "python")[0])
+    short = "--set drones=4 --set duration_s=2 --set attack.start_s=0 --set attack.ghosts_each=2"
+    script = f"{blocks('guides/rule', 'sh')[0].strip()} {short} --trials 2 --workers 1 --json"
+    printed = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, env=ENVIRONMENT)
+    rows = [row for row in json.loads(printed)["rows"] if row["figure"] == "detection_s"]
+    assert [(row["defence"], row["flights"]) for row in rows] == [("crowd", 2), ("tally:Tally", 2)]
+    assert rows[1]["difference"] == pytest.approx(rows[1]["mean"] - rows[0]["mean"])
 
 
 def test_the_attacker_beats_only_the_fleet_that_trusts_everybody(tmp_path):
