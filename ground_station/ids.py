@@ -44,6 +44,11 @@ def counted(count: int, one: str, many: str | None = None) -> str:
     return f"{count} {one if count == 1 else many or one + 's'}"
 
 
+def minutes(time_s: float) -> str:
+    """As the page's clock shows it."""
+    return "{}:{:02}".format(*divmod(int(time_s), 60))
+
+
 @lru_cache(1024)
 def mask_of(ids: IdSet) -> Mask:
     mask = np.zeros(SYSTEM_IDS, np.bool_)

@@ -7,7 +7,7 @@ from ground_station.assessment.airspace import close_pairs, ground_altitude_m, m
 from ground_station.assessment.alarms import Alarm
 from ground_station.assessment.answers import Outcome, outcomes
 from ground_station.assessment.fleet import Fleet
-from ground_station.assessment.identity import Identity, Place
+from ground_station.assessment.identity import Identity, Place, frame_at
 from ground_station.assessment.readiness import Preflight, preflight
 from ground_station.assessment.record import Record
 from ground_station.assessment.sortie import Activity
@@ -140,12 +140,25 @@ def _identity(
         "preflight": waiting and _preflight(waiting),
         "gnss": _gnss(picture.claims_of(system_id).condition),
         "activity": activity_of(record, system_id),
+        "measured_position": _measured(fleet, system_id),
         "revetting": bool(record.now("revetting", system_id)),
         "search": search and search.last.reason,
         # Of a drone that has come down since its last position, none of that is true any more.
         **_motion(None if lost else identity.fix, ground_m),
         **claims,
     }
+
+
+def _measured(fleet: Fleet, drone: int) -> Json | None:
+    """Where ranges put a drone whose claim is false."""
+    picture = fleet.picture
+    false, identity = picture.false_positions.get(drone), picture.identities.get(drone)
+    fix = identity and (identity.broadcast or identity).current_fix(picture.time_s)
+    if not (false and fix):
+        return None
+    place = frame_at(fix[1:3]).to_global(false.offset_ned_m)[:2]
+    off_m = math.hypot(*false.offset_ned_m)
+    return _place(place) | {"error_m": rounded(false.error_m), "from_claim_m": rounded(off_m)}
 
 
 def activity_of(record: Record, drone: int) -> Activity | None:

@@ -14,6 +14,7 @@ from crowdvet.commands.station_options import (
     add_tiles_option,
     fleet_options,
     link_options,
+    read_keys,
 )
 from ground_station.live.forward import Forwarder
 from ground_station.live.link import Live
@@ -22,14 +23,13 @@ from ground_station.live.settings import StationSettings, load_station
 from ground_station.logs.replay import Replay
 from ground_station.logs.tlog import TlogReader
 from ground_station.source import Source
-from ground_station.station import Station, StationKeys
+from ground_station.station import Station
 from ground_station.views.terminal import watching
 from ground_station.web.access import DEFAULT_PORT
 from ground_station.web.server import PlanFile, Scenery
 from ground_station.web.service import Service
 from ground_station.web.tiles import open_tiles
 from onboard.errors import InputError, RunError
-from onboard.host.keys import FILE_NAMES, KeyKind, read_key
 from onboard.host.transport import Transport, open_transport
 from onboard.route.plan_file import parse_plan
 from onboard.settings.link import LinkSettings
@@ -97,7 +97,7 @@ def _replay(args: argparse.Namespace, stack: ExitStack) -> Replay:
 
 def _live(args: argparse.Namespace, file: StationSettings, stack: ExitStack) -> Live:
     launched = fleet_options(args)[0] or file.fleet
-    link, keys = link_options(args, file.link), _read_keys(args.keys or file.keys)
+    link, keys = link_options(args, file.link), read_keys(args.keys or file.keys)
     forwarder = _forwarder(args, file, stack)
     transport = stack.enter_context(closing(_open_link(link)))
     # The log comes last, so that a mistake in another option leaves no file in the way.
@@ -139,17 +139,3 @@ def _forwarder(
             file=sys.stderr,
         )
     return stack.enter_context(closing(Forwarder(address, args.forward_as or "traffic")))
-
-
-def _read_keys(folder: Path | None) -> StationKeys:
-    if folder is None:
-        return StationKeys()
-
-    def key(kind: KeyKind) -> bytes | None:
-        path = folder / FILE_NAMES[kind]
-        return read_key(path, kind) if path.exists() else None
-
-    keys = StationKeys(key("fleet"), key("operator-private"), key("operator-public"))
-    if not (keys.fleet or keys.operator):
-        raise InputError(f"{folder}: no fleet.key or operator.key; `crowdvet keygen` makes them")
-    return keys

@@ -3,39 +3,40 @@
 import argparse
 import json
 import sys
-from contextlib import closing
+from contextlib import ExitStack
 from pathlib import Path
 
-from crowdvet.commands.station_options import add_fleet_options, fleet_options
+from crowdvet.commands.debrief_options import add_debrief_options, open_flight
 from ground_station.assessment.conditions import assumption
-from ground_station.ids import counted, format_ids
-from ground_station.logs.report import Report, review, to_html
-from ground_station.logs.tlog import TlogReader
+from ground_station.debrief.report import Report, review, to_html
+from ground_station.ids import counted, format_ids, minutes
 from ground_station.state import Json, rounded
 from onboard.errors import InputError
-
-# An attack under fresh ids can leave hundreds of rejected identities.
-_MOST_REASONS = 12
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("log", type=Path, metavar="FILE.tlog")
+    add("log", type=Path, metavar="LOG", help="the station's .tlog, a drone's log, or a folder")
+    add("more", type=Path, nargs="*", default=[], metavar="LOG", help="more logs of that flight")
     add("--out", type=Path, metavar="FILE.html", help="default: beside the log, unless --json")
     add("--json", action="store_true", help="print the report as JSON")
-    add_fleet_options(parser)
+    add_debrief_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    options = fleet_options(args)
-    with closing(TlogReader(args.log)) as log:
-        out = args.out or (None if args.json else args.log.with_suffix(".html"))
+    with ExitStack() as opened:
+        flight, _ = open_flight([args.log, *args.more], args, opened)
+        first = flight.logs[0].log.path
+        beside = args.log / "report.html" if args.log.is_dir() else args.log.with_suffix(".html")
+        out = args.out or (None if args.json else beside)
         if out and out.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"--out: expected a name that ends in .html, got {out}")
-        if out and out.exists() and out.samefile(args.log):
+        if out and out.exists() and any(out.samefile(each.log.path) for each in flight.logs):
             raise InputError(f"{out} is the log itself; give another --out")
-        report = review(log, *options)
-    summary: Json = report.summary | {"simulated_max_error_m": _simulated_error_m(args.log)}
+        report = review(flight)
+    summary: Json = report.summary | {"simulated_max_error_m": _simulated_error_m(first)}
+    for note in flight.notes:
+        print(note, file=sys.stderr)
     if summary["launched_from"] == "assumed":
         print(assumption(frozenset(summary["launched"])), file=sys.stderr)
     if summary["skipped_bytes"]:
@@ -49,9 +50,10 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps(summary, indent=2))
     else:
-        _print_summary(summary)
+        _print_summary(report, summary)
     if out:
-        _write(out, report, args.log.name)
+        more = f" and {len(flight.logs) - 1} more" * (len(flight.logs) > 1)
+        _write(out, report, first.name + more)
         print(f"Report: {out}", file=sys.stderr if args.json else sys.stdout)
     return 0
 
@@ -65,13 +67,13 @@ def _simulated_error_m(log: Path) -> float | None:
         return None
 
 
-def _print_summary(summary: Json) -> None:
-    print(f"{summary['duration_s']:.0f} s, {summary['frames']} frames. At the end:")
-    for verdict in ("trusted", "rejected", "disputed", "unvetted"):
-        ids = [each["id"] for each in summary["identities"] if each["verdict"] == verdict]
-        if ids or verdict in summary:
-            print(f"  {verdict}: {format_ids(ids) or 'none'}")
-    _print_reasons(summary)
+def _print_summary(report: Report, summary: Json) -> None:
+    logs = counted(len(summary["logs"]), "log")
+    verdict = "What went wrong" if report.incidents else "Nothing went wrong"
+    print(f"{verdict} in the {summary['duration_s']:.0f} s of {logs}{':' * bool(report.incidents)}")
+    for each in report.incidents:
+        print(f"{'!' if each.is_grave else ' '} {minutes(each.time_s):>5}  {each.text}")
+    print("", *report.notes, sep="\n")
     if summary["max_tracking_error_m"] is not None:
         print(
             f"Furthest from the target: {summary['max_tracking_error_m']:.1f} m. "
@@ -84,31 +86,12 @@ def _print_summary(summary: Json) -> None:
                 "the honest drones' true positions, and only from the start of the attack."
             )
     for command in summary["commands"]:
-        accepted = list(command["results"].values()).count("accepted")
-        drones = format_ids(command["drones"], 8)
-        print(f"At {command['time_s']:.0f} s: {command['verb']} for {drones}; {accepted} accepted")
-
-
-def _print_reasons(summary: Json) -> None:
-    """Launched drones come first. Identities with the same evidence share a line."""
-    groups: dict[tuple[bool, str], list[int]] = {}
-    for each in sorted(summary["identities"], key=lambda each: not each["launched"]):
-        if each["verdict"] == "rejected":
-            # An expelled drone is out whatever the radios say.
-            findings = [] if each["id"] in summary["expelled"] else each["findings"]
-            why = "; ".join(findings) or each["reason"].lower().removeprefix("never launched; ")
-            groups.setdefault((each["launched"], why), []).append(each["id"])
-    if groups:
-        print("When each was first rejected, from the start of the log, and why it still is:")
-    for (launched, why), ids in list(groups.items())[:_MOST_REASONS]:
-        kind = ("drone" if launched else "ghost") + "s" * (len(ids) > 1)
-        first_s = min(summary["first_rejected_s"][str(each)] for each in ids)
-        print(f"  {kind} {format_ids(ids, 8)} at {first_s:.1f} s: {why}")
-    if len(groups) > _MOST_REASONS:
-        print("  The HTML report and --json have the rest")
-    now = {each for ids in groups.values() for each in ids}
-    if earlier := set(map(int, summary["first_rejected_s"])) - now:
-        print(f"Rejected earlier, and since gone or readmitted: {format_ids(earlier, 8)}")
+        print(f"Command at {minutes(command['time_s'])}: {command['text']}")
+    print("At the end:")
+    for verdict in ("trusted", "rejected", "disputed", "unvetted"):
+        ids = [each["id"] for each in summary["identities"] if each["verdict"] == verdict]
+        if ids or verdict in summary:
+            print(f"  {verdict}: {format_ids(ids) or 'none'}")
 
 
 def _write(out: Path, report: Report, log_name: str) -> None:

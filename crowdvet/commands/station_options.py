@@ -1,10 +1,13 @@
 """Options that the commands on the ground share."""
 
 import argparse
+from pathlib import Path
 
 from ground_station.ids import parse_ids
+from ground_station.station import StationKeys
 from onboard.base.schema import validate
 from onboard.errors import InputError
+from onboard.host.keys import FILE_NAMES, KeyKind, read_key
 from onboard.link.idset import NOBODY, IdSet
 from onboard.settings.link import DEFAULT_TYPE, LinkSettings
 
@@ -59,3 +62,17 @@ def fleet_options(args: argparse.Namespace) -> tuple[IdSet, int | None]:
         raise InputError(f"--extension-type: expected 32768 to 65535, got {args.extension_type}")
     launched = NOBODY if args.fleet is None else parse_ids(args.fleet, "--fleet")
     return launched, args.extension_type
+
+
+def read_keys(folder: Path | None) -> StationKeys:
+    if folder is None:
+        return StationKeys()
+
+    def key(kind: KeyKind) -> bytes | None:
+        path = folder / FILE_NAMES[kind]
+        return read_key(path, kind) if path.exists() else None
+
+    keys = StationKeys(key("fleet"), key("operator-private"), key("operator-public"))
+    if not (keys.fleet or keys.operator):
+        raise InputError(f"{folder}: no fleet.key or operator.key; `crowdvet keygen` makes them")
+    return keys

@@ -61,15 +61,21 @@ def surely_real(picture: Picture) -> IdSet:
 
 
 def motions(picture: Picture) -> dict[int, Motion]:
-    """Of the real aircraft whose position is known now, from the fence's centre."""
+    """Of the real aircraft whose position is known now, from the fence's centre.
+
+    A claim that measured ranges contradict gives way to the measurement.
+    """
     if picture.field is None:
         return {}
     frame, found = frame_at(picture.field.origin), {}
     for drone in sorted(surely_real(picture) & picture.identities.keys()):
         identity = picture.identities[drone]
+        if false := picture.false_positions.get(drone):
+            identity = identity.broadcast or identity
         age_s = picture.time_s - identity.fix_s
         if (fix := identity.fix) and age_s <= _MEASURED_S:
             position = moved(frame.to_ned(*fix[1:4]), fix.velocity_ned_mps, age_s)
+            position = moved(position, false.offset_ned_m, 1) if false else position
             found[drone] = Motion(position, fix.velocity_ned_mps)
     return found
 

@@ -1,5 +1,6 @@
 """The facts of one instant. Nothing that a stranger says raises a critical alarm."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 
 from ground_station.assessment.airspace import (
@@ -101,7 +102,8 @@ def _rejections(picture: Picture, reasons: Reasons) -> Iterator[Fact]:
             fact = Fact("drone_rejected", ids, "{drones} rejected by the fleet", "critical")
         else:
             fact = Fact("ghosts", ids, f"{_strangers(picture)} rejected", "warning")
-        yield fact._replace(reason=reasons.cause(k), evidence=tuple(reasons.findings(k)))
+        evidence, against = tuple(reasons.findings(k)), reasons.votes_against[k]
+        yield fact._replace(reason=reasons.cause(k), evidence=evidence, witnesses=against)
     words = "{drones}: admitted, and being vetted again"
     yield from _of_each(picture.revetting & picture.present, "revetting", words, "notice")
 
@@ -151,6 +153,11 @@ def _drone(picture: Picture, drone: int, motion: Motion | None) -> Iterator[Fact
     if identity is None:
         yield Fact("unheard", ids, "{drones} not heard yet", "notice")
         return
+    if false := picture.false_positions.get(drone):
+        off_m = math.hypot(*false.offset_ned_m)
+        yield Fact(
+            "false_position", ids, "{drones}: its position is false", "critical", excess_m=off_m
+        )
     if area := whereabouts(picture, drone):
         is_down = not identity.is_airborne
         words = "came down in an unknown place" if is_down else "flying, place unknown"

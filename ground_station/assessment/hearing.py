@@ -58,7 +58,7 @@ def _newest(versions: Sequence[Identity]) -> Identity:
 
 def _first_hand(time_s: float, logged: Identity, heard: Identity) -> Identity:
     """The log knows best where the drone was. What it broadcast says more of its opinions."""
-    joined = replace(heard, heard_s=max(heard.heard_s, logged.heard_s))
+    joined = replace(heard, heard_s=max(heard.heard_s, logged.heard_s), broadcast=heard)
     is_running = time_s - logged.heard_s <= _OWN_LOG_S
     if is_running or logged.fix_s > heard.fix_s:
         _take_position(joined, logged)

@@ -38,6 +38,8 @@ class Identity:
     fix_s: float = -math.inf
     height_m: float | None = None
     """The `relative_alt` that came with `fix`."""
+    broadcast: "Identity | None" = None
+    """As it was heard, where the position above is from the drone's own log."""
     proven: bool = False
     """It signs what it sends, so nobody else can speak for it."""
     enrolled: bool = False
@@ -135,7 +137,7 @@ class Identity:
 
     def link_percent(self) -> int | None:
         """The share of its recent reports that reached the station."""
-        if self.report is None:
+        if self.report is None or not self.recent_reports:
             return None
         sent = 1 + max(
             (self.report.sequence - sequence) % 65536 for sequence in self.recent_reports

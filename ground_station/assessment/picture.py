@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ground_station.assessment import topology
 from ground_station.assessment.ballots import Ballots
-from ground_station.assessment.claims import Claims
+from ground_station.assessment.claims import Claims, agreed_position
 from ground_station.assessment.hearing import Heard
 from ground_station.assessment.identity import frame_at
 from ground_station.assessment.orders import OrderLog
@@ -28,6 +28,7 @@ from ground_station.ids import ids_of, mask_of
 from onboard.link.extension import Kind
 from onboard.link.idset import IdSet
 from onboard.link.records.progress import Progress
+from onboard.link.records.ranges import FalsePosition
 from onboard.link.records.status import Status
 from onboard.route.track import Phase
 
@@ -101,7 +102,10 @@ class Picture:
             ]
             self.tracking = track_target(flock, self.field)
         self.perceived = topology.perceived(self.ballots, mask_of(self.on_air))
-        self.vetted = topology.vetted(self.ballots, self.judgement, mask_of(self.on_air))
+        # A drone that has left the flock loses its neighbours, and that is no split.
+        gone = self.sortie.doing(Activity.LANDED, Activity.RETURNING, Activity.ENDED)
+        staying = self.on_air - gone if self.launched & self.on_air - gone else self.on_air
+        self.vetted = topology.vetted(self.ballots, self.judgement, mask_of(staying))
 
     def _followers(self) -> dict[int, Follower]:
         if self.field is None:
@@ -157,6 +161,16 @@ class Picture:
             (each for each in flying if each.phase is phase), key=lambda each: each.left_s
         )
         return alike[len(alike) // 2]
+
+    @cached_property
+    def false_positions(self) -> dict[int, FalsePosition]:
+        """Where measured ranges put the drones whose claims do not fit them."""
+        said: dict[int, list[FalsePosition]] = {}
+        for witness in sorted(self.witnesses):
+            for k, found in self.claims_of(witness).current_located(self.time_s).items():
+                said.setdefault(k, []).append(found)
+        agreed = ((k, agreed_position(each)) for k, each in said.items() if k in self.launched)
+        return {k: found for k, found in agreed if found}
 
     @cached_property
     def duplicates(self) -> IdSet:

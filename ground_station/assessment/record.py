@@ -31,6 +31,8 @@ class Fact(NamedTuple):
     """None raises no alarm."""
     reason: str = ""
     evidence: tuple[str, ...] = ()
+    witnesses: int = 0
+    """How many drones `reason` rests on."""
     excess_m: float = 0.0
     """How far a limit is overstepped."""
     in_flight: bool = True
@@ -58,7 +60,8 @@ class Event(NamedTuple):
     worst_s: float
 
     def continued(self, time_s: float, fact: Fact) -> "Event":
-        is_fuller = time_s - self.from_s <= _REASON_FOLLOWS_S and bool(fact.evidence)
+        knows_more = bool(fact.evidence) or fact.witnesses > self.first.witnesses
+        is_fuller = knows_more and time_s - self.from_s <= _REASON_FOLLOWS_S
         worst = (fact, time_s) if fact.excess_m > self.worst.excess_m else self[-2:]
         return Event(self.from_s, None, fact if is_fuller else self.first, fact, *worst)
 
@@ -78,7 +81,8 @@ class Record:
         self._standing, self._on_trial = {}, {}
         for fact in facts:
             key = (fact.kind, fact.ids)
-            event = before.pop(key, None) or on_trial.get(key) or self._begin(time_s, fact)
+            goes_on = key in before and before[key].last.in_flight == fact.in_flight
+            event = before.pop(key) if goes_on else on_trial.get(key) or self._begin(time_s, fact)
             counts = time_s - event.from_s >= _LASTS_S.get(fact.kind, 0)
             (self._standing if counts else self._on_trial)[key] = event.continued(time_s, fact)
         for key, event in before.items():

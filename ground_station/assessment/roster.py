@@ -35,5 +35,5 @@ class Roster:
         # One accuser may be noise.
         if settled and ballots.accuses[:, list(settled)].sum(axis=0).max() < 2:
             self.launched = self.launched.union(settled)
-        statuses = (identities[sender].status for sender in self.launched)
+        statuses = (identities[sender].status for sender in self.launched & identities.keys())
         self._open = not any(status and status.state is State.FLOCKING for status in statuses)

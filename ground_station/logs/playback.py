@@ -15,7 +15,7 @@ from onboard.settings.link import DEFAULT_TYPE
 # After this much silence everything has expired, so the rest of a gap can be skipped.
 _IDLE_S = 10.0
 # Frames that share a stamp are heard together, but never so many that they count as a flood.
-_BATCH = 256
+BATCH = 256
 
 
 class Extent(NamedTuple):
@@ -49,6 +49,12 @@ def measure(log: TlogReader) -> Extent:
     )
 
 
+def next_assessment_s(assessed_s: float, heard_s: float, coming_s: float) -> float:
+    """`heard_s` and `coming_s` are the times of the records on either side of `assessed_s`."""
+    is_idle = assessed_s - heard_s > _IDLE_S
+    return ((coming_s if is_idle else assessed_s) // ASSESS_S + 1) * ASSESS_S
+
+
 class Playback:
     """Holds no file, so that a copy is a bookmark."""
 
@@ -70,10 +76,9 @@ class Playback:
         for time_s, moment in groupby(records, lambda record: record[1].time_s):
             if time_s > self.next_s:
                 self.fleet.assess(self.next_s)
-                idle = self.next_s - self.cursor.time_s > _IDLE_S
-                self.next_s = ((time_s if idle else self.next_s) // ASSESS_S + 1) * ASSESS_S
+                self.next_s = next_assessment_s(self.next_s, self.cursor.time_s, time_s)
                 return
-            while batch := list(islice(moment, _BATCH)):
+            while batch := list(islice(moment, BATCH)):
                 self.cursor = batch[-1][1]
                 unix_s = self.cursor.unix_s or 0.0
                 heard = list(self._reader.read([entry.frame for entry, _, _ in batch], unix_s))

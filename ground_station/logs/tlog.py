@@ -26,6 +26,7 @@ _MAGIC_V1 = 0xFE
 _PUBLIC_KEY_BYTES = 32
 # Enough records to tell a file that has no stamps from one with some damage.
 _SAMPLED_RECORDS = 50
+_RESIDENT_BYTES = 1 << 20
 _YEAR_2200_UNIX_S = 7.26e9
 
 
@@ -171,8 +172,15 @@ class TlogReader:
                 offset = start - STAMP_BYTES + 1
                 continue
             offset = start + len(frame)
+            if offset // _RESIDENT_BYTES > (start - STAMP_BYTES) // _RESIDENT_BYTES:
+                self._release()
             unix_us = int.from_bytes(data[start - STAMP_BYTES : start], "big")
             yield Record(unix_us / 1e6, frame, offset)
+
+    def _release(self) -> None:
+        """Pages that have been read would otherwise count as this process's memory."""
+        if hasattr(mmap, "MADV_DONTNEED"):
+            self._data.madvise(mmap.MADV_DONTNEED)
 
     def _frame_at(self, start: int, in_step: bool) -> bytes | None:
         """Another dialect's frame cannot be checked, so it counts only after a sound record."""

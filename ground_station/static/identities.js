@@ -69,7 +69,8 @@ function fill(row, identity, { state, activities }) {
   const own = kind === "ghost" ? { troubles: [] } : identity;
   // The troubles of a drone that is shut out are the result of that.
   const reported = kind === "rejected" || identity.revetting ? "" : troublesOf(own);
-  const troubles = own.search ? `place unknown, ${lastSeen(own)}` : reported;
+  const falsely = own.measured_position && `its position is false, by ${own.measured_position.from_claim_m.toFixed(0)} m`;
+  const troubles = own.search ? `place unknown, ${lastSeen(own)}` : falsely || reported;
   const flight = flightOf(own, activities);
   // Figures from an old position would pass for the present ones.
   const motion = own.search ? {} : own;

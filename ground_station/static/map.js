@@ -45,6 +45,7 @@ function placesToShow({ view: { map, state }, draft }) {
   if (map.target && flying.length) places.push(...around(map.target, state.convergence_range_m));
   // Whoever may have to search for a drone needs to see the whole area.
   for (const { id } of believed.filter((each) => each.search && each.armed === false)) places.push(...around(map.silent[id].start, map.silent[id].radius_m));
+  for (const { measured_position: at } of state.identities) if (at) places.push(...around([at.latitude_deg, at.longitude_deg], 2));
   for (const aside of map.asides) places.push(...(aside.route ? routePlaces({ ...aside.route, zones: [] }) : [aside.destination ?? map.origin]));
   if (fit === "trails") places.push(...map.target_trail, ...shown.flatMap(({ id }) => map.trails[id] ?? []));
   if (fit === "route" && map.destination) places.push(map.destination);

@@ -133,6 +133,18 @@ function drawSilent({ pen, toPixels, pixelsPerM }, { start, end, radius_m }, isB
   stroke(pen, COLOURS.ink, 1.2, [3, 3]);
 }
 
+// The marker stays at the drone's claim. A ring shows where measured ranges put it.
+function drawMeasured(sheet, marker) {
+  const { pen, pixelsPerM } = sheet;
+  const { identity: { id, measured_position: measured }, at } = marker;
+  const there = measuredAt(sheet, marker);
+  const radius = Math.max(measured.error_m * pixelsPerM, 7);
+  polyline(pen, [at, there], COLOURS.critical, 1.5, [3, 3]);
+  circle(pen, there, radius);
+  edged(pen, COLOURS.critical, 2.5);
+  caption(sheet, `${id} is here`, [there[0], there[1] + radius + 9], COLOURS.critical);
+}
+
 // Trusted identities that trust each other. In a dense graph, only the links of the selected.
 function drawTrust(pen, { ids, rows }) {
   const index = new Map(ids.map((id, position) => [id, position]));
@@ -143,9 +155,14 @@ function drawTrust(pen, { ids, rows }) {
   polyline(pen, edges.flatMap(([a, b]) => [a.at, b.at, null]), "#8fb4dd", 0.8);
 }
 
-function drawClosest(pen, pair) {
+function measuredAt({ toPixels }, { identity: { measured_position: measured }, at }) {
+  return measured ? toPixels([measured.latitude_deg, measured.longitude_deg]) : at;
+}
+
+function drawClosest(sheet, pair) {
+  const { pen } = sheet;
   const ends = markers.filter(({ identity, beyond }) => pair.ids.includes(identity.id) && !beyond);
-  trace(pen, ends.map(({ at }) => at));
+  trace(pen, ends.map((end) => measuredAt(sheet, end)));
   edged(pen, COLOURS.ink, 2.5);
 }
 
@@ -197,13 +214,14 @@ export function drawOverlay({ view, draft, pin }, projection) {
     polyline(pen, (map.trails[identity.id] ?? []).map(toPixels), `${colourOf(identity)}40`, 2);
   }
   drawTrust(pen, view.matrix);
-  if (state.closest_pair) drawClosest(pen, state.closest_pair);
+  if (state.closest_pair) drawClosest(sheet, state.closest_pair);
   if (map.destination) drawFlag(sheet, map.destination, COLOURS.route);
   if (map.target) drawTarget(sheet, map.target);
   drawMarkers(pen, markers, Math.min(Math.max(sheet.pixelsPerM * BODY_M, 4), 11));
   for (const { identity, at } of markers.filter((each) => each.identity.search).slice(0, MOST_CAPTIONS)) {
     caption(sheet, `${identity.id}: ${lastSeen(identity)}`, [at[0], at[1] + 20], COLOURS.ink);
   }
+  for (const marker of markers.filter((each) => each.identity.measured_position)) drawMeasured(sheet, marker);
   if (pin) drawFlag(sheet, pin, COLOURS.ink);
 }
 

@@ -28,10 +28,10 @@ function showFlight({ flight }) {
   setList(find("#flight"), figures, ([name, value]) => element("div", "", element("dt", "", name), element("dd", "", value)));
 }
 
-function showDebrief({ incidents, links }) {
+function showDebrief({ incidents, notes }) {
   find("#debrief").hidden = false;
   setList(find("#incidents"), incidents, ({ time_s, text, grave }) => element("li", grave ? "grave" : "", element("time", "", clock(time_s)), text));
-  setList(find("#links"), links, (line) => element("li", "", line));
+  setList(find("#notes"), notes, (line) => element("li", "", line));
 }
 
 export function showSummary(view) {

@@ -8,6 +8,7 @@ from onboard.base.geo import LocalFrame, Origin
 from onboard.flight.vehicle import Mode
 from onboard.link import frames
 from onboard.link.extension import pack_records
+from onboard.link.records.commands import Ack, Result, encode_ack
 from onboard.link.records.gossip import Report, encode_report
 from onboard.link.records.status import State, Status, Trouble, encode_status
 from onboard.link.telemetry import Fix, Heartbeat, encode_heartbeat, encode_position
@@ -32,6 +33,8 @@ class Voice:
     height_m: float = 15.0
     velocity_ned_mps: tuple = (0, 0, 0)
     armed: bool = True
+    failsafe: bool = False
+    has_position: bool = True
     records: list = field(default_factory=list)
     """Sent beside the report and the status."""
 
@@ -47,9 +50,12 @@ class Voice:
         records = pack_records([encode_report(report), encode_status(self.status), *self.records])
         payloads = [
             (frames.POSITION, encode_position(fix, self.height_m)),
-            (frames.HEARTBEAT, encode_heartbeat(Heartbeat(Mode.OFFBOARD, self.armed, False))),
+            (
+                frames.HEARTBEAT,
+                encode_heartbeat(Heartbeat(Mode.OFFBOARD, self.armed, self.failsafe)),
+            ),
             *((frames.EXTENSION, payload) for payload in records),
-        ]
+        ][not self.has_position :]
         return [self.writer.pack(kind, payload, UNIX_S + time_s) for kind, payload in payloads]
 
 
@@ -73,6 +79,14 @@ class Bench:
             datagrams += extra(self.time_s)
             self.heard = self.station.step(self.time_s, UNIX_S + self.time_s, datagrams).heard
         return fleet_state(self.station.fleet)
+
+    def answer(self, order, voices, result=Result.ACCEPTED):
+        """The voices answer the order's command, in one step."""
+        self.run(voices, STEP_S)
+        ack = pack_records([encode_ack(Ack(order.command.issued_unix_us, result))])[0]
+        answering = [each for each in voices if each.id in order.recipients]
+        acks = [each.writer.pack(frames.EXTENSION, ack, UNIX_S + self.time_s) for each in answering]
+        return self.run(voices, STEP_S, lambda _: acks)
 
 
 def identity(state, system_id):

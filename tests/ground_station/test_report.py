@@ -151,17 +151,17 @@ def test_the_text_names_the_radio_that_each_ghost_came_from(tmp_path, capsys):
     (spawner,) = simulate(load_scenario("field", overrides), out=tmp_path)["spawners"]
     assert main(["report", str(tmp_path / "swarm.tlog")]) == 0
     printed = capsys.readouterr().out
-    assert re.search(rf"drone {spawner} at [\d.]+ s: shares a radio with [78]: ", printed)
-    assert re.search(rf"ghosts? 7.* s: shares a radio with {spawner}: 5 of 5 receivers", printed)
+    assert re.search(rf"Drone {spawner} rejected by the fleet: shares a radio with [78]: ", printed)
+    assert re.search(r"Ghosts? 7.* rejected: shares a radio with \d: 5 of 5 receivers", printed)
 
 
 def test_the_text_gives_a_reason_where_the_radios_name_none(clique, tmp_path, capsys):
     assert main(["report", str(clique.log), "--out", str(tmp_path / "a.html")]) == 0
-    assert re.search(r"ghosts 14–28 at 5.\d s: radio signal fails", capsys.readouterr().out)
+    assert re.search(r"0:05  Ghosts 14–28 rejected: radio signal fails", capsys.readouterr().out)
 
 
 def test_the_text_remembers_ghosts_that_have_left_the_air(tmp_path, capsys):
     attack = ["attack.strategy=blink", "attack.start_s=0", "attack.burst_s=1", "attack.rest_s=60"]
     simulate(load_scenario("px4", [*attack, "duration_s=10"]), out=tmp_path)
     assert main(["report", str(tmp_path / "swarm.tlog")]) == 0
-    assert re.search(r"Rejected earlier.*–14\n", capsys.readouterr().out)
+    assert re.search(r"–14 rejected: radio signal fails vetting \(for", capsys.readouterr().out)
