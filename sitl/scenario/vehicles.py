@@ -39,6 +39,13 @@ class VehicleScenario(Section):
     gnss_drift_m: float = Field(
         0.0, ge=0, le=20, description="A slow wander of that error: its deviation on each axis"
     )
+    velocity_error_mps: float = Field(
+        0.0,
+        ge=0,
+        le=2,
+        description="A wander of each drone's velocity estimate, on each axis (model only). "
+        "On PX4's simulator it is about 0.2",
+    )
     clock_error_s: float = Field(
         0.1,
         ge=0,

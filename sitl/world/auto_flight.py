@@ -44,11 +44,12 @@ class AutoFlight:
     ) -> Vector:
         """The velocity to fly next. `sink_mps` takes the place of the waypoint's height."""
         north_m, east_m, down_m = moved(waypoint_ned_m, self.position_ned_m, -1)
-        away_m = math.hypot(north_m, east_m)
-        per_s = min(_approach_mps(away_m), _CRUISE_MPS) / away_m if away_m else 0.0
+        per_s = _closing_per_s(math.hypot(north_m, east_m), _CRUISE_MPS)
         if sink_mps is None:
+            # It flies a straight line, at the pace that the slower part of the way allows.
             most_mps = DESCENT_MAX_MPS if down_m > 0 else CLIMB_MAX_MPS
-            sink_mps = math.copysign(min(_approach_mps(abs(down_m)), most_mps), down_m)
+            per_s = min(per_s, _closing_per_s(abs(down_m), most_mps))
+            sink_mps = down_m * per_s
         else:
             self.position_ned_m = (*self.position_ned_m[:2], here_ned_m[2])
         self._follow((north_m * per_s, east_m * per_s, sink_mps), duration_s)
@@ -70,7 +71,9 @@ class AutoFlight:
         self.position_ned_m = moved(self.position_ned_m, self._velocity, duration_s)
 
 
-def _approach_mps(distance_m: float) -> float:
-    """The speed from which PX4 reckons that it can stop, with time to reverse its acceleration."""
+def _closing_per_s(distance_m: float, most_mps: float) -> float:
+    """Speed over distance. PX4 keeps room to stop, and time to reverse its acceleration first."""
+    distance_m = max(distance_m, 1e-6)
     reserve_mps = 2 * _ACCELERATION_MPS2**2 / _JERK_MPS3
-    return math.sqrt(reserve_mps**2 + 2 * _ACCELERATION_MPS2 * distance_m) - reserve_mps
+    stoppable_mps = math.sqrt(reserve_mps**2 + 2 * _ACCELERATION_MPS2 * distance_m) - reserve_mps
+    return min(stoppable_mps, most_mps) / distance_m

@@ -58,6 +58,7 @@ class Conditions:
         winds_mps = self._weather.winds_mps(duration_s)
         drifts_m = self._weather.gnss_drifts_ned_m(duration_s)
         wandered_m = (drifts_m - self._drifts_m).tolist()
+        errors_mps = self._weather.velocity_errors_ned_mps(duration_s).tolist()
         jumps_m = self._faults.jumps_m(time_s, self._weather.bearings)
         led_m, led_mps = self._faults.spoofs(time_s, self._weather.bearings)
         jammed = self._faults.active(time_s, "gnss")
@@ -68,7 +69,7 @@ class Conditions:
             estimator.has_gnss = not jammed[drone]
             crept_m = moved(wandered_m[drone], level(led_m[drone] - self._led_m[drone]), 1)
             estimator.gnss_error_m = moved(estimator.gnss_error_m, crept_m, 1)
-            estimator.gnss_error_mps = level(led_mps[drone])
+            estimator.gnss_error_mps = moved(errors_mps[drone], level(led_mps[drone]), 1)
             if step_m := jumps_m[drone] - self._jumps_m[drone]:
                 autopilot.reset_estimate(level(step_m))
             if low[drone] != self._low[drone]:

@@ -17,11 +17,10 @@ _VERTICAL_P_PER_S, _VERTICAL_I_PER_S2 = 4.0, 2.0
 MOST_HORIZONTAL_MPS2 = _GRAVITY_MPS2
 # MPC_THR_MIN and MPC_THR_MAX, on an airframe that hovers at half thrust.
 _LEAST_THRUST_MPS2, _MOST_THRUST_MPS2 = 0.24 * _GRAVITY_MPS2, 2 * _GRAVITY_MPS2
-# MC_ROLL_P and MC_PITCH_P; MC_YAW_P and MC_YAWRATE_MAX.
-_TILT_P_PER_S = 4.0
+# MC_YAW_P and MC_YAWRATE_MAX.
 _YAW_P_PER_S, _MOST_YAW_RAD_PER_S = 2.8, math.radians(200)
-# How long the rate loop and the motors take.
-_RATE_LAG_S, _THRUST_LAG_S = 0.07, 0.05
+# Only these three are fitted. They stand for the attitude and rate loops, the motors and all delay.
+_TILT_P_PER_S, _RATE_LAG_S, _THRUST_LAG_S = 3.2, 0.09, 0.13
 # With no lag at all, the paper's velocity-matching term feeds back on itself and diverges.
 _IDEAL_LAG_S = 0.1
 _MAX_STEP_S = 0.025

@@ -15,7 +15,7 @@ class Estimator:
         self.gnss_accuracy_m = 0.0
         """The standard deviation of that error, which the receiver reports."""
         self.gnss_error_mps = ZERO
-        """A spoofer's false velocity, which fits the false positions."""
+        """The velocity's error. A spoofer adds one that fits its false positions."""
         self.has_gnss = True
         self.bias_mps2: Vector = (0.06, 0.0, 0.0)
         """The accelerometers' error, which shows only while there is no GNSS."""

@@ -1,4 +1,4 @@
-"""Wind, and the slow wander of each GNSS receiver."""
+"""Wind, and the slow wander of each drone's position and velocity estimates."""
 
 import cmath
 import math
@@ -11,7 +11,7 @@ from sitl.scenario import Scenario
 _GUST_S = 3.0
 # A gust is wider than a flock. This share of its variance differs from drone to drone.
 _LOCAL_GUST_SHARE = 0.2
-_GNSS_WANDER_S = 60.0
+_GNSS_WANDER_S, _VELOCITY_WANDER_S = 60.0, 4.0
 
 
 class _Wander:
@@ -42,6 +42,8 @@ class Weather:
         self._drift = _Wander(rng, (scenario.drones, 3), _GNSS_WANDER_S)
         self.bearings = np.exp(1j * rng.uniform(0, math.tau, scenario.drones))
         """The direction in which each drone's estimate jumps, is led, or runs away unaided."""
+        self._velocity_error_mps = scenario.vehicle.velocity_error_mps
+        self._velocity_error = _Wander(rng.spawn(1)[0], (scenario.drones, 3), _VELOCITY_WANDER_S)
 
     def winds_mps(self, duration_s: float) -> list[complex]:
         """The wind at each drone, `duration_s` after the last call."""
@@ -51,6 +53,9 @@ class Weather:
         )
         winds: list[complex] = (self.steady_wind_mps + self._gust_mps * mixed).tolist()
         return winds
+
+    def velocity_errors_ned_mps(self, duration_s: float) -> NDArray[np.float64]:
+        return self._velocity_error_mps * self._velocity_error.advance(duration_s)
 
     def gnss_drifts_ned_m(self, duration_s: float) -> NDArray[np.float64]:
         """Each receiver's wandering error, `duration_s` after the last call."""

@@ -33,6 +33,23 @@ def test_a_spoofed_drone_is_led_away_while_it_believes_that_it_hovers(mode):
     assert np.array(easts_m)[[39, 140, -1]] == pytest.approx(np.array(expected), abs=0.5)
 
 
+def test_a_drone_whose_velocity_estimate_wanders_moves_while_it_reports_that_it_is_still():
+    scenario = Scenario.model_validate({"drones": 8, "vehicle": {"velocity_error_mps": 0.3}})
+    frame, true_mps, told_mps = LocalFrame(scenario.origin), [], []
+    pilots = [AutopilotModel(frame, Airframe((0, 0, -90))) for _ in range(8)]
+    conditions = Conditions(scenario, Faults(scenario), pilots, seed=0)
+    for time_s in np.arange(300) * 0.1:
+        conditions.apply(time_s, 0.1)
+        for pilot in pilots:
+            pilot.set_velocity(ZERO)
+            pilot.set_mode(Mode.OFFBOARD)
+            pilot.advance(0.1)
+            true_mps.append(pilot.airframe.velocity_ned_mps)
+            told_mps.append(pilot.state(time_s).fix.velocity_ned_mps)
+    assert np.std(true_mps) == pytest.approx(0.3, abs=0.05)
+    assert np.std(told_mps) < 0.15
+
+
 def test_each_drone_has_its_own_phase_and_clock_error():
     scenario = Scenario.model_validate({"drones": 40, "vehicle": {"clock_error_s": 0.4}})
     phases_s, errors_s, *_ = np.array(own_clocks(scenario, seed=0)).T
