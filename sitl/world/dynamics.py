@@ -17,6 +17,8 @@ _VERTICAL_P_PER_S, _VERTICAL_I_PER_S2 = 4.0, 2.0
 MOST_HORIZONTAL_MPS2 = _GRAVITY_MPS2
 # MPC_THR_MIN and MPC_THR_MAX, on an airframe that hovers at half thrust.
 _LEAST_THRUST_MPS2, _MOST_THRUST_MPS2 = 0.24 * _GRAVITY_MPS2, 2 * _GRAVITY_MPS2
+# MPC_THR_XY_MARG, which is kept for sideways flight however hard it climbs.
+_THRUST_MARGIN_MPS2 = 0.3 * _MOST_THRUST_MPS2
 # MC_YAW_P and MC_YAWRATE_MAX.
 _YAW_P_PER_S, _MOST_YAW_RAD_PER_S = 2.8, math.radians(200)
 # Only these three are fitted. They stand for the attitude and rate loops, the motors and all delay.
@@ -81,7 +83,10 @@ class Airframe:
                 self._velocity += (wanted - self._velocity) * step_s / _IDEAL_LAG_S
                 self._sink_mps += (sink_mps - self._sink_mps) * step_s / _IDEAL_LAG_S
             else:
-                self._fly(self._horizontal(wanted, ahead_mps2, step_s), sink_mps, sink_mps2, step_s)
+                lift_mps2 = self._lift(sink_mps, sink_mps2, step_s)
+                self._fly(
+                    self._horizontal(wanted, ahead_mps2, lift_mps2, step_s), lift_mps2, step_s
+                )
             self._move(step_s)
         self._turn(duration_s)
 
@@ -90,30 +95,40 @@ class Airframe:
         self._integral = 0j
         steps = math.ceil(duration_s / _MAX_STEP_S - 1e-9)
         for _ in range(steps):
-            self._fly(0j, sink_mps, 0.0, duration_s / steps)
-            self._move(duration_s / steps)
+            step_s = duration_s / steps
+            self._fly(0j, self._lift(sink_mps, 0.0, step_s), step_s)
+            self._move(step_s)
 
-    def _horizontal(self, wanted: complex, feed_forward_mps2: complex, step_s: float) -> complex:
-        """The acceleration to ask for. What the tilt limit cuts off also unwinds the integrator."""
-        error = wanted - self._velocity
-        asked = feed_forward_mps2 + _P_PER_S * error + self._integral - _D * self._acceleration
-        allowed = _within(asked, MOST_HORIZONTAL_MPS2)
-        self._integral += _I_PER_S2 * (error - 2 / _P_PER_S * (asked - allowed)) * step_s
+    def _lift(self, sink_mps: float, ahead_mps2: float, step_s: float) -> float:
+        """The upward thrust to ask for. The integrator stops at the motors' limits."""
+        error_mps = sink_mps - self._sink_mps
+        asked = _GRAVITY_MPS2 - ahead_mps2 - _VERTICAL_P_PER_S * error_mps - self._vertical_integral
+        allowed = min(max(asked, _LEAST_THRUST_MPS2), _MOST_THRUST_MPS2)
+        if (asked - allowed) * error_mps >= 0:
+            self._vertical_integral += _VERTICAL_I_PER_S2 * error_mps * step_s
         return allowed
 
-    def _fly(
-        self, horizontal_mps2: complex, sink_mps: float, sink_mps2: float, step_s: float
-    ) -> None:
-        tilt_setpoint, error_mps = _tilt_for(horizontal_mps2), sink_mps - self._sink_mps
-        lift_mps2 = (
-            _GRAVITY_MPS2 - sink_mps2 - _VERTICAL_P_PER_S * error_mps - self._vertical_integral
-        )
-        # PX4 sets the thrust for the tilt that it asks for, so the height dips or rises in a turn.
-        asked = lift_mps2 / math.cos(abs(tilt_setpoint))
-        thrust = min(max(asked, _LEAST_THRUST_MPS2), _MOST_THRUST_MPS2)
-        if (asked - thrust) * error_mps >= 0:
-            self._vertical_integral += _VERTICAL_I_PER_S2 * error_mps * step_s
+    def _horizontal(
+        self, wanted: complex, ahead_mps2: complex, lift_mps2: float, step_s: float
+    ) -> complex:
+        """The acceleration to lean for.
 
+        What the vehicle will fall short of it unwinds the integrator. That happens at the limits
+        of tilt and thrust, and also in a descent, whose thrust is less than a hover's.
+        """
+        error = wanted - self._velocity
+        asked = ahead_mps2 + _P_PER_S * error + self._integral - _D * self._acceleration
+        spare_mps2 = max(math.sqrt(_MOST_THRUST_MPS2**2 - lift_mps2**2), _THRUST_MARGIN_MPS2)
+        lift_share = lift_mps2 / _GRAVITY_MPS2
+        allowed = _within(asked, min(MOST_HORIZONTAL_MPS2, spare_mps2 / lift_share))
+        shortfall = asked - _within(allowed * lift_share, abs(asked))
+        self._integral += _I_PER_S2 * (error - 2 / _P_PER_S * shortfall) * step_s
+        return allowed
+
+    def _fly(self, horizontal_mps2: complex, lift_mps2: float, step_s: float) -> None:
+        tilt_setpoint = _tilt_for(horizontal_mps2)
+        # PX4 sets the thrust for the tilt that it asks for, so the height dips or rises in a turn.
+        thrust = min(lift_mps2 / math.cos(abs(tilt_setpoint)), _MOST_THRUST_MPS2)
         self._thrust_mps2 += (thrust - self._thrust_mps2) * step_s / _THRUST_LAG_S
         rate = _TILT_P_PER_S * (tilt_setpoint - self._tilt_rad)
         self._tilt_rad_per_s += (rate - self._tilt_rad_per_s) * step_s / _RATE_LAG_S

@@ -5,6 +5,7 @@ import pytest
 
 from sitl.scenario.vehicles import VehicleScenario
 from sitl.world.dynamics import Airframe
+from tests.sitl.world import manoeuvres
 
 
 def fly(airframe, setpoint_ned_mps, duration_s):
@@ -14,6 +15,21 @@ def fly(airframe, setpoint_ned_mps, duration_s):
         airframe.advance(setpoint_ned_mps, 0.05)
         velocities.append(airframe.velocity_ned_mps)
     return np.array(velocities)
+
+
+def test_it_follows_px4_through_every_recorded_manoeuvre():
+    errors_mps = manoeuvres.errors_mps(manoeuvres.stored())
+    # In Return, PX4 climbs at about 2.4 m/s, and the model at its limit of 3.
+    assert errors_mps.pop("return 7") < 0.7
+    assert {name: error for name, error in errors_mps.items() if error > 0.3} == {}
+
+
+def test_out_of_offboard_mode_it_goes_as_far_as_px4_does():
+    recording = manoeuvres.stored()
+    off_m = manoeuvres.fly_model(recording)[:, :2] - recording[:, :2]
+    for name in ("silence 2", "silence 7", "silence 12", "hold 12", "land 7"):
+        first_m, *_, last_m = off_m[manoeuvres.names() == name]
+        assert math.dist(first_m, last_m) < 1.5
 
 
 @pytest.mark.parametrize("speed_mps", [2, 8, 15])
