@@ -11,7 +11,7 @@ from onboard.agent import Agent, Inputs
 from onboard.errors import InputError
 from onboard.flight.vehicle import VehicleState
 from onboard.host.findings import Findings, findings_of
-from onboard.host.identity import load_memory, save_memory
+from onboard.host.identity import save_memory
 from onboard.host.installation import read_installation
 from onboard.link.telemetry import Fix, Heartbeat
 from onboard.sensing import Measurement, SensingSettings
@@ -35,7 +35,7 @@ class Vetting:
         """Reads the file and its keys, and makes this drone's own key if it has none yet."""
         installation = read_installation(Path(vehicle_file), make_key=True).complete()
         settings, keys = installation.settings, installation.keys
-        memory = load_memory(settings)
+        memory = installation.memory()
         self.rate_hz: float = settings.rate_hz
         """How often to call `step`."""
         self.sensing: SensingSettings = settings.sensing

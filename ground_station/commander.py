@@ -49,6 +49,7 @@ class Instruction(NamedTuple):
     height_m: float | None = None
     ids: IdSet = NOBODY
     route: Route | None = None
+    lasting: bool = False
 
 
 class Flock(NamedTuple):
@@ -174,6 +175,7 @@ class Commander:
             aside=flock.goes_on_without(recipients),
             grounded=flock.is_down(recipients),
             departure_deg=flock.target if moves else None,
+            lasting=wanted.lasting,
         )
         order = Order(wanted, command, time_s, recipients, time_s)
         if wanted.route:

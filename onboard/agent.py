@@ -167,8 +167,9 @@ class Agent:
         if self._grounded_s is None or not airborne:
             self._grounded_s = time_s
         has_gathered = not self._flies and time_s - self._grounded_s > _GATHERING_S
-        if table.sortie.in_flight and airborne is False:
-            table.end_sortie()
+        if airborne is False:
+            if table.sortie.in_flight:
+                table.end_sortie()
         elif not table.sortie.in_flight and (state is State.FLOCKING or has_gathered):
             self.node.begin_sortie(time_s)
 

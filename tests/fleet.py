@@ -180,12 +180,13 @@ class ProvenVoice(Voice):
         super().__init__(fleet, identity, score)
         self._writer = DatagramWriter(identity, fleet.key, own.private, DEFAULT_TYPE)
         self._key = [encode_key(own.public)] * announces
+        self.run = self.clock_error_s = 0
 
     def say(self, position, velocity=ZERO, records=()):
-        unix_s = UNIX_S + self.fleet.time_s
+        unix_s = UNIX_S + self.fleet.time_s + self.clock_error_s
         fix = Fix(self.fleet.time_s + 1, *FRAME.to_global(position), velocity)
         messages = [(frames.POSITION, telemetry.encode_position(fix))]
         packed = self._writer.pack(
-            unix_s, Stamp(0, ticks_of(unix_s)), messages, [*self._key, *records]
+            unix_s, Stamp(self.run, ticks_of(unix_s)), messages, [*self._key, *records]
         )
         self.fleet.broadcast(self.id, b"".join(packed), self.score)

@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     usages = ", ".join(f"`{verb} {' '.join(names)}`" for verb, names in _VALUES.items())
     add("values", nargs="*", metavar="VALUE", help=f"for {usages}")
     add("--drones", metavar="IDS", help="only these, such as 2,5 (default: all launched)")
+    add("--lasting", action="store_true", help="for `expel`: drones store it, until `admit`")
     add("--port", type=int, default=DEFAULT_PORT, metavar="N", help="the station's --port")
     add("--json", action="store_true", help="print each drone's answer as JSON")
 
@@ -62,7 +63,7 @@ def _request(args: argparse.Namespace) -> CommandRequest:
     verb, values, names = args.verb, args.values, _VALUES.get(args.verb, ())
     if len(values) != len(names):
         raise InputError(f"expected `crowdvet command {' '.join((verb, *names))}`")
-    wanted: dict[str, object] = {"verb": verb}
+    wanted: dict[str, object] = {"verb": verb, "lasting": args.lasting}
     if verb == "target":
         wanted["target"] = {"latitude_deg": values[0], "longitude_deg": values[1]}
     elif verb == "route":

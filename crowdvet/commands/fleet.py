@@ -128,7 +128,8 @@ def _show_build(built: Built, out: Path) -> None:
         print(f"{name}: copied for the drones. Build again whenever you change it")
     for path in built.retired:
         print(
-            f"{path}: moved here, as it has left the file. Its key stays valid unless you expel it"
+            f"{path}: moved here, as it has left the file. "
+            "Its key is revoked once any drone has this build"
         )
     for path in built.edited:
         print(f"{path}: changed by hand since the last build, and kept under this name")

@@ -1,18 +1,23 @@
 """`crowdvet fly`: the onboard module."""
 
 import argparse
+import logging
 import os
 import threading
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
 
 from onboard.errors import RunError
+from onboard.host.feed import DEFAULT_PORT, FeedPublisher
+from onboard.host.findings import findings_of
 from onboard.host.installation import read_installation
 from onboard.host.interrupts import stop_on_signal
 from onboard.host.journal import Journal, background_logging, in_words
 from onboard.host.runtime import Job, Runtime
 from onboard.link.records.status import State
 from onboard.mission.machine import Event
+
+_log = logging.getLogger("onboard.host.feed")
 
 # A takeover is the pilot's right. These are ours to answer for.
 _FAILURES = {
@@ -30,6 +35,11 @@ _UNFIT_S = 3.0
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("vehicle", type=Path, metavar="VEHICLE.yaml")
+    parser.add_argument(
+        "--port",
+        type=int,
+        help=f"the feed's TCP port on 127.0.0.1 (default {DEFAULT_PORT} if free; 0 picks one)",
+    )
     parser.add_argument("--verbose", action="store_true", help="log MAVSDK's messages too")
     parser.add_argument(
         "--service",
@@ -48,20 +58,46 @@ def run(args: argparse.Namespace) -> int:
     stop = stop_on_signal()
     with (
         background_logging(verbose=args.verbose),
+        _feed(args.port) as feed,
         closing(Runtime(installation, Job.FLY, marker)) as runtime,
     ):
         journal = Journal()
         try:
-            _fly(runtime, journal, stop, patient=patient)
+            _fly(runtime, journal, feed, stop, patient=patient)
         finally:
             journal.note_end(runtime.dropped)
     return 0
 
 
-def _fly(runtime: Runtime, journal: Journal, stop: threading.Event, *, patient: bool) -> None:
+def _feed(port: int | None) -> AbstractContextManager[FeedPublisher | None]:
+    """Unless a port was asked for, the drone flies whether or not it can publish."""
+    try:
+        feed = FeedPublisher(DEFAULT_PORT if port is None else port)
+    except RunError as error:
+        if port is not None:
+            raise
+        _log.info("flying without a feed: %s", error)
+        return nullcontext()
+    if port is None:
+        _log.info("publishing each round on 127.0.0.1:%d", feed.port)
+    else:
+        print(f"publishing each round on 127.0.0.1:{feed.port}", flush=True)
+    return closing(feed)
+
+
+def _fly(
+    runtime: Runtime,
+    journal: Journal,
+    feed: FeedPublisher | None,
+    stop: threading.Event,
+    *,
+    patient: bool,
+) -> None:
     failure = unfit_since_s = None
     while True:
         inputs, outputs = runtime.run_round(stop=stop.is_set())
+        if feed and feed.has_readers():
+            feed.publish(findings_of(runtime.agent, inputs, outputs))
         journal.note_round(inputs.time_s, outputs, runtime.lateness_s)
         journal.note_controller(runtime.agent.guidance.controller_fault)
         if outputs.cause in _FAILURES:

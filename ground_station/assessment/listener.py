@@ -14,7 +14,8 @@ from onboard.link.records.status import decode_status
 from onboard.link.telemetry import MalformedError
 from onboard.peers.gate import Accepted, Admission, Gate
 from onboard.peers.members import Members
-from onboard.peers.table import PeerTable, Policy
+from onboard.peers.policy import Policy
+from onboard.peers.table import PeerTable
 
 # The station is not told the link's profile, and may itself fall behind.
 _SILENCE_S = 3.5

@@ -111,7 +111,9 @@ def build_fleet(
             fetch_wheels(wheel, computers, out)
         retired = _match_folders(out, fleet.ids)
         enrolled = [i for i in fleet.ids if keyring.enrol_drone(i, out / drone_folder(i))]
-        common |= keyring.for_every_drone()
+        members = keyring.members_file()
+        common |= keyring.for_every_drone() | members
+        station |= members
         folders: dict[str, Mapping[str, Content]] = {
             drone_folder(drone.id): _drone_files(design, drone, common | plugins[drone.id].files)
             for drone in fleet.drones

@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from onboard.errors import InputError
+from onboard.host.members_file import MEMBERS_FILE
 from onboard.host.whole_files import Content, drafted
 
 STATION = "station"
@@ -18,6 +19,8 @@ HOSTS_FILE = "ssh.json"
 WHEELS = "wheels"
 OWN_KEY_FILE = "drone.key"
 _MANIFEST = "built.json"
+# No edit of these is worth keeping, and they change whenever the fleet's members do.
+_DERIVED = (MEMBERS_FILE, "SHA256SUMS")
 
 
 def drone_folder(system_id: int) -> str:
@@ -52,7 +55,7 @@ def write_files(out: Path, files: Mapping[str, Content]) -> list[Path]:
     with drafted(changed | {out / _MANIFEST: record}):
         for name, digest in sorted(found.items()):
             path = out / name
-            if digest not in (last.get(name), digests.get(name)):
+            if digest not in (last.get(name), digests.get(name)) and path.name not in _DERIVED:
                 kept.append(path.rename(free_name(path.with_name(f"{path.name}.edited"))))
             elif name not in files:
                 path.unlink()

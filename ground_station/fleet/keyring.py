@@ -19,8 +19,10 @@ from onboard.host.keys import (
     store_keys,
     write_own_key,
 )
+from onboard.host.members_file import MEMBERS_FILE, listed, members_text, read_members
 from onboard.link.ed25519 import public_key_of
 from onboard.link.identity.enrolment import enrol
+from onboard.link.identity.members import sign_members
 
 _ON_EVERY_DRONE: tuple[KeyKind, ...] = ("fleet", "operator-public")
 
@@ -51,6 +53,12 @@ class Keyring:
             generate_keys(self._folder)
             self.is_new = True
         self._operator_private = _read_all(self._folder)["operator-private"]
+        self._operator_public = public_key_of(self._operator_private)
+        self._list = read_members(self._folder, self._operator_public)
+        self._version, self._listed = listed(self._list, self._operator_public)
+        # Later than all that went before, even if this computer's clock has gone back.
+        self._now_s = max(int(time.time()), self._version + 1)
+        self._enrolled: dict[int, int] = {}
 
     def for_every_drone(self) -> dict[str, bytes]:
         """The key files that each drone gets a copy of."""
@@ -60,18 +68,29 @@ class Keyring:
     def enrol_drone(self, system_id: int, folder: Path) -> bool:
         """See that `folder` holds a key enrolled for `system_id`. Returns whether it is new."""
         path = folder / OWN_KEY_FILE
-        if path.exists():
-            operator_public = public_key_of(self._operator_private)
-            if not read_own_key(path).public.enrolled_unix_s(system_id, operator_public):
-                raise InputError(
-                    f"{path}: not enrolled for drone {system_id} by this fleet's operator; "
-                    "move it away, and the drone gets a new key"
-                )
-            return False
-        folder.mkdir(mode=0o700, exist_ok=True)
-        own = enrol(new_private_key(), system_id, self._operator_private, time.time())
-        write_own_key(path, own)
-        return True
+        is_new = not path.exists()
+        if is_new:
+            folder.mkdir(mode=0o700, exist_ok=True)
+            write_own_key(
+                path, enrol(new_private_key(), system_id, self._operator_private, self._now_s)
+            )
+        enrolled_s = read_own_key(path).public.enrolled_unix_s(system_id, self._operator_public)
+        if enrolled_s < self._listed.get(system_id, 1):
+            cause = "replaced by a later key" if enrolled_s else "not enrolled"
+            raise InputError(
+                f"{path}: {cause} for drone {system_id} by this fleet's operator; "
+                "move it away, and the drone gets a new key"
+            )
+        self._enrolled[system_id] = enrolled_s
+        return is_new
+
+    def members_file(self) -> dict[str, bytes]:
+        """Lists the drones given to `enrol_drone`, under a new version if they have changed."""
+        bodies = self._list
+        if self._enrolled != self._listed:
+            version = max(self._now_s, *self._enrolled.values())
+            bodies = sign_members(version, self._enrolled, self._operator_private)
+        return {MEMBERS_FILE: members_text(bodies)}
 
 
 def _every_drone_folder(out: Path) -> list[Path]:

@@ -1,4 +1,4 @@
-"""Finds the user's own controller and scorers, so that the build can carry them to the drones."""
+"""Finds the user's own controller, scorers and rule, so that the build can carry them along."""
 
 import sys
 from pathlib import Path
@@ -20,6 +20,8 @@ def plugins_of(vehicle: VehicleSettings, fleet_path: Path) -> Plugins:
     named = [("sensing.scorers", name) for name in vehicle.sensing.scorers]
     if vehicle.flock.controller:
         named.append(("flock.controller", vehicle.flock.controller))
+    if vehicle.trust.rule:
+        named.append(("trust.rule", vehicle.trust.rule))
     found = Plugins({}, [])
     for key, name in named:
         module = name.partition(":")[0]

@@ -51,6 +51,7 @@ class CommandKeys(Section):
     ids: tuple[SystemId, ...] | None = Field(
         None, description="For `expel` and `admit`: who is put out of the fleet, or let back in"
     )
+    lasting: bool = Field(False, description="For `expel`: it outlasts a restart, until `admit`")
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -58,6 +59,8 @@ class CommandKeys(Section):
             if (self.verb in verbs) != (getattr(self, key) is not None):
                 names = " or ".join(f"`{verb}`" for verb in verbs)
                 raise ValueError(f"{names} takes {what}, and no other verb does")
+        if self.lasting and self.verb != "expel":
+            raise ValueError("only `expel` can be lasting")
         if self.place == (0, 0):
             raise ValueError("0, 0 is what a receiver without a fix reports; expected a real place")
         for key in ("drones", "ids"):
@@ -71,7 +74,9 @@ class CommandKeys(Section):
 
     def _instruction(self, route: Route | None) -> Instruction:
         ids = frozenset(self.ids or ())
-        return Instruction(Verb[self.verb.upper()], self.place, self.height_m, ids, route)
+        return Instruction(
+            Verb[self.verb.upper()], self.place, self.height_m, ids, route, lasting=self.lasting
+        )
 
 
 class CommandRequest(CommandKeys):

@@ -51,10 +51,13 @@ class FeedPublisher:
         self.port: int = self._listener.getsockname()[1]
         self._readers: list[_Reader] = []
 
+    def has_readers(self) -> bool:
+        self._accept()
+        return bool(self._readers)
+
     def publish(self, findings: Findings) -> None:
         """Call this once a round. It never blocks, and never raises."""
-        self._accept()
-        if not self._readers:
+        if not self.has_readers():
             return
         line = findings.to_json().encode() + b"\n"
         for reader in list(self._readers):

@@ -1,15 +1,16 @@
 """A drone's files: its settings, and the keys and parameters that they name."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from onboard.agent import Keys
+from onboard.agent import Keys, Memory
 from onboard.base.schema import Section
 from onboard.errors import InputError
-from onboard.host.identity import load_own_key, own_key_path
+from onboard.host.identity import load_memory, load_own_key, own_key_path
 from onboard.host.keys import read_key
+from onboard.host.members_file import read_members
 from onboard.host.plan import with_plan
 from onboard.host.px4_params import Values, read_params
 from onboard.settings import VehicleSettings, yaml_file
@@ -59,6 +60,12 @@ class Installation(NamedTuple):
     """Secret keys that other users of this computer can read."""
     errors: list[str]
     """One for each file that is unusable, and has been left out."""
+    members: Sequence[bytes] = ()
+
+    def memory(self) -> Memory:
+        """What the last run stored, with the installed list of members. The newer list wins."""
+        stored = load_memory(self.settings)
+        return stored._replace(members=(*stored.members, *self.members))
 
     def complete(self) -> "Installation":
         """Raises `InputError` with all the errors, if there are any."""
@@ -91,4 +98,10 @@ def read_installation(path: Path, *, make_key: bool) -> Installation:
     parameters = attempt("autopilot.params_file", lambda: read_params(params) if params else {})
     secrets = [fleet if keys.fleet else None, own_key_path(settings) if keys.own else None]
     exposed = tuple(file for file in secrets if file and file.stat().st_mode & _OTHERS_MAY_READ)
-    return Installation(settings, keys, parameters or {}, exposed, errors)
+    members: list[bytes] = []
+    if operator and keys.operator:
+        try:
+            members = read_members(operator.parent, keys.operator)
+        except InputError as error:
+            errors.append(str(error))
+    return Installation(settings, keys, parameters or {}, exposed, errors, members)

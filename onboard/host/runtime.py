@@ -15,7 +15,6 @@ from onboard.host.announcer import Announcer
 from onboard.host.clock import Clock
 from onboard.host.devices import Devices
 from onboard.host.flight_log import Header
-from onboard.host.identity import load_memory
 from onboard.host.installation import Installation
 from onboard.host.restart import RestartGuard
 from onboard.link.cadence import Every
@@ -51,7 +50,7 @@ class Runtime:
         """Of the preflight checks, which run whenever the drone waits to fly."""
         self._installation, self._job = installation, job
         settings = self._settings = installation.settings
-        last_run_unix_s, memory = storage.last_run_unix_s(settings), load_memory(settings)
+        last_run_unix_s, memory = storage.last_run_unix_s(settings), installation.memory()
         flies = job is not Job.VET
         self.agent = Agent(
             settings,

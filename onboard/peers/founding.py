@@ -28,8 +28,7 @@ class Together:
         self._enough, self._window_s = enough, window_s
         self._scored_s = np.full(SYSTEM_IDS, -np.inf)
         self._counts = np.zeros((SYSTEM_IDS, SYSTEM_IDS), np.int32)
-        self._counted_s = np.zeros((SYSTEM_IDS, SYSTEM_IDS))
-        self._counted_s[:] = -np.inf
+        self._counted_s = np.full((SYSTEM_IDS, SYSTEM_IDS), -np.inf)
 
     def forget(self, identity: int) -> None:
         self._counts[identity] = self._counts[:, identity] = 0
@@ -43,20 +42,35 @@ class Together:
         # Each count needs a new score of both, so a name that is barely kept alive earns little.
         older_s = np.minimum(scored_s[rows, None], scored_s)
         are_new = older_s > np.maximum(self._counted_s[rows], time_s - self._window_s)
-        self._counts[rows] += are_new
+        # A short run does not add to the next, or names could earn it by taking turns.
+        counts, oldest_s = self._counts[rows], time_s - self._window_s
+        counts[(self._counted_s[rows] <= oldest_s) & (counts < self._enough)] = 0
+        self._counts[rows] = counts + are_new
         self._counted_s[rows] = np.where(are_new, time_s, self._counted_s[rows])
         self._counts[list(bad)] = 0
 
     def select(
         self, candidates: Sequence[int], founders: Collection[int], told_apart: ToldApart
-    ) -> list[int]:
-        """The candidates, in turn, that differ from all founders and all chosen before them."""
+    ) -> tuple[list[int], list[int]]:
+        """The candidates, in turn, that differ from all founders and all chosen before them.
+
+        Also each founder that alone keeps out two others, which differ from each other. A name
+        that avoids being measured could otherwise keep out all who come after it.
+        """
+        if not candidates:
+            return [], []
         ids = np.array([*candidates, *founders], np.intp)
         differ = self._counts[np.ix_(ids, ids)] >= self._enough
         if (by_scorer := told_apart(ids)) is not None:
             differ &= by_scorer
-        differ |= ids[:, None] == ids
+        is_alike = ~differ & (ids[:, None] != ids)
         is_founder = np.arange(len(ids)) >= len(candidates)
         for row in range(len(candidates)):
-            is_founder[row] = differ[row, is_founder].all()
-        return [k for k, is_chosen in zip(candidates, is_founder, strict=False) if is_chosen]
+            is_founder[row] = not is_alike[row, is_founder].any()
+        blocks = is_alike & is_founder
+        rows = np.flatnonzero(~is_founder & (blocks.sum(axis=1) == 1))
+        blockers = blocks[rows].argmax(axis=1)
+        pairs = (differ & differ.T)[np.ix_(rows, rows)] & (blockers[:, None] == blockers)
+        np.fill_diagonal(pairs, False)
+        chosen = ids[: len(candidates)][is_founder[: len(candidates)]]
+        return chosen.tolist(), np.unique(ids[blockers[pairs.any(axis=1)]]).tolist()

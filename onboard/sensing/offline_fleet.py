@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from onboard.base.schema import SYSTEM_IDS
 from onboard.link.extension import Kind
-from onboard.peers.table import PeerTable, Policy
+from onboard.peers.policy import Policy
+from onboard.peers.table import PeerTable
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.offline import RATE_HZ, SILENCE_ROUNDS, Playback, Row
 from onboard.sensing.pipeline import Round, VettingPipeline

@@ -112,7 +112,9 @@ class VettingPipeline:
         for identity in table.replaced:
             for samples in self._vetter, self.scoring, self.shared, self.positions:
                 samples.reset(identity)
-        table.lapsed, table.replaced = [], []
+        restored, table.lapsed, table.replaced, table.restored = table.restored, [], [], []
+        if restored:
+            self.restore(frozenset(restored))
 
     def _told_apart(self, ids: Ids) -> Mask | None:
         return self.shared.told_apart(ids.tolist()) if self._has_packets else None

@@ -100,7 +100,9 @@ class LinkSettings(Section):
     )
     closed: bool = Field(False, description="Listen only to drones that the operator has enrolled")
     proven_target: bool = Field(
-        False, description="Follow a named target only if the operator has enrolled its key"
+        False,
+        description="Follow a named target only if the operator has enrolled its key. "
+        "Unless it is given, `closed` sets it",
     )
     roster: tuple[SystemId, ...] = Field(
         (), description="The only drones to listen to; empty admits any"

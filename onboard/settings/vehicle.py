@@ -51,6 +51,18 @@ class VehicleSettings(FleetSettings):
     mission: MissionSettings = Field(default_factory=MissionSettings)
     storage: StorageSettings = Field(default_factory=StorageSettings)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _closes_the_targets_id_too(cls, tree: object) -> object:
+        match tree:
+            case {
+                "link": {"closed": True} as link,
+                "target": {"system_id": int()} as target,
+                **rest,
+            }:
+                return {**rest, "target": target, "link": {"proven_target": True, **link}}
+        return tree
+
     @model_validator(mode="after")
     def _not_its_own_target(self) -> Self:
         if self.target.system_id == self.system_id:

@@ -22,7 +22,8 @@ from onboard.link.track import Fit, Track
 from onboard.peers.far_founders import far_founders
 from onboard.peers.members import Members
 from onboard.peers.memory import Keys, Memory
-from onboard.peers.table import PeerTable, policy_of
+from onboard.peers.policy import policy_of
+from onboard.peers.table import PeerTable
 from onboard.sensing.geometry.check import Located
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.pipeline import Round, RoundVerdicts, VettingPipeline
@@ -103,7 +104,7 @@ class SwarmNode:
     def resume_sortie(self, time_s: float) -> None:
         """Carry on with the flight that the last run was in."""
         self._load(time_s)
-        self.pipeline.restore(self.table.resume(time_s, self._memory))
+        self.table.resume(time_s, self._memory)
 
     def _load(self, time_s: float) -> None:
         if not self._is_loaded:
@@ -266,9 +267,9 @@ class SwarmNode:
         records = [*self._liveness, *self.verdicts.records, *self._doubts(time_s)]
         if self.outbox.report.due(time_s):
             self._reports_sent += 1
-            own_row = Row(self._settings.system_id, self._reports_sent % 65536, 0, table.trusted)
+            own_row = Row(self._settings.system_id, self._reports_sent % 65536, 0, table.declared)
             levels = self.verdicts.levels.tobytes()
-            report = gossip.Report(own_row.sequence, table.heard, table.trusted, levels)
+            report = gossip.Report(own_row.sequence, table.heard, table.declared, levels)
             reports = self._votes.reports(table.trusted)
             records.insert(0, gossip.encode_report(report))
             records += self._relay.seal_own_row(time_s, unix_s, own_row, reports)

@@ -14,10 +14,11 @@ import pytest
 from crowdvet.cli import main
 from ground_station.fleet import build, wheel
 from ground_station.live.settings import load_station
-from onboard.host.installation import load_vehicle
+from onboard.host.installation import load_vehicle, read_installation
 from onboard.host.keys import generate_keys, read_key, read_own_key
 from onboard.host.px4_params import read_params
 from onboard.link.records.agreement import digests_of
+from onboard.peers.members import Members
 from tests.disks import disk_full_after, killed_after
 
 SITE = "site: {latitude_deg: 47.4, longitude_deg: 8.5, altitude_m: 400}\n"
@@ -402,3 +403,30 @@ def test_init_leaves_no_file_on_a_full_disk(tmp_path):
     with disk_full_after(0):
         assert main(["fleet", "init", "fleet.yaml"]) == 2
     assert not list(tmp_path.iterdir())
+
+
+def test_a_build_revokes_replaced_and_retired_keys_and_no_others(tmp_path, capsys):
+    out = built(tmp_path)
+    old = {k: read_own_key(out / f"drone-{k}/drone.key") for k in (1, 2, 3)}
+    first = (out / "drone-1/members.list").read_bytes()
+    assert (built(tmp_path) / "drone-1/members.list").read_bytes() == first
+    (out / "drone-2/drone.key").rename("lost.key")
+    built(tmp_path, "drones: [1, 2]")
+    assert main(["enrol", "guest.key", "--id", "9", "--keys", "out/station"]) == 0
+    installation = read_installation(out / "drone-1/vehicle.yaml", make_key=False).complete()
+    members = Members(installation.keys.operator, installation.memory().members)
+    new = {2: read_own_key(out / "drone-2/drone.key"), 9: read_own_key(Path("guest.key"))}
+    revoked = [members.has_revoked(k, key.enrolment[0]) for k, key in (*old.items(), *new.items())]
+    assert revoked == [False, True, True, False, False]
+
+    shutil.copy("lost.key", out / "drone-2/drone.key")
+    built(tmp_path, "drones: [1, 2]", status=2)
+    assert "replaced by a later key" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("kept", [0, 19, 40, -3])
+def test_a_damaged_list_of_members_is_named(kept, tmp_path):
+    path = built(tmp_path) / "drone-1/members.list"
+    path.write_bytes(path.read_bytes()[:kept])
+    (error,) = read_installation(path.with_name("vehicle.yaml"), make_key=False).errors
+    assert error.startswith(f"{path}: ")

@@ -1,7 +1,9 @@
 """A real `crowdvet fly` process and real MAVSDK, against the stand-in and, where found, PX4."""
 
 import json
+import re
 import signal
+import socket
 
 import pytest
 
@@ -17,7 +19,10 @@ from tests.waiting import eventually
 
 def test_it_takes_off_flocks_lands_and_leaves_a_log_that_replays(flight):
     mission = {"start": "auto", "takeoff": True, "duration_s": 3}
-    flight.start(mission=mission, storage={"folder": "logs"}).until_moving()
+    flight.start("--port", "0", mission=mission, storage={"folder": "logs"}).until_moving()
+    port = re.search(r"each round on 127\.0\.0\.1:(\d+)", flight.log)[1]
+    with socket.create_connection(("127.0.0.1", int(port))) as feed, feed.makefile() as lines:
+        assert json.loads(next(lines))["own"]["position_ned_m"][2] < -2
     assert flight.vehicle.position_ned_m[2] == pytest.approx(-4, abs=1.5)
     assert flight.process.wait(90) == 0
     assert "ended (disarmed)" in flight.log

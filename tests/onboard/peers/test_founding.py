@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from onboard.link.identity.enrolment import PublicKey
-from onboard.peers.table import PeerTable, Policy
+from onboard.peers.policy import Policy
+from onboard.peers.table import PeerTable
 from onboard.sensing import Measurement, SensingSettings
 from onboard.sensing.pipeline import Round, VettingPipeline
 from onboard.trust import MAX_LEVEL, TrustSettings
@@ -97,3 +98,9 @@ def test_the_newcomers_vote_does_not_tip_a_small_fleet_against_a_founder():
     # For a moment this drone's own radio is unsure of 2, as noise makes it now and then.
     unlucky = drone.hear(0.2, HONEST + GHOSTS, under_way=True, doubted=2)
     assert unlucky.trusted >= {2, 3}
+
+
+def test_a_name_that_avoids_being_measured_cannot_keep_later_drones_from_being_founders():
+    drone = Drone()
+    assert drone.hear(1, GHOSTS[:1]).founders == {GHOSTS[0]}
+    assert drone.hear(3, HONEST + GHOSTS[:1], scored=HONEST).founders == set(HONEST)

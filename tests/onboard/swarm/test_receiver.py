@@ -10,7 +10,8 @@ from onboard.link.extension import Kind, record
 from onboard.link.identity.enrolment import encode_key
 from onboard.link.identity.proof import DatagramWriter, Stamp, ticks_of
 from onboard.link.signing import Verifier
-from onboard.peers.table import PeerTable, Policy
+from onboard.peers.policy import Policy
+from onboard.peers.table import PeerTable
 from onboard.settings.link import DEFAULT_TYPE
 from onboard.swarm.receiver import Priority, Receiver
 from tests.fleet import FLEET_KEY, UNIX_S, own_key, settings_for

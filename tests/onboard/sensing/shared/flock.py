@@ -5,7 +5,8 @@ from collections import Counter
 import numpy as np
 
 from onboard.link.extension import Kind
-from onboard.peers.table import PeerTable, Policy
+from onboard.peers.policy import Policy
+from onboard.peers.table import PeerTable
 from onboard.sensing import Measurement, SensingSettings
 from onboard.sensing.pipeline import Round, VettingPipeline
 from onboard.trust import TrustSettings
