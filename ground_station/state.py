@@ -10,6 +10,7 @@ from ground_station.assessment.fleet import Fleet
 from ground_station.assessment.identity import Identity, Place, frame_at
 from ground_station.assessment.readiness import Preflight, preflight
 from ground_station.assessment.record import Record
+from ground_station.assessment.releases import release_of
 from ground_station.assessment.sortie import Activity
 from ground_station.assessment.verdict import Verdict
 from onboard.flight.vehicle import Mode
@@ -141,6 +142,7 @@ def _identity(
         "gnss": _gnss(picture.claims_of(system_id).condition),
         "activity": activity_of(record, system_id),
         "measured_position": _measured(fleet, system_id),
+        "release": release_of(identity),
         "revetting": bool(record.now("revetting", system_id)),
         "search": search and search.last.reason,
         # Of a drone that has come down since its last position, none of that is true any more.

@@ -15,6 +15,7 @@ from ground_station.assessment.forgery import forgery, unproven_target
 from ground_station.assessment.picture import Picture
 from ground_station.assessment.reasons import Reasons
 from ground_station.assessment.record import Fact, Severity
+from ground_station.assessment.releases import mixed_releases
 from ground_station.assessment.sortie import Activity
 from ground_station.assessment.troubles import TROUBLES
 from ground_station.assessment.verdict import Verdict
@@ -49,6 +50,7 @@ def conditions(
     yield from _rejections(picture, reasons)
     yield from _trust(picture)
     yield from _proofs(picture)
+    yield from mixed_releases(picture)
     for drone in sorted(picture.launched):
         yield from _drone(picture, drone, motions.get(drone))
     for distance_m, ids, _ in pairs:
@@ -138,16 +140,14 @@ def _drone(picture: Picture, drone: int, motion: Motion | None) -> Iterator[Fact
     ids, identity = frozenset([drone]), picture.identities.get(drone)
     activity = picture.sortie.activities[drone]
     is_believed = drone in picture.believed
-    is_reporting = drone in picture.on_air and not (
-        identity and identity.status and identity.status.state is State.ENDED
-    )
+    has_ended = bool(identity and identity.status and identity.status.state is State.ENDED)
 
     def claimed(kind: str, words: str, severity: Severity | None) -> Fact:
         """A rejected drone's own word is recorded, but it must not bury the operator."""
         return Fact(kind, ids, f"{{drones}}: {words}", severity if is_believed else None)
 
     if activity is Activity.RELEASED:
-        yield claimed(activity, "the pilot or PX4 has control", "warning" if is_reporting else None)
+        yield claimed(activity, "the pilot or PX4 has control", "warning")
     else:
         yield claimed(activity, activity.words, None)
     if identity is None:
@@ -163,17 +163,17 @@ def _drone(picture: Picture, drone: int, motion: Motion | None) -> Iterator[Fact
         words = "came down in an unknown place" if is_down else "flying, place unknown"
         fact = claimed("lost" if is_down else "unlocated", words, "warning" if is_down else None)
         yield fact._replace(reason=_where_to_search(area))
-    has_ended = identity.status and identity.status.state is State.ENDED
     if drone not in picture.on_air and (identity.is_airborne or not has_ended):
         # One that was on the ground may only be having its battery changed. A rejected one can
         # fall silent as often as it likes.
         is_urgent = identity.is_airborne and is_believed
         yield Fact("silent", ids, "{drones}: link lost", "critical" if is_urgent else "warning")
-    if not is_reporting:
+    # Silence in the air cures nothing, so what it said last still stands.
+    if has_ended or not (drone in picture.on_air or identity.is_airborne):
         return
     if identity.heartbeat and identity.heartbeat.failsafe:
         yield claimed("failsafe", "PX4 failsafe", "critical")
-    status = identity.current_status(picture.time_s)
+    status = identity.status
     # The alarm `duplicate_id` is about what the others hear, and not a drone's own word.
     troubles = status.troubles & ~Trouble.DUPLICATE_ID if status else Trouble(0)
     # A drone that PX4 is flying does not watch the fence.

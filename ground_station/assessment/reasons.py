@@ -92,7 +92,8 @@ class Reasons:
         signs = [text for text, seen in self._signs.items() if 2 * seen[system_id] >= against]
         if signs:
             return " and ".join(signs)
-        if self._picture.evidence[system_id] > 0:
+        # At the first instant, a lucky score may be all that some drones have of it.
+        if self._picture.evidence[system_id] > 0 and self._rejection(system_id):
             return "signal looks clean again, not yet readmitted"
         return "radio signal fails vetting"
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from ground_station.assessment.alarms import Alarm
 from ground_station.assessment.identity import Identity
 from ground_station.assessment.picture import Picture
+from ground_station.assessment.record import Fact
 from ground_station.ids import format_ids
 from onboard.base.release import VERSION
 from onboard.link.extension import Kind
@@ -25,7 +25,7 @@ def release_of(identity: Identity) -> str | None:
         return None
 
 
-def release_alarms(picture: Picture) -> Iterator[Alarm]:
+def mixed_releases(picture: Picture) -> Iterator[Fact]:
     drones: dict[str, set[int]] = {}
     for drone in picture.launched & picture.identities.keys():
         if release := release_of(picture.identities[drone]):
@@ -35,7 +35,5 @@ def release_alarms(picture: Picture) -> Iterator[Alarm]:
             f"{release} on {format_ids(drones[release])}" for release in sorted(drones)
         )
         others = frozenset(k for release, ids in drones.items() if release != VERSION for k in ids)
-        text = (
-            f"The drones run different releases: {runs}. Update them with `crowdvet fleet deploy`"
-        )
-        yield Alarm("mixed_releases", "warning", text, others)
+        text = f"The drones run different releases: {runs}. Update them with: crowdvet fleet deploy"
+        yield from (Fact("mixed_releases", frozenset([k]), text, "warning") for k in sorted(others))

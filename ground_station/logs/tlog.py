@@ -11,11 +11,13 @@ from typing import NamedTuple
 
 from fastcrc.crc16 import mcrf4xx
 
+from onboard.base.release import VERSION
 from onboard.errors import InputError
 from onboard.link import frames
 from onboard.link.extension import Kind, pack_records, record, unpack_records
 from onboard.link.frames import STATION_COMPONENT, STATION_ID
 from onboard.link.idset import IdSet, decode_ids, encode_ids
+from onboard.link.records.release import encode_release
 from onboard.link.signing import SIGNATURE_BYTES
 from onboard.link.telemetry import MalformedError
 from onboard.settings.link import DEFAULT_TYPE
@@ -52,7 +54,7 @@ def _header_record(unix_s: float, header: Header, operator_public: bytes | None)
     # is never a whole millisecond, so it cannot be guessed for a station with a coarse clock.
     stamp = ((round(unix_s * 1e6) - 1) | 1).to_bytes(STAMP_BYTES, "big")
     body = record(Kind.LOG_HEADER, encode_ids(header.fleet) + stamp + (operator_public or b""))
-    (payload,) = pack_records([body], header.extension_type)
+    (payload,) = pack_records([body, encode_release(VERSION)], header.extension_type)
     writer = frames.FrameWriter(STATION_ID, component_id=STATION_COMPONENT)
     return stamp + writer.pack(frames.EXTENSION, payload, unix_s)
 

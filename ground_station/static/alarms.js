@@ -26,7 +26,7 @@ function itemFor(kind) {
 
 function showHistory({ timeline }) {
   const entries = [
-    ...timeline.events.map(({ time_s, text, cleared }) => [time_s, "", cleared ? `Cleared: ${text}` : text]),
+    ...timeline.events.map(({ time_s, text, cleared }) => [time_s, "", cleared ? `Over: ${text}` : text]),
     ...timeline.commands.map(({ time_s, outcome, text }) => [time_s, `command ${outcome}`, text]),
   ];
   entries.sort((a, b) => a[0] - b[0]).reverse();

@@ -35,6 +35,7 @@ function linesOf(identity, isShutOut) {
   const facts = [
     identity.armed !== null && (identity.armed ? "armed" : "disarmed"),
     !identity.search && Math.abs(climb_mps) >= 0.3 && `${climb_mps > 0 ? "climbing" : "descending"} at ${Math.abs(climb_mps).toFixed(1)} m/s`,
+    identity.release && `release ${identity.release}`,
     gnss?.satellites != null && `${gnss.satellites} satellites`,
     gnss?.vertical_accuracy_m != null && `height ±${gnss.vertical_accuracy_m.toFixed(2)} m`,
   ].filter(Boolean);

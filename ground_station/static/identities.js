@@ -48,8 +48,8 @@ export const troublesOf = ({ troubles }) => troubles.map((name) => TROUBLES[name
 function flightOf({ activity, state, mode, preflight, ready }, activities) {
   if (activity === "landed") return activities[activity];
   if (preflight) return ready ? "ready" : preflight.stage === "pilot" ? "waiting for its pilot" : "not ready";
-  // In offboard mode crowdvet flies it, which its state says already.
-  return [activities[activity] ?? words(state ?? ""), mode && mode !== "offboard" && `${words(mode)} mode`].filter(Boolean).join(", ");
+  // The activity already implies offboard mode, or a mode of its own name.
+  return [activities[activity] ?? words(state ?? ""), mode && mode !== "offboard" && !activity?.startsWith(mode) && `${words(mode)} mode`].filter(Boolean).join(", ");
 }
 
 export const lastSeen = ({ position_age_s }) => `last seen ${Math.round(position_age_s)} s ago`;

@@ -3,6 +3,7 @@
 import { find, setText } from "./dom.js";
 import { around, degreesEast, distance, shifted } from "./geo.js";
 import { drawOverlay, markerNear } from "./overlay.js";
+import { isSelected } from "./selection.js";
 
 const MARGIN_PX = 30;
 const DEEPEST_ZOOM = 23;
@@ -44,7 +45,8 @@ function placesToShow({ view: { map, state }, draft }) {
   const places = shown.flatMap(({ id }) => (map.places[id] ? around(map.places[id], 2) : []));
   if (map.target && flying.length) places.push(...around(map.target, state.convergence_range_m));
   // Whoever may have to search for a drone needs to see the whole area.
-  for (const { id } of believed.filter((each) => each.search && each.armed === false)) places.push(...around(map.silent[id].start, map.silent[id].radius_m));
+  const sought = believed.filter((each) => each.search && (isSelected(each.id) || !flying.length));
+  for (const { id } of sought) places.push(...around(map.silent[id].start, map.silent[id].radius_m));
   for (const { measured_position: at } of state.identities) if (at) places.push(...around([at.latitude_deg, at.longitude_deg], 2));
   for (const aside of map.asides) places.push(...(aside.route ? routePlaces({ ...aside.route, zones: [] }) : [aside.destination ?? map.origin]));
   if (fit === "trails") places.push(...map.target_trail, ...shown.flatMap(({ id }) => map.trails[id] ?? []));

@@ -95,7 +95,7 @@ function drawAside(sheet, { drones, destination, route }, origin) {
     polyline(pen, own.flatMap(({ at }) => [at, [x, y], null]), COLOURS.aside, 1.5, [2, 4]);
     drawFlag(sheet, place, COLOURS.aside);
   }
-  caption(sheet, `for ${formatIds(drones)}`, [x, y + 12], COLOURS.aside);
+  caption(sheet, `for ${formatIds(drones)}`, [x, y + 18], COLOURS.aside);
 }
 
 // Centred on a point, but kept inside the picture.

@@ -9,7 +9,7 @@ const COMMAND_ROWS = 2;
 const ROW_PX = 13;
 const LEAST_WORDS = 3;
 const LANE_PX = 13;
-const MOST_LANES = 3;
+const MOST_LANES = 4;
 const REACH_PX = 8;
 
 const panel = find("#timeline-panel");

@@ -6,6 +6,7 @@ from ground_station.assessment.record import Fact, Record
 from ground_station.commander import Instruction
 from ground_station.state import commands_state
 from ground_station.views.page import page_view
+from onboard.base.release import VERSION
 from onboard.errors import InputError
 from onboard.link.records.alert import Alert, encode_alert
 from onboard.link.records.commands import Result, Verb
@@ -14,6 +15,7 @@ from onboard.link.records.evidence import Doubt, encode_evidence
 from onboard.link.records.evidence import Reason as Why
 from onboard.link.records.ranges import FalsePosition, encode_located
 from onboard.link.records.reasons import Reason, in_words, item_and_band
+from onboard.link.records.release import encode_release
 from onboard.link.records.status import State, Trouble
 from onboard.route.plan_file import parse_plan
 from tests.ground_station.air import MAP, STATUS, Bench, alarms, camp, identity
@@ -245,6 +247,20 @@ def test_a_false_position_gives_way_to_the_place_that_witnesses_measured(
 def test_a_drone_that_px4_has_flown_out_of_the_fence_is_in_breach(bench):
     state = bench.run(put(camp(FLEET), State.RELEASED, 2, north_m=STATUS.fence_radius_m + 5))
     assert alarms(state)["breach"]["ids"] == [2]
+
+
+def test_a_mix_of_releases_is_shown(bench):
+    voices = camp(FLEET, records=[encode_release(VERSION)])
+    voices[1].records = [encode_release("0.2.9")]
+    state = bench.run(voices)
+    assert (identity(state, 2)["release"], alarms(state)["mixed_releases"]["ids"]) == ("0.2.9", [2])
+
+
+def test_silence_in_the_air_clears_no_trouble(bench):
+    voices = camp(FLEET)
+    voices[0].status = STATUS._replace(troubles=Trouble.LOW_BATTERY)
+    bench.run(voices)
+    assert set(alarms(bench.run(voices[1:], 20))) == {"low_battery", "silent"}
 
 
 def test_a_refusal_has_numbers_and_words():
