@@ -72,7 +72,7 @@ class Arena:
         if self._recorder:
             self._recorder.hear(truth.unix_s, delivery.ground)
         if truth.time_s < 0:
-            self.metrics.sample_trust(truth, verdicts, self.attack.ghosts)
+            self.metrics.sample_trust(truth, verdicts)
         elif truth.time_s <= self.scenario.duration_s:
             self.metrics.sample(truth, self.links, verdicts, self.attack.ghosts)
             if self._recorder:

@@ -109,7 +109,16 @@ class Simulation:
 
     @property
     def finished(self) -> bool:
-        return self.time_s > self.scenario.duration_s
+        landed = self.scenario.until_landed and self._has_landed()
+        return landed or self.time_s > self.scenario.duration_s
+
+    def _has_landed(self) -> bool:
+        """A drone that has been left to PX4, and hovers, is not waited for."""
+        fleet = zip(self.autopilots, self.outputs, self.world.cast.hacked, strict=False)
+        honest = [(autopilot, output.state) for autopilot, output, hacked in fleet if not hacked]
+        airborne = [(autopilot.mode, state) for autopilot, state in honest if autopilot.airborne]
+        left = all(mode is Mode.HOLD and state >= State.RELEASED for mode, state in airborne)
+        return self._started and left and len(airborne) < len(honest)
 
     def step(self, from_ground: Sequence[bytes] = ()) -> list[bytes]:
         """Run one round on every drone. Returns the datagrams that the ground station hears."""

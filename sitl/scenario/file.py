@@ -42,6 +42,9 @@ class Scenario(FleetSettings):
         description="They spend `hover_s` on the ground, take off at time 0, "
         "and start when all are up",
     )
+    until_landed: bool = Field(
+        False, description="End before `duration_s` once the honest drones have landed (model only)"
+    )
     origin: Origin = Origin(latitude_deg=47.397742, longitude_deg=8.545594, altitude_m=488.0)
     fence: FenceSettings = FenceSettings(radius_m=20_000)
     target: TargetScenario = Field(default_factory=TargetScenario)

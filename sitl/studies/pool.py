@@ -3,6 +3,7 @@
 Each task seeds itself and results come back in order, so the workers never affect a result.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -173,5 +174,7 @@ def _end_with(lifeline: Connection) -> None:
         lifeline.poll(None)
         os._exit(1)
 
+    # As in the command's own process: flights make many small objects, and few cycles.
+    gc.set_threshold(10_000)
     threading.Thread(target=watch, daemon=True).start()
     signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})

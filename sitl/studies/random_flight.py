@@ -18,6 +18,7 @@ from sitl.scenario.attack import FalseSignals, Forgery, GhostStrategy, InsiderSt
 from sitl.scenario.vehicles import FaultKind
 from sitl.studies.draws import BASE_SCENARIO, Dice, as_overrides
 from sitl.world.truth import settled_spacing_m
+from sitl.world.verdict import STALLED_S
 
 T = TypeVar("T")
 
@@ -198,7 +199,9 @@ class _Draw:
         self._set("fence.radius_m", math.ceil(max(map(abs, places)) + margin_m + 1))
 
     def _landing_s(self) -> float:
-        return 12 + self._scenario().flock.height_m / 0.8
+        """Long enough to see a landing stall. A good one ends the flight much sooner."""
+        self._set("until_landed", True)
+        return 15 + self._scenario().flock.height_m / 0.8 + STALLED_S
 
     def _conditions(self) -> None:
         dice = self._dice

@@ -63,7 +63,7 @@ class Metrics:
         self._sample_gaps(truth, honest)
         self._sample_error(truth, honest)
         trusted_before = self._trusts[:, 1 : len(honest) + 1].copy()
-        self.sample_trust(truth, verdicts, ghosts)
+        self.sample_trust(truth, verdicts)
         trusts_drone = self._trusts[:, 1 : len(honest) + 1]
         pairs = links & honest & honest[:, None]
         self._pair_rounds += int(np.count_nonzero(pairs))
@@ -77,20 +77,17 @@ class Metrics:
             self._detection_s = truth.time_s - max(self._scenario.attack.start_s, 0)
             self._fooled &= trusts_drone
 
-    def sample_trust(
-        self, truth: Truth, verdicts: Sequence[IdSet], ghosts: Collection[int]
-    ) -> None:
+    def sample_trust(self, truth: Truth, verdicts: Sequence[IdSet]) -> None:
         """The one figure that counts the time before the start too."""
         for observer, trusted in enumerate(verdicts):
             if trusted != self._verdicts[observer]:
                 self._verdicts[observer] = trusted
                 self._trusts[observer] = False
                 self._trusts[observer, list(trusted)] = True
-        if ghosts:
-            # Trust in an id that a real drone has is not trust in the ghost that borrows it.
-            ids = [ghost for ghost in ghosts if ghost > len(verdicts)]
-            honest = self._cast.honest(truth.time_s)
-            self._trusted_ghosts[ids] |= self._trusts[honest][:, ids].any(axis=0)
+        # Trust in an id that a real drone has is not trust in a ghost that borrows it.
+        real = len(verdicts) + 1
+        honest = self._cast.honest(truth.time_s)
+        self._trusted_ghosts[real:] |= self._trusts[honest, real:].any(axis=0)
 
     def sample_states(self, states: Sequence[State]) -> None:
         self._held |= self._flocked & [state is State.HOLDING for state in states]

@@ -40,7 +40,7 @@ LOST_AFTER_S = 10.0
 # This many convergence ranges off is lost at once.
 _FAR_RANGES = 3.0
 # Drones whose spots are close come down in turn, so one may wait for a long time.
-_STALLED_S, _HEADWAY_M = 45.0, 1.0
+STALLED_S, _HEADWAY_M = 45.0, 1.0
 
 
 class Failure(NamedTuple):
@@ -166,7 +166,7 @@ class Verdict:
             left_m = math.dist(place, self._cast.starts_m[drone]) - down_m if due else math.inf
             if not due or left_m < self._to_land_m[drone] - _HEADWAY_M:
                 self._to_land_m[drone], self._headway_s[drone] = left_m, truth.time_s
-            elif (stalled_s := truth.time_s - self._headway_s[drone]) >= _STALLED_S:
+            elif (stalled_s := truth.time_s - self._headway_s[drone]) >= STALLED_S:
                 stuck = f"Drone {drone + 1} did not land: it made no headway for {stalled_s:.0f} s"
                 self.note("landing", stalled_s, f"{stuck} from {self._headway_s[drone]:.1f} s.")
 

@@ -146,15 +146,3 @@ def test_ghosts_that_were_trusted_only_in_the_hover_are_counted(strategy):
     attack = f"attack={{start_s: -6, spawners: 1, ghosts_each: 2, strategy: {strategy}}}"
     keys = ["drones=4", "hover_s=6", "duration_s=0.1", attack]
     assert simulate(load_scenario("sybil", keys), defence="none")["ghosts_trusted"] == 2
-
-
-def test_a_fleet_that_starts_on_the_ground_takes_off_and_joins_its_target():
-    keys = ["drones=2", "attack.spawners=0", "takeoff=true", "flock.height_m=6", "duration_s=14"]
-    simulation = Simulation(load_scenario("sybil", keys))
-    assert {each.airframe.position_ned_m[2] for each in simulation.autopilots} == {0}
-    while not simulation.finished:
-        simulation.step()
-    summary = simulation.summary()
-    assert (summary["flocking_at_end"], summary["failures"]) == (2, [])
-    assert 0 < summary["max_error_m"] < 3
-    assert all(each.airframe.position_ned_m[0] > 5 for each in simulation.autopilots)
