@@ -21,7 +21,7 @@ QUICK := $(addprefix tests/onboard/,graph link route settings trust sensing/read
 # Linux's own Wi-Fi stack, with simulated radios, in QEMU.
 test-wifi: $(VENV)/.dev
 	sh tests/wifi/prepare.sh build/wifi
-	CROWDVET_WIFI=build/wifi $(BIN)/pytest -s tests/wifi
+	CROWDVET_WIFI=build/wifi $(BIN)/pytest -s --tb=short tests/wifi
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

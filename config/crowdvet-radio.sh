@@ -104,8 +104,8 @@ channel that \`iw list\` shows without 'disabled', 'no IR' or 'radar detection',
         iw dev "$INTERFACE" interface add "$MONITOR" type monitor ||
             fail "$INTERFACE has no monitor mode; use an adapter that has"
         ip link set "$MONITOR" up
-        # The default limit on a socket's buffer holds under 200 frames.
-        [ "$(sysctl -n net.core.rmem_max)" -ge 4194304 ] || sysctl -qw net.core.rmem_max=4194304
+        # The default limit on a socket's buffer holds under 200 frames. A container cannot raise it.
+        { [ "$(sysctl -n net.core.rmem_max)" -ge 4194304 ] || sysctl -qw net.core.rmem_max=4194304; } 2>/dev/null || true
     fi
     echo "$INTERFACE is on $KIND $MESH_ID at $FREQUENCY_MHZ MHz as $ADDRESS"
 }
@@ -115,8 +115,20 @@ is_set_up() {
     [ -z "$MONITOR" ] || [ -n "$(ip -o link show up dev "$MONITOR" 2>/dev/null)" ]
 }
 
+# crowdvet may not change the power itself, so it leaves this file while it sends a drill's ghost.
+follow_the_drill() {
+    if [ -e /run/crowdvet/drill ]; then
+        step=$(((${step:-0} + 3) % 7))
+        iw dev "$INTERFACE" set txpower limit $((800 + 200 * step)) || true
+    elif [ -n "${step:-}" ]; then
+        step=
+        iw dev "$INTERFACE" set txpower auto || true
+    fi
+}
+
 set_up
 while [ -n "$keep" ]; do
     sleep 1
+    follow_the_drill
     is_set_up || { echo "$INTERFACE has lost its set-up" && set_up; }
 done

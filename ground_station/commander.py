@@ -20,6 +20,7 @@ from onboard.link.records.commands import (
     encode_command,
     overrides,
 )
+from onboard.link.records.drill import DrillOrder
 from onboard.link.records.reasons import Reason, in_words
 from onboard.link.records.route import ALL_PARTS, route_id, split_route
 from onboard.settings.route import Place, Route
@@ -50,6 +51,7 @@ class Instruction(NamedTuple):
     ids: IdSet = NOBODY
     route: Route | None = None
     lasting: bool = False
+    drill: DrillOrder | None = None
 
 
 class Flock(NamedTuple):
@@ -176,6 +178,7 @@ class Commander:
             grounded=flock.is_down(recipients),
             departure_deg=flock.target if moves else None,
             lasting=wanted.lasting,
+            drill=wanted.drill,
         )
         order = Order(wanted, command, time_s, recipients, time_s)
         if wanted.route:

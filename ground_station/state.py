@@ -6,6 +6,7 @@ from typing import Any
 from ground_station.assessment.airspace import close_pairs, ground_altitude_m, motions
 from ground_station.assessment.alarms import Alarm
 from ground_station.assessment.answers import Outcome, outcomes
+from ground_station.assessment.drill import DrillWatch
 from ground_station.assessment.fleet import Fleet
 from ground_station.assessment.identity import Identity, Place, frame_at
 from ground_station.assessment.readiness import Preflight, preflight
@@ -59,6 +60,7 @@ def fleet_state(fleet: Fleet) -> Json:
             "item": progress.item,
             "left_s": progress.left_s,
         },
+        "drill": fleet.drill and _drill(fleet.drill),
         "closest_pair": pair and {"ids": list(pair.ids), "distance_m": rounded(pair.distance_m)},
         "identities": [
             _identity(fleet, k, board.get(k), ground_m) for k in sorted(picture.present)
@@ -110,6 +112,21 @@ def _command(outcome: Outcome, launched: IdSet) -> Json:
         "outcome": outcome.result,
         "name": outcome.name(launched),
         "text": outcome.sentence(launched),
+    }
+
+
+def _drill(drill: DrillWatch) -> Json:
+    verdict = drill.verdict
+    return {
+        "host": drill.order.host,
+        "ghost": drill.order.ghost,
+        "time_s": rounded(drill.given.time_s),
+        "running": verdict is None,
+        "left_s": 0 if verdict else math.ceil(drill.left_s),
+        "verdict": verdict and ("go" if verdict.go else "no-go"),
+        "detection_s": rounded(verdict.detection_s) if verdict else None,
+        "honest_untrusted_share": rounded(verdict.honest_untrusted, 4) if verdict else None,
+        "reasons": verdict.reasons if verdict else [],
     }
 
 

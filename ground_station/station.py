@@ -15,6 +15,7 @@ from onboard.errors import InputError
 from onboard.link import frames
 from onboard.link.idset import NOBODY, IdSet
 from onboard.link.records.commands import Verb, public_key_of
+from onboard.link.records.drill import DrillOrder
 from onboard.link.records.status import State
 from onboard.link.signing import Verifier
 from onboard.settings.link import DEFAULT_TYPE
@@ -22,6 +23,10 @@ from onboard.settings.link import DEFAULT_TYPE
 _ROUND_S = 0.04
 _FLYING = (State.TAKING_OFF, State.ENGAGING, State.FLOCKING, State.HOLDING)
 _REMEMBERED_FRAMES = 128
+# A host, and two honest drones that can vet each other.
+_FEWEST_IN_A_DRILL = 3
+# Those above are usual for targets and stations.
+_GHOST_IDS = range(1, 250)
 
 
 class StationKeys(NamedTuple):
@@ -113,6 +118,9 @@ class Station:
         grounded = picture.sortie.grounded & picture.on_air
         flock = Flock(launched, frozenset(flying), picture.tracking.target, grounded)
         recipients, down = drones or launched, NOBODY
+        if wanted.drill:
+            wanted = wanted._replace(drill=self._staged(wanted.drill))
+            recipients = launched & picture.on_air
         if wanted.verb in (Verb.TAKEOFF, Verb.START):
             down = NOBODY if drones else self.fleet.staying_down
             down |= NOBODY if may_launch is None else picture.sortie.grounded - may_launch
@@ -123,3 +131,18 @@ class Station:
         order = self.commander.submit(self.time_s, self.unix_s, wanted, recipients - down, flock)
         order.notes = (note,) if down else ()
         return order
+
+    def _staged(self, drill: DrillOrder) -> DrillOrder:
+        """The ghost gets the highest id that has never been heard."""
+        picture, last = self.fleet.picture, self.fleet.drill
+        if last and not last.verdict:
+            raise InputError(f"a drill is running, for {last.left_s:.0f} s more")
+        if drill.host not in picture.on_air:
+            raise InputError(f"drill: drone {drill.host} is not being heard")
+        if len(picture.launched & picture.on_air) < _FEWEST_IN_A_DRILL:
+            raise InputError(f"a drill needs at least {_FEWEST_IN_A_DRILL} drones switched on")
+        used = picture.present.union(picture.identities, self.fleet.listener.beacons)
+        ghost = max(set(_GHOST_IDS) - used, default=None)
+        if ghost is None:
+            raise InputError("drill: no id is free for the ghost; start the station again")
+        return drill._replace(ghost=ghost)

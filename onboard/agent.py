@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from onboard.base.geo import LocalFrame, Motion, Vector
+from onboard.drill import Drill
 from onboard.flight.position import OwnPosition
 from onboard.flight.situation import Situation
 from onboard.flight.vehicle import Request, VehicleState
@@ -61,6 +62,8 @@ class Outputs(NamedTuple):
     alert: Alert = Alert()
     around: Surroundings | None = None
     own: Motion | None = None
+    ghost: bytes = b""
+    """In a drill, a second datagram for the swarm link."""
 
 
 class Agent:
@@ -89,6 +92,7 @@ class Agent:
             settings, keys, last_run_unix_s, memory or Memory(), self.dropped, transmits=transmits
         )
         self.guidance = Guidance(settings, self.dropped)
+        self.drill = Drill(settings, keys)
         self._flies = flies
         self._uptime_s: float | None = None
         self._grounded_s: float | None = None
@@ -115,6 +119,7 @@ class Agent:
         node, navigator = self.node, self.guidance.navigator
         own = self._position.motion(time_s, vehicle)
         self._resume_sortie(inputs)
+        self.drill.prepare(time_s, node.table)
         around = node.vet(
             time_s,
             unix_s,
@@ -124,6 +129,7 @@ class Agent:
             expelled=navigator.expelled,
             accuracy_m=vehicle.accuracy_m,
         )
+        around = self.drill.hide(around)
         now = Situation(time_s, unix_s, vehicle, own, around, inputs.cleared, inputs.stop)
         if self._flies:
             decision, state = self.guidance.fly(now), navigator.state
@@ -135,11 +141,14 @@ class Agent:
         records = [*decision.records, *gossip, *inputs.records]
         if node.outbox.status.due(time_s) or state is State.ENDED:
             records.append(encode_status(self._status(state, vehicle, decision)))
-        records += relayed
-        heartbeat = None if Trouble.AUTOPILOT_LOST in decision.troubles else vehicle.heartbeat
         fix = self._position.to_broadcast(time_s, vehicle, own)
+        drilled, ghost = self.drill.step(now, state, fix, inputs.measurements)
+        records += drilled + relayed
+        heartbeat = None if Trouble.AUTOPILOT_LOST in decision.troubles else vehicle.heartbeat
+        datagram = node.outbox.pack(time_s, unix_s, heartbeat, fix, vehicle.heading_deg, records)
+        self.drill.note_sent(datagram)
         return Outputs(
-            node.outbox.pack(time_s, unix_s, heartbeat, fix, vehicle.heading_deg, records),
+            datagram,
             decision.setpoint_ned_mps,
             decision.request,
             state,
@@ -151,6 +160,7 @@ class Agent:
             node.alert,
             around,
             own,
+            ghost,
         )
 
     def _resume_sortie(self, inputs: Inputs) -> None:

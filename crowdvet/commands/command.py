@@ -3,6 +3,8 @@
 import argparse
 import http.client
 import json
+import time
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any, get_args
@@ -18,6 +20,8 @@ from onboard.settings.yaml_file import read_text
 
 # The station gives up on a drone before this, even with the longest route.
 _TIMEOUT_S = 120.0
+# Longer than the station takes to begin its watch.
+_DRILL_POLL_S = 0.5
 _VALUES = {
     "target": ("LATITUDE", "LONGITUDE"),
     "route": ("FILE",),
@@ -34,18 +38,45 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("values", nargs="*", metavar="VALUE", help=f"for {usages}")
     add("--drones", metavar="IDS", help="only these, such as 2,5 (default: all launched)")
     add("--lasting", action="store_true", help="for `expel`: drones store it, until `admit`")
+    add("--duration", metavar="S", help="for `drill`: how long the ghost lasts (default: 20)")
     add("--port", type=int, default=DEFAULT_PORT, metavar="N", help="the station's --port")
     add("--json", action="store_true", help="print each drone's answer as JSON")
 
 
 def run(args: argparse.Namespace) -> int:
     request = _request(args)
-    outcome = _post(find_station(check_port(args.port)), request)
+    station = find_station(check_port(args.port))
+    outcome = _post(station, request)
+    if args.verb == "drill":
+        return _follow_drill(station, outcome, as_json=args.json)
     if args.json:
         print(json.dumps(outcome, indent=2))
     else:
         _show(args.verb, outcome)
     return 0 if outcome["accepted"] else 1
+
+
+def _follow_drill(station: Access, outcome: dict[str, Any], *, as_json: bool) -> int:
+    if not as_json:
+        _show("drill", outcome)
+    drill, told = None, as_json
+    while drill is None or drill["running"]:
+        time.sleep(_DRILL_POLL_S)
+        drill = _ask(station, "/api/state", None, _TIMEOUT_S)["drill"]
+        if drill["running"] and not told:
+            host, ghost, left_s, told = drill["host"], drill["ghost"], drill["left_s"], True
+            print(f"drill: drone {host} also sends as {ghost}; {left_s} s to go", flush=True)
+    print(json.dumps(outcome | drill, indent=2) if as_json else "\n".join(drill_lines(drill)))
+    return 0 if drill["verdict"] == "go" else 1
+
+
+def drill_lines(drill: dict[str, Any]) -> Iterator[str]:
+    yield f"drill: {drill['verdict'].upper()}"
+    if drill["detection_s"] is not None:
+        yield f"  The ghost and drone {drill['host']} were shut out in {drill['detection_s']:.1f} s"
+    if drill["honest_untrusted_share"] is not None:
+        yield f"  Honest drones were untrusted {drill['honest_untrusted_share']:.1%} of the time"
+    yield from (f"  - {reason}" for reason in drill["reasons"])
 
 
 def _show(verb: str, outcome: dict[str, Any]) -> None:
@@ -72,6 +103,10 @@ def _request(args: argparse.Namespace) -> CommandRequest:
         wanted["height_m"] = values[0]
     elif values:
         wanted["ids"] = sorted(parse_ids(values[0], verb))
+    if args.duration is not None:
+        if verb != "drill":
+            raise InputError("--duration goes only with `drill`")
+        wanted["ghost_s"] = args.duration
     if args.drones is not None:
         wanted["drones"] = sorted(parse_ids(args.drones, "--drones"))
     request = validate(CommandRequest, wanted, "command")

@@ -11,6 +11,7 @@ from getpass import getpass
 from pathlib import Path
 from typing import Any, get_args
 
+from crowdvet.commands.command import drill_lines
 from ground_station.fleet.build import Built, build_fleet
 from ground_station.fleet.collect import collect
 from ground_station.fleet.dependencies import parse_computer
@@ -202,9 +203,24 @@ def _rehearse_options(parser: argparse.ArgumentParser) -> None:
     add("--port", type=int, metavar="N", help=f"the page's (default: {DEFAULT_PORT}; 0: any)")
     add("--out", type=Path, metavar="DIR", help="keep the truth, the logs and a summary here")
     add("--json", action="store_true", help="print the summary as JSON")
+    add(
+        "--fault",
+        action="append",
+        default=[],
+        metavar="KIND=VALUE",
+        help="spoil the radios: stuck=ID, deaf=ID, loss=0.6, late_s=0.8, or antenna_db=10 for "
+        "a ghost with an antenna of its own",
+    )
     add = parser.add_mutually_exclusive_group().add_argument
     add("--sorties", type=int, default=1, metavar="N", help="how many to fly unattended")
     add("--manual", action="store_true", help="give the commands yourself, until Ctrl-C")
+    add(
+        "--drill",
+        nargs="?",
+        const="ground",
+        choices=("ground", "hold"),
+        help="run a drill in place of a sortie, by default on the ground",
+    )
 
 
 def _rehearse(args: argparse.Namespace) -> None:
@@ -219,11 +235,13 @@ def _rehearse(args: argparse.Namespace) -> None:
     options = Options(
         autopilot=args.autopilot or ("px4" if args.px4 else "standin"),
         px4=args.px4,
-        sorties=0 if args.manual else args.sorties,
+        sorties=0 if args.manual or args.drill else args.sorties,
         plan=args.plan,
         duration_s=args.duration,
         port=args.port and check_port(args.port),
         out=args.out,
+        drill=args.drill,
+        faults=args.fault,
     )
     stream = sys.stderr if args.json else sys.stdout
     summary = rehearse(args.folder, options, lambda line: print(line, file=stream, flush=True))
@@ -236,6 +254,8 @@ def _rehearse(args: argparse.Namespace) -> None:
     faults = list(summary["failures"])
     if summary["collision"]:
         faults.append(f"COLLISION: {_closest(summary)}")
+    if summary["drill"] and summary["drill"]["verdict"] != "go":
+        faults.append("the drill's verdict is no-go")
     if faults:
         raise RunError("\n".join(faults))
 
@@ -247,6 +267,8 @@ def _show_rehearsal(summary: dict[str, Any]) -> None:
             f"{sortie['duration_s']:.0f} s, up to {sortie['highest_m']:.0f} m, and landed within "
             f"{max(sortie['landing_error_m'].values()):.2f} m of their spots"
         )
+    if summary["drill"]:
+        print("\n".join(drill_lines(summary["drill"])))
     if summary["closest_ids"]:
         print(f"Closest pair: {_closest(summary)}")
 

@@ -7,6 +7,7 @@ from ground_station.assessment.airspace import Pair, close_pairs, motions
 from ground_station.assessment.alarms import AlarmBoard, alarms_in
 from ground_station.assessment.claims import Claims, read_claims
 from ground_station.assessment.conditions import conditions
+from ground_station.assessment.drill import DrillWatch, drill_facts, follow_drill
 from ground_station.assessment.hearing import Heard, heard_by
 from ground_station.assessment.history import ErrorTrace, Sample, sample_of
 from ground_station.assessment.identity import Identity
@@ -41,6 +42,7 @@ class Fleet:
         self.history: deque[Sample] = deque(maxlen=round(_HISTORY_S / _SAMPLE_S))
         self.orders = OrderLog(extension_type, operator_public)
         self.errors = ErrorTrace()
+        self.drill: DrillWatch | None = None
         self.closest: Pair | None = None
         """Since the assessment before."""
         self._claims: dict[int, Claims] = {}
@@ -86,8 +88,9 @@ class Fleet:
         pairs = close_pairs(picture, located, min(time_s - before.time_s, ASSESS_S))
         self.closest = pairs[0] if pairs else None
         facts = conditions(picture, self.reasons, located, pairs, self._drops[-1] - self._drops[0])
+        self.drill = follow_drill(self.drill, self.orders, picture)
         # Some facts quote the record, so all are stated before it changes.
-        self.record.update(time_s, [*own_facts, *facts])
+        self.record.update(time_s, [*own_facts, *facts, *drill_facts(self.drill)])
         self.alarms.update(time_s, alarms_in(self.record), picture.launched)
         if not self.history or time_s // _SAMPLE_S > self.history[-1].time_s // _SAMPLE_S:
             self.history.append(sample_of(picture))

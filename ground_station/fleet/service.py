@@ -43,3 +43,8 @@ def service_of(drone: DroneEntry, storage: Path | None) -> bytes:
         line = "StateDirectory=crowdvet\n"
         text = text.replace(line, f"{line}ReadWritePaths=-{storage.as_posix()}\n")
     return text.encode()
+
+
+def only_vets(drone_folder: Path) -> bool:
+    service = drone_folder / "crowdvet.service"
+    return service.is_file() and b"/crowdvet vet " in service.read_bytes()

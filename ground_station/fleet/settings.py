@@ -12,7 +12,7 @@ from ground_station.fleet.folder import OWN_KEY_FILE, PARAMS_FILE
 from onboard.errors import InputError
 from onboard.flight.spacing import layer_m
 from onboard.host.keys import FILE_NAMES
-from onboard.host.px4_params import read_params
+from onboard.host.px4_params import read_params, speed_limits
 from onboard.link.airtime import RECOMMENDED_BPS
 from onboard.mission.planner import room_m
 from onboard.settings import VehicleSettings
@@ -150,7 +150,7 @@ def px4_parameters(
     lowest_m = math.ceil(
         max(common.fence.ceiling_m + _RETURN_STEP_M, common.flock.height_m + clearance_m)
     )
-    recommended = read_params(shipped(PARAMS_FILE))
+    recommended = read_params(shipped(PARAMS_FILE)) | speed_limits(common.limits)
     parameters = {}
     for place, drone in enumerate(fleet.drones):
         derived = recommended | {

@@ -7,7 +7,9 @@ from pydantic import Field, model_validator
 
 from ground_station.commander import Instruction
 from onboard.base.schema import Section, SystemId
+from onboard.errors import InputError
 from onboard.link.records.commands import Verb
+from onboard.link.records.drill import LONGEST_S, SHORTEST_S, USUAL_S, DrillOrder
 from onboard.route.plan_file import parse_plan
 from onboard.settings.route import Place, Route
 
@@ -23,6 +25,7 @@ VerbName = Literal[
     "land",
     "expel",
     "admit",
+    "drill",
 ]
 
 # Each argument, the verbs that take it, and what it is.
@@ -88,10 +91,16 @@ class CommandRequest(CommandKeys):
     """What the station's clock read just before the command was given."""
     may_launch: frozenset[SystemId] | None = None
     """For `takeoff` and `start`: any other drone that is on the ground stays there."""
+    ghost_s: int = Field(USUAL_S, ge=SHORTEST_S, le=LONGEST_S)
+    """For `drill`: how long the ghost is on the air."""
     wait: bool = True
     """Whether the answer waits for the drones' own."""
 
     def instruction(self) -> Instruction:
         """Raises an `InputError` if the plan cannot be flown."""
+        if self.verb == "drill":
+            if not self.drones or len(self.drones) > 1:
+                raise InputError("drill: name the one drone that sends the ghost, as in --drones 3")
+            return Instruction(Verb.DRILL, drill=DrillOrder(self.drones[0], 0, self.ghost_s))
         text = json.dumps(self.plan) if isinstance(self.plan, dict) else self.plan
         return self._instruction(None if text is None else parse_plan(text, self.name))

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from onboard.errors import InputError
+from onboard.settings.flight import LimitSettings
 from onboard.settings.yaml_file import read_text
 
 Values = Mapping[str, float]
@@ -110,6 +111,16 @@ def changes(found: Mapping[str, float | None], listed: Values, *, pilot: bool) -
         if change.name in unsafe_now:
             wanted[change.name] = unsafe_now[change.name]
     return [change for change in wanted.values() if not same(change.value, present[change.name])]
+
+
+def speed_limits(limits: LimitSettings) -> dict[str, float]:
+    """The limits that must be raised from PX4's defaults, or it cuts setpoints in silence."""
+    needed = (
+        ("MPC_XY_VEL_MAX", 12.0, limits.speed_mps),
+        ("MPC_Z_VEL_MAX_UP", 3.0, limits.climb_mps),
+        ("MPC_Z_VEL_MAX_DN", 1.5, limits.climb_mps),
+    )
+    return {name: float(mps) for name, default_mps, mps in needed if mps > default_mps}
 
 
 def advisable(found: Mapping[str, float | None], listed: Values) -> list[Change]:

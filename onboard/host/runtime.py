@@ -14,6 +14,7 @@ from onboard.host import preflight, storage
 from onboard.host.announcer import Announcer
 from onboard.host.clock import Clock
 from onboard.host.devices import Devices
+from onboard.host.drill_flag import DrillFlag
 from onboard.host.flight_log import Header
 from onboard.host.installation import Installation
 from onboard.host.restart import RestartGuard
@@ -65,6 +66,7 @@ class Runtime:
         self._announcer = Announcer(settings, installation.keys.operator, flies=flies)
         self._checking = Every(_CHECK_S, 1 / settings.rate_hz)
         self._saving = Every(_SAVE_S, 1 / settings.rate_hz)
+        self._drill_flag = DrillFlag()
         self._waiting = True
         self._refused: Counter[str] = Counter()
         self._storage: storage.Storage | None = None
@@ -147,8 +149,10 @@ class Runtime:
             self.autopilot.set_velocity(outputs.setpoint_ned_mps)
         if self._job is Job.FLY and outputs.request:
             self.autopilot.request(outputs.request)
-        if self._job is not Job.CHECK and outputs.datagram:
-            self._devices.send(outputs.datagram)
+        if self._job is not Job.CHECK:
+            for datagram in filter(None, (outputs.datagram, outputs.ghost)):
+                self._devices.send(datagram)
+            self._drill_flag.set(self.agent.drill.sends_ghost)
 
     def _steer_clock(self, time_s: float, outputs: Outputs) -> None:
         # Those that joined in flight may be ghosts that have fooled the sensor, in any number.

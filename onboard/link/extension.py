@@ -51,8 +51,7 @@ class Kind(IntEnum):
     RANGES = 26
     LOCATED = 27
     RELEASE = 28
-    DRILL_ORDER = 29
-    DRILL_REPORT = 30
+    DRILL = 29
 
 
 def record(kind: Kind, body: bytes) -> bytes:

@@ -160,6 +160,8 @@ class Navigator:
 
     def _answer(self, command: Command, now: Situation, troubles: Trouble) -> Answer | None:
         orders = self._orders
+        if command.verb is Verb.DRILL:
+            return None
         if command.verb is Verb.PART:
             try:
                 orders.command_log.add_part(command)

@@ -32,6 +32,12 @@ class ScriptedCommand(CommandKeys):
     plan: Path | None = Field(None, description="For `route`: the file, relative to this one")
     route: Route | None = Field(None, description="What `plan` holds; filled in when it is read")
 
+    @model_validator(mode="after")
+    def _is_no_drill(self) -> Self:
+        if self.verb == "drill":
+            raise ValueError("a scenario has its `attack`; `fleet rehearse --drill` tries a drill")
+        return self
+
     def instruction(self) -> Instruction:
         return self._instruction(self.route)
 

@@ -107,5 +107,8 @@ def check_failsafes(settings: VehicleSettings, facts: Facts) -> Iterator[Finding
         yield "wait", f"reading {', '.join(unread)} from PX4"
     for change in px4_params.advisable(found, listed):
         yield "warn", f"set {change.advice}; {_OR_LET_CHECK}"
+    for name, mps in px4_params.speed_limits(settings.limits).items():
+        if listed.get(name, 0) < mps:
+            yield "warn", f"`limits` needs {name} {mps:g}; list that in autopilot.params_file"
     if timeout_s := found.get("COM_OF_LOSS_T"):
         yield "pass", f"PX4 takes over {timeout_s:g} s after setpoints stop"

@@ -14,6 +14,7 @@ from onboard.link import ed25519
 from onboard.link.ed25519 import public_key_of
 from onboard.link.extension import Kind, fields, record
 from onboard.link.idset import NOBODY, IdSet, decode_ids, encode_ids
+from onboard.link.records.drill import DrillOrder, decode_drill_order, encode_drill_order
 from onboard.link.records.reasons import Reason, Result
 from onboard.link.telemetry import Fix, MalformedError
 from onboard.settings.route import Place
@@ -71,6 +72,8 @@ class Verb(IntEnum):
     """Collect a route's parts, check it, and say whether it could be flown."""
     PART = 13
     """One piece of a route. It has no recipients, and is not acknowledged."""
+    DRILL = 20
+    """One drone sends a harmless ghost, and the others say what they measure."""
 
 
 _RUN = {Verb.START, Verb.HOLD, Verb.TAKEOFF}
@@ -122,6 +125,7 @@ class Command:
     """Quoted from drones that have just started, to show them that this is no recording."""
     lasting: bool = False
     """An EXPEL that drones store, so that it holds until an ADMIT."""
+    drill: DrillOrder | None = None
     signed: bytes = field(default=b"", compare=False)
     """The record's body as it was received, for passing on."""
 
@@ -156,6 +160,8 @@ def _encode_extras(command: Command) -> bytes:
         argument = _HEIGHT.pack(round((command.height_m or 0) * 100))
     elif command.verb in (Verb.EXPEL, Verb.ADMIT):
         argument = encode_ids(command.ids)
+    elif command.drill:
+        argument = encode_drill_order(command.drill)
     else:
         argument = command.route_id + command.part
     flags = (
@@ -213,6 +219,8 @@ def _with_extras(command: Command, extras: bytes) -> Command:
         return replace(command, height_m=fields(_HEIGHT, argument)[0] / 100)
     if command.verb in (Verb.EXPEL, Verb.ADMIT):
         return replace(command, ids=decode_ids(argument, 0)[0])
+    if command.verb is Verb.DRILL:
+        return replace(command, drill=decode_drill_order(argument))
     if command.verb in (Verb.ROUTE, Verb.LOAD, Verb.PART):
         if len(argument) < ROUTE_ID_BYTES:
             raise MalformedError("malformed extension")

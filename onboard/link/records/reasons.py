@@ -42,6 +42,9 @@ class Reason(IntEnum):
     NO_WAY = 20
     DRONE_OUTSIDE = 21
     SQUEEZED = 22
+    NOT_AT_REST = 40
+    GHOST_ID_TAKEN = 41
+    DRILL_RUNS = 42
 
     @property
     def is_final(self) -> bool:
@@ -87,6 +90,9 @@ _MEANINGS = {
     Reason.LOADING: (Result.NOT_READY, "it has not received the whole route"),
     Reason.BAD_ROUTE: (Result.NOT_READY, "it cannot read the route; it may need a newer crowdvet"),
     Reason.STATE: (Result.NOT_IN_CONTROL, "{state}"),
+    Reason.NOT_AT_REST: (Result.NOT_READY, "it must be on the ground or hold, with a position"),
+    Reason.GHOST_ID_TAKEN: (Result.NOT_READY, "the ghost's id, {n}, is in use"),
+    Reason.DRILL_RUNS: (Result.NOT_READY, "another drill has yet to end"),
     Reason.OVERRIDDEN: (Result.EXPIRED, "it has already obeyed a later command"),
     Reason.CLOCK: (Result.EXPIRED, "the command is old, or the two clocks are {n} s apart"),
     Reason.BEFORE_START: (Result.EXPIRED, "it started after the command was given; send it again"),

@@ -1,12 +1,13 @@
 """A built fleet at work on loopback: autopilots, real `crowdvet fly` processes and a station."""
 
+import json
 import re
 import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from sitl.realtime.processes import Children, tail
 from sitl.realtime.px4 import Px4Fleet
 from sitl.realtime.rehearsal.air import Air
 from sitl.realtime.rehearsal.files import BuiltFleet, Wiring, write_station, write_vehicle
+from sitl.realtime.rehearsal.radio import RadioFaults
 from sitl.realtime.rehearsal.watch import Reports, Tracks
 from sitl.realtime.standin import StandIn
 from sitl.scenario.vehicles import USUAL
@@ -56,11 +58,16 @@ class Field:
     """Nothing is carried between the drones except while `wait_until` runs."""
 
     def __init__(
-        self, built: BuiltFleet, px4: Path | None, folder: Path, interrupts: Interrupts
+        self,
+        built: BuiltFleet,
+        px4: Path | None,
+        folder: Path,
+        interrupts: Interrupts,
+        faults: RadioFaults,
     ) -> None:
         """`folder` takes the changed settings, the logs and the truth."""
         self.built = built
-        self.reports = Reports(built.ids, built.station.link.extension_type)
+        self.reports = Reports(built.flying_ids, built.station.link.extension_type)
         self.zones: Zones | None = None
         """The fence of the plans that are flown."""
         self.longest_stall_s = 0.0
@@ -73,7 +80,7 @@ class Field:
         with ExitStack() as stack:
             csv = stack.enter_context((folder / "truth.csv").open("w"))
             self.tracks = Tracks(built.ids, spots, csv)
-            self._air = stack.enter_context(closing(Air(built.ids)))
+            self._air = stack.enter_context(closing(Air(built.ids, faults)))
             self.autopilots: Px4Fleet | StandInFleet = (
                 Px4Fleet(px4, built.site, spots, folder, parameters=built.parameters())
                 if px4
@@ -111,7 +118,8 @@ class Field:
             file = write_vehicle(vehicle, Wiring(*wires, air.port), self._folder)
             log = self._logs[vehicle.system_id] = file.with_suffix(".log")
             environment = self.built.environment(vehicle.system_id)
-            self._children.start([*_CROWDVET, "fly", file], log, environment)
+            job = ["fly"] if vehicle.system_id in self.reports.ids else ["vet", "--port=0"]
+            self._children.start([*_CROWDVET, *job, file], log, environment)
 
     def describe(self, drone: int) -> str:
         """The swarm link says only that a controller has failed. The drone's log says how."""
@@ -121,13 +129,28 @@ class Field:
 
     def command(self, *words: str | Path) -> None:
         """Runs `crowdvet command`, as an operator would. Every drone must accept."""
+        only = [f"--drones={','.join(map(str, self.reports.ids))}"]
+        status, log = self._operate(*only * (self.reports.ids != self.built.ids), "--", *words)
+        if status != 0:
+            raise RunError(f"`crowdvet command {words[0]}` failed:\n{tail(log)}")
+
+    def drill(self, host: int) -> dict[str, Any]:
+        """What `crowdvet command drill --json` prints."""
+        _, log = self._operate("drill", f"--drones={host}", "--json")
+        try:
+            return dict(json.loads(log.read_text()))
+        except ValueError:
+            raise RunError(f"`crowdvet command drill` failed:\n{tail(log)}") from None
+
+    def _operate(self, *words: str | Path) -> tuple[int | None, Path]:
+        """The exit status, and the file with the output."""
         log = self._folder / "command.log"
+        log.unlink(missing_ok=True)
         with closing(Children()) as operator:
-            port = str(self._page_port)
-            process = operator.start([*_CROWDVET, "command", "--port", port, "--", *words], log)
+            port = f"--port={self._page_port}"
+            process = operator.start([*_CROWDVET, "command", port, *words], log)
             self.wait_until(lambda: process.poll() is not None, _COMMAND_S)
-            if process.poll() != 0:
-                raise RunError(f"`crowdvet command {words[0]}` failed:\n{tail(log)}")
+            return process.poll(), log
 
     def wait_until(self, done: Callable[[], bool], limit_s: float) -> bool:
         deadline_s = time.monotonic() + limit_s

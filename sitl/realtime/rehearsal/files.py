@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from ground_station.fleet.folder import STATION, VEHICLE_FILE, drone_folder
+from ground_station.fleet.service import only_vets
 from ground_station.fleet.settings import merged
 from ground_station.live.settings import FILE_NAME as STATION_FILE
 from ground_station.live.settings import StationSettings, load_station
@@ -32,6 +33,11 @@ class BuiltFleet(NamedTuple):
     @property
     def ids(self) -> list[int]:
         return [vehicle.system_id for vehicle in self.vehicles]
+
+    @property
+    def flying_ids(self) -> list[int]:
+        """The others only vet, and stay on the ground."""
+        return [drone for drone in self.ids if not only_vets(self.folder / drone_folder(drone))]
 
     @property
     def site(self) -> Origin:

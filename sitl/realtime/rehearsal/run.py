@@ -4,6 +4,7 @@ import json
 import math
 import shutil
 import tempfile
+from collections.abc import Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,7 +24,8 @@ from sitl.realtime.rehearsal.files import (
     load_built,
     without_pilots,
 )
-from sitl.realtime.rehearsal.sortie import Say, Sortie, fly_sortie
+from sitl.realtime.rehearsal.radio import parse_faults
+from sitl.realtime.rehearsal.sortie import Say, Sortie, fly_sortie, run_drill
 from sitl.world.metrics import COLLISION_M
 
 
@@ -36,6 +38,10 @@ class Options(NamedTuple):
     duration_s: float = 20.0
     port: int | None = None
     out: Path | None = None
+    drill: str | None = None
+    """`ground` or `hold`, in place of the sorties."""
+    faults: Sequence[str] = ()
+    """Of the radios, each as `KIND=VALUE`."""
 
 
 def rehearse(folder: Path, options: Options, say: Say) -> dict[str, Any]:
@@ -43,32 +49,35 @@ def rehearse(folder: Path, options: Options, say: Say) -> dict[str, Any]:
     built = load_built(folder)
     plan = options.plan or built.station.plan
     _check(built, plan, options)
+    faults = parse_faults(options.faults, built.ids)
     px4 = find_px4(options.px4) if options.autopilot == "px4" else None
     if px4:
         built = without_pilots(built)
     if not all(map(is_launched_by_operator, built.vehicles)):
         say("There are no pilots here, so the operator's command launches every drone")
     sorties: list[Sortie] = []
-    failure = None
+    failure = drill = None
     with ExitStack() as stack:
         interrupts = stack.enter_context(deferred_interrupts())
         work = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="crowdvet-")))
         if options.out:
             stack.callback(_keep_records, work, options.out, built.ids)
-        field = stack.enter_context(closing(Field(built, px4, work, interrupts)))
+        field = stack.enter_context(closing(Field(built, px4, work, interrupts, faults)))
         field.zones = _zones(built, plan if options.sorties else None)
         say(f"Page: {field.start_station(options.port).url}")
         field.start_drones()
         try:
             while len(sorties) < options.sorties:
                 sorties.append(fly_sortie(field, plan, options.duration_s, say))
-            if not options.sorties:
+            if options.drill:
+                drill = run_drill(field, say, in_hold=options.drill == "hold")
+            elif not options.sorties:
                 say("Fly from the page, or with `crowdvet command`. Ctrl-C ends the rehearsal")
                 with suppress(KeyboardInterrupt):
                     field.wait_until(lambda: False, math.inf)
         except RunError as error:
             failure = str(error)
-    summary = _summary(field, options.autopilot, sorties, failure)
+    summary = _summary(field, options.autopilot, sorties, failure) | {"drill": drill}
     if options.out:
         (options.out / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
     return summary
@@ -76,6 +85,8 @@ def rehearse(folder: Path, options: Options, say: Say) -> dict[str, Any]:
 
 def _check(built: BuiltFleet, plan: Path | None, options: Options) -> None:
     """Refuse now what would otherwise fail minutes later."""
+    if not built.flying_ids:
+        raise InputError(f"{built.folder}: every drone only vets, so there is nothing to rehearse")
     if plan:
         fitted(read_plan(plan), built.vehicles[0], len(built.vehicles))
     if options.sorties > 1 and not all(vehicle.mission.repeat for vehicle in built.vehicles):

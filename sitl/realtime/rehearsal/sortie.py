@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from onboard.errors import RunError
 from onboard.link.records.status import State, Trouble
@@ -13,6 +13,7 @@ from sitl.realtime.rehearsal.field import Field
 _READY_S = 120.0
 # A complaint that needs a person has to last this long, and its words take a while to arrive.
 _COMPLAINT_S = 8.0
+_VETTING_S = 15.0
 _TAKEOFF_S = 150.0
 _LEAVING_S = 5.0
 # While the flock flies a route or comes home, some drone moves this far in this time.
@@ -53,13 +54,8 @@ def fly_sortie(field: Field, plan: Path | None, duration_s: float, say: Say) -> 
     await_ready(field)
     say("Every drone passes its checks")
     began_s, spots = field.time_s, tracks.positions_ned_m
-    tracks.highest_m = dict.fromkeys(reports.ids, 0.0)
-    field.command("takeoff")
-    field.wait_until(lambda: reports.all_in(*_IN_THE_FLOCK) or _lost(field), _TAKEOFF_S)
-    if not reports.all_in(*_IN_THE_FLOCK):
-        raise _failure(field, "not every drone took off", _others(field, *_IN_THE_FLOCK))
-    say("Every drone is in the air")
-
+    tracks.highest_m = dict.fromkeys(field.built.ids, 0.0)
+    _take_off(field, say)
     _fly(field, plan, duration_s, say)
     if not reports.all_in(*_IN_THE_FLOCK):
         # When `mission.duration_s` ends the flight, all leave, but not in the same instant.
@@ -73,6 +69,36 @@ def fly_sortie(field: Field, plan: Path | None, duration_s: float, say: Say) -> 
     errors_m = {i: math.dist(spots[i][:2], at[:2]) for i, at in tracks.positions_ned_m.items()}
     say("All have landed")
     return Sortie(field.time_s - began_s, max(tracks.highest_m.values()), errors_m)
+
+
+def run_drill(field: Field, say: Say, *, in_hold: bool) -> dict[str, Any]:
+    """On the ground the drones need not be ready, since the drill may be there to say why."""
+    reports, host = field.reports, field.reports.ids[0]
+    if in_hold:
+        await_ready(field)
+        _take_off(field, say)
+    elif not field.wait_until(lambda: reports.have_positions, _READY_S):
+        raise _failure(field, "not every drone has a position", reports.ids)
+    else:
+        field.wait_until(lambda: all(map(reports.is_ready, reports.ids)), _VETTING_S)
+    say(f"Drone {host} sends a ghost")
+    drill = field.drill(host)
+    if in_hold:
+        if left := _others(field, State.HOLDING):
+            raise _failure(field, "not every drone held through the drill", left)
+        field.command("home")
+        _await_with_headway(field, lambda: reports.all_in(*_DOWN), "come home")
+        say("All have landed")
+    return drill
+
+
+def _take_off(field: Field, say: Say) -> None:
+    reports = field.reports
+    field.command("takeoff")
+    field.wait_until(lambda: reports.all_in(*_IN_THE_FLOCK) or _lost(field), _TAKEOFF_S)
+    if not reports.all_in(*_IN_THE_FLOCK):
+        raise _failure(field, "not every drone took off", _others(field, *_IN_THE_FLOCK))
+    say("Every drone is in the air")
 
 
 def _fly(field: Field, plan: Path | None, duration_s: float, say: Say) -> None:

@@ -99,7 +99,7 @@ class Reports:
     def hear(self, datagrams: list[bytes]) -> None:
         for frame in self._reader.read(datagrams, 0.0):
             sender, message_id, payload = frame[:3]
-            if message_id == EXTENSION:
+            if message_id == EXTENSION and sender in self.ids:
                 with contextlib.suppress(MalformedError):
                     for kind, body in unpack_records(payload, self._extension_type):
                         self._file(sender, kind, body)
@@ -130,6 +130,10 @@ class Reports:
 
     def with_trouble(self, trouble: Trouble) -> list[int]:
         return [drone for drone, each in sorted(self.statuses.items()) if trouble in each.troubles]
+
+    @property
+    def have_positions(self) -> bool:
+        return len(self.statuses) == len(self.ids) and not self.with_trouble(Trouble.POSITION_STALE)
 
     def is_ready(self, drone: int) -> bool:
         status = self.statuses.get(drone)

@@ -143,6 +143,12 @@ def test_fetched_wheels_reach_every_drone_and_outlast_a_fetch_that_fails(tmp_pat
     assert [path.name for path in out.glob("drone-*/wheels/*")] == ["numpy-3.13.whl"] * 2
 
 
+def test_px4s_speed_limits_are_raised_only_where_they_would_cut_a_setpoint(tmp_path):
+    out = built(tmp_path, "drones: [1]\nlimits: {speed_mps: 14, climb_mps: 2}")
+    limits = {k: v for k, v in read_params(out / "drone-1/px4.params").items() if "MPC_" in k}
+    assert limits == {"MPC_XY_VEL_MAX": 14.0, "MPC_Z_VEL_MAX_DN": 2.0}
+
+
 def test_the_next_command_can_be_pasted_into_a_shell(capsys):
     assert main(["fleet", "init", "my fleet's.yaml"]) == 0
     words = shlex.split(capsys.readouterr().out.rpartition("Next: ")[2])
