@@ -130,7 +130,8 @@ class Agent:
             accuracy_m=vehicle.accuracy_m,
         )
         around = self.drill.hide(around)
-        now = Situation(time_s, unix_s, vehicle, own, around, inputs.cleared, inputs.stop)
+        lead_s = self._position.clock_lead_s
+        now = Situation(time_s, unix_s, vehicle, own, around, inputs.cleared, inputs.stop, lead_s)
         if self._flies:
             decision, state = self.guidance.fly(now), navigator.state
         else:

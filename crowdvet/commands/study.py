@@ -10,6 +10,7 @@ from typing import Any, get_type_hints
 from onboard.errors import InputError
 from onboard.host.interrupts import deferred_interrupts
 from sitl.studies import flights, gauntlet, graphs, power, search, sweep, vetting
+from sitl.studies.guard.study import guard
 from sitl.studies.options import add_options, read_options
 from sitl.studies.pool import Pool, open_pool
 from sitl.studies.result import Result, as_csv
@@ -31,6 +32,7 @@ _STUDIES: dict[str, Callable[[Any, Pool], Result]] = {
     "flocking": flights.flocking,
     "sweep": sweep.sweep,
     "gauntlet": gauntlet.gauntlet,
+    "guard": guard,
     "search": search.search,
     "power": power.power,
 }

@@ -27,4 +27,7 @@ TROUBLES = {
     Trouble.POSITION_BAD: Meaning("critical", "bad position"),
     Trouble.CONTROLLER_FAULT: Meaning("warning", "its flocking controller has failed"),
     Trouble.SETTINGS_DIFFER: Meaning("warning", "settings differ from the fleet's"),
+    Trouble.CORNERED: Meaning("critical", "no room to keep clear of everything"),
+    Trouble.LINK_LATE: Meaning("notice", "the link is late, so it flies wider or slower"),
+    Trouble.TOO_FAST: Meaning("notice", "too fast for the spacing, so it flies wider or slower"),
 }

@@ -64,3 +64,18 @@ def capped(vector: Vector, limit: float) -> Vector:
     """`vector`, shortened to `limit` if it is longer."""
     length = math.hypot(*vector)
     return vector if length <= limit else moved(ZERO, vector, limit / length)
+
+
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def level(vector: Vector) -> Vector:
+    """Its horizontal part."""
+    return vector[0], vector[1], 0.0
+
+
+def towards(start: Vector, end: Vector, most: float) -> Vector:
+    """`end`, or the point on the way to it that is `most` from `start`."""
+    distance = math.dist(start, end)
+    return end if distance <= most else moved(start, moved(end, start, -1), most / distance)

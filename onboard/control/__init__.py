@@ -1,1 +1,1 @@
-"""From the goal and the other aircraft to a velocity: the flocking law, and separation."""
+"""From the goal and the other aircraft to a velocity: bounded wishes, and then the guard."""

@@ -7,16 +7,19 @@ most of the voters go on saying it, since the first few to be vetted may all be 
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from statistics import median
 from typing import NamedTuple
 
 from onboard.base.geo import LocalFrame, Vector
-from onboard.control.silent import SilentDrone
 from onboard.link.idset import NOBODY, IdSet
+from onboard.link.records.condition import Condition
 from onboard.link.records.hazards import decode_hazards
 from onboard.link.telemetry import MalformedError
 from onboard.link.track import Track
+from onboard.peers.peer import Peer
+from onboard.peers.reports import LatestReport
+from onboard.peers.standing import Standing
 from onboard.settings import VehicleSettings
 
 # A record stands until its sender has been heard for this long without sending another.
@@ -41,7 +44,7 @@ class _Word(NamedTuple):
 class Hearsay:
     def __init__(self, settings: VehicleSettings, dropped: Counter[str]) -> None:
         self.rejected: IdSet = NOBODY
-        self.silent: dict[int, SilentDrone] = {}
+        self.silent: dict[int, Peer] = {}
         self._settings = settings
         self._frame = LocalFrame(settings.origin)
         self._dropped = dropped
@@ -50,13 +53,20 @@ class Hearsay:
         self._has_had_several = False
         self._sightings: dict[int, _Sighting] = {}
 
+    @property
+    def has_words(self) -> bool:
+        return bool(self._words or self.rejected or self.silent)
+
+    def note_company(self, voters: int) -> None:
+        """One voter's word will do only for a drone that has never had more company."""
+        self._has_had_several |= voters > 1
+
     def update(
-        self, time_s: float, records: Iterable[tuple[int, bytes]], voters: IdSet, known: IdSet
+        self, time_s: float, records: Iterable[tuple[int, bytes]], voters: IdSet, known: Set[int]
     ) -> None:
         """This drone needs no word of the `known`. With too few voters, the last verdict stands."""
         self._read(time_s, records, voters)
-        # One voter's word will do only for a drone that has never had more company.
-        self._has_had_several |= len(voters) > 1
+        self.note_company(len(voters))
         if len(voters) >= (2 if self._has_had_several else 1):
             self._count([word for k, word in self._words.items() if k in voters], voters, known)
         self.silent = {k: drone for k, drone in self.silent.items() if k not in known}
@@ -80,7 +90,7 @@ class Hearsay:
         }
         return _Word(rejected, sightings)
 
-    def _count(self, words: Sequence[_Word], voters: IdSet, known: IdSet) -> None:
+    def _count(self, words: Sequence[_Word], voters: IdSet, known: Set[int]) -> None:
         majority = len(voters) // 2 + 1
         named = Counter(k for word in words for k in word.rejected - known)
         self.rejected = frozenset(k for k, count in named.items() if count >= majority)
@@ -95,13 +105,20 @@ class Hearsay:
                 silent[k] = self._silent_drone(k, _median(agreeing))
         self.silent = silent
 
-    def _silent_drone(self, identity: int, last: _Sighting) -> SilentDrone:
-        """The same one as before unless the word has changed, because it follows its own place."""
+    def _silent_drone(self, identity: int, last: _Sighting) -> Peer:
+        """A record made of hearsay. It is the same one as before unless the word has changed."""
         if identity in self.silent and _is_near(last, self._sightings[identity], 0.1):
             return self.silent[identity]
         self._sightings[identity] = last
         track = Track(last.heard_s, 0.0, last.position_ned_m, last.velocity_ned_mps)
-        return SilentDrone(self._settings, track, follows_our_rule=True)
+        return supposed_founder(identity, track)
+
+
+def supposed_founder(identity: int, track: Track | None = None) -> Peer:
+    """A record that is not in the table of peers, which is why its serial is negative."""
+    peer = Peer(identity, -identity, None, -math.inf, LatestReport(identity), Standing.FOUNDER)
+    peer.aircraft, peer.track, peer.condition = True, track, Condition()
+    return peer
 
 
 def _is_near(one: _Sighting, other: _Sighting, within_m: float) -> bool:

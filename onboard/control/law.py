@@ -1,27 +1,35 @@
 """Runs the flocking law, which is Reynolds's unless `flock.controller` names the user's own."""
 
 import math
+from collections.abc import Sequence
 from numbers import Real
 
 from onboard.base.geo import ZERO, Vector
 from onboard.base.plugins import load_plugin
-from onboard.control.controller import Controller, View
+from onboard.control.controller import Body, Controller, View
 from onboard.control.reynolds import Reynolds
-from onboard.settings.flight import FlockSettings, LimitSettings
+from onboard.settings import VehicleSettings
+from onboard.settings.flight import FlockSettings
+
+
+def is_defended(settings: VehicleSettings) -> bool:
+    """An open fleet that vets nobody is the paper's baseline. It takes every claim at its word."""
+    return settings.trust.defence != "none" or settings.link.closed
 
 
 class Law:
-    def __init__(self, flock: FlockSettings, limits: LimitSettings) -> None:
-        self._reynolds = Reynolds(flock, limits)
+    def __init__(self, settings: VehicleSettings) -> None:
+        flock = settings.flock
+        self._reynolds = Reynolds(flock, bounded=is_defended(settings))
         self._own = load_controller(flock.controller) if flock.controller else None
         self.fault: str | None = None
         """What the user's controller did wrong. It is not asked again in this flight."""
 
-    def velocity(self, view: View, flock: FlockSettings) -> Vector:
-        """`flock` has the gains that suit this round's position accuracy."""
+    def velocity(self, view: View, flock: FlockSettings, others: Sequence[Body]) -> Vector:
+        """`flock` has this round's gains. `others` push too, in Reynolds's law alone."""
         if self._own is None:
             self._reynolds.flock = flock
-            return self._reynolds.velocity(view)
+            return self._reynolds.velocity(view._replace(neighbours=[*view.neighbours, *others]))
         try:
             return _as_velocity(self._own.velocity(view))
         except (Exception, SystemExit) as error:

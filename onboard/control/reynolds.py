@@ -5,12 +5,11 @@ import math
 from collections.abc import Container, Iterable
 from functools import cache
 from itertools import combinations, starmap
-from statistics import median
 
 from onboard.base.geo import ZERO, Vector, capped, moved
 from onboard.control.controller import Body, Controller, View
 from onboard.flight.spacing import layer_m
-from onboard.settings.flight import FlockSettings, LimitSettings
+from onboard.settings.flight import FlockSettings
 
 # Both neighbour terms divide by distance, which a false claim can make zero.
 _NEAREST_M = 0.05
@@ -25,41 +24,31 @@ _STEEPNESS = 4.0
 class Reynolds(Controller):
     """u_ref + u_avoid + u_match."""
 
-    def __init__(self, flock: FlockSettings, limits: LimitSettings) -> None:
+    def __init__(self, flock: FlockSettings, *, bounded: bool = True) -> None:
+        """Without `bounded`, it is the paper's undefended law, and enough pushes win for ever."""
         self.flock = flock
-        self._speed_mps = limits.speed_mps
+        self._bounded = bounded
 
     def velocity(self, view: View) -> Vector:
-        pushes = joint_push(self.flock, view.own, view.neighbours, view.newcomers)
-        wanted = moved(self._pull(view.own.position_ned_m, view.target), pushes, 1)
-        return moved(wanted, self._beyond_the_limit(view), -1)
+        """The pushes only choose a place inside the flock's disc. The pull always gets there."""
+        flock, target = self.flock, view.target
+        pushes = joint_push(flock, view.own, view.neighbours, view.newcomers)
+        if self._bounded:
+            pushes = capped(pushes, flock.k_ref * flock_radius_m(flock, shares(view)))
+        fed = target.velocity_ned_mps if flock.feed_forward else ZERO
+        pull = moved(fed, moved(target.position_ned_m, view.own.position_ned_m, -1), flock.k_ref)
+        return moved(pull, pushes, 1)
 
-    def _pull(self, position_ned_m: Vector, target: Body) -> Vector:
-        fed = target.velocity_ned_mps if self.flock.feed_forward else ZERO
-        return moved(fed, moved(target.position_ned_m, position_ned_m, -1), self.flock.k_ref)
 
-    def _beyond_the_limit(self, view: View) -> Vector:
-        """The part of the pull on this drone's group that is faster than a drone may fly.
+def shares(view: View) -> int:
+    """How many neighbours push. All the newcomers count as one."""
+    founders = sum(body.id not in view.newcomers for body in view.neighbours)
+    return founders + (founders < len(view.neighbours))
 
-        Far from the target, the speed limit would scale the pushes down with the pull, and the
-        flock would close up. Taking the same amount off every drone keeps its shape instead.
-        """
-        here = view.own.position_ned_m
-        range_m = self._speed_mps / self.flock.k_ref
-        share = min(2 * (math.dist(here[:2], view.target.position_ned_m[:2]) / range_m - 1), 1)
-        if share <= 0:
-            return ZERO
-        founders = [body for body in view.neighbours if body.id not in view.newcomers]
-        width_m = 1.5 * closest_pair_m(self.flock) * math.sqrt(len(founders) + 1)
-        group = [body for body in founders if math.dist(here, body.position_ned_m) < width_m]
-        places = (body.position_ned_m for body in (view.own, *group))
-        north_m, east_m, down_m = map(median, zip(*places, strict=True))
-        # A whole flock pushes hard even from afar, and must not hold a straggler back.
-        others = [b for b in view.neighbours if math.dist(here, b.position_ned_m) >= width_m]
-        from_afar = joint_push(self.flock, view.own, others, view.newcomers)
-        north, east, _ = moved(self._pull((north_m, east_m, down_m), view.target), from_afar, 1)
-        pull = (north, east, 0.0)
-        return moved(ZERO, moved(pull, capped(pull, self._speed_mps), -1), share)
+
+def flock_radius_m(flock: FlockSettings, neighbours: int) -> float:
+    """The pull to the target balances the pushes of honest neighbours within this disc."""
+    return math.sqrt(flock.k_avoid * neighbours / flock.k_ref)
 
 
 def joint_push(

@@ -43,6 +43,8 @@ class Company(NamedTuple):
     """The neighbours' reports show that they no longer hear this drone."""
     isolated: bool = False
     """It expects neighbours, and has never heard one."""
+    misplaced: bool = False
+    """The neighbours' ranges show that this drone is not where it believes."""
 
 
 class Health:
@@ -71,7 +73,7 @@ class Health:
             Trouble.NOT_CLEARED: not cleared,
             Trouble.AUTOPILOT_LOST: vehicle.heartbeat is None or silent_s > _HEARTBEAT_TIMEOUT_S,
             Trouble.POSITION_STALE: position_ned_m is None,
-            Trouble.POSITION_BAD: quality_of(vehicle) is not Quality.GOOD,
+            Trouble.POSITION_BAD: quality_of(vehicle) is not Quality.GOOD or company.misplaced,
             Trouble.TARGET_LOST: not has_target,
             Trouble.SWARM_LOST: 2 * company.impersonated > company.bodies
             or company.unheard

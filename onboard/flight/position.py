@@ -64,6 +64,11 @@ class OwnPosition:
         self._resets_m = ZERO
         self._unaided_s = -math.inf
 
+    @property
+    def clock_lead_s(self) -> float:
+        """The clock that `to_broadcast` gives, less the agent's."""
+        return -(self._booted_s or 0.0)
+
     def motion(self, time_s: float, vehicle: VehicleState) -> Motion | None:
         estimate = estimate_of(self._frame, time_s, vehicle)
         if quality_of(vehicle) is not Quality.GOOD:
@@ -72,6 +77,9 @@ class OwnPosition:
             self._resets_m, self._last_fix = ZERO, None
         if estimate is None or vehicle.fix is None:
             return None
+        # Set once: a fix that the autopilot's link delays would turn the clock back.
+        if self._booted_s is None:
+            self._booted_s = vehicle.fix_s - vehicle.fix.clock_s
         if self._last_fix and time_s - self._unaided_s > _RECOVERY_S:
             self._resets_m = moved(self._resets_m, self._reset_m(self._last_fix, vehicle.fix), 1)
         self._last_fix = vehicle.fix
@@ -92,8 +100,5 @@ class OwnPosition:
         """Carried forward to now, so that every round gives the others a fresh one to measure."""
         if own is None or vehicle.fix is None:
             return None
-        # Set once: a fix that the autopilot's link delays would turn the clock back.
-        if self._booted_s is None:
-            self._booted_s = vehicle.fix_s - vehicle.fix.clock_s
         place = self._frame.to_global(own.position_ned_m)
-        return Fix(time_s - self._booted_s, *place, own.velocity_ned_mps)
+        return Fix(time_s + self.clock_lead_s, *place, own.velocity_ned_mps)

@@ -18,3 +18,5 @@ class Situation(NamedTuple):
     """The preflight checks have passed."""
     stop: bool
     """The process has been told to end."""
+    clock_lead_s: float = 0.0
+    """The clock in this drone's position messages, less `time_s`."""

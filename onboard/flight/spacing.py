@@ -1,8 +1,10 @@
-"""How far apart drones fly: sideways, for the accuracy of their positions, and in height."""
+"""How far apart drones fly, for their speed, their link and the accuracy of their positions."""
 
 import math
 from functools import cache
 
+from onboard.link.records.status import Trouble
+from onboard.settings import VehicleSettings
 from onboard.settings.flight import FlockSettings
 
 VERTICAL_WORTH = 0.6
@@ -15,6 +17,13 @@ _DEVIATIONS = 3.5
 MOST_WIDENING = 3.0
 # Per second. The flock opens quickly, but does not breathe with every change in the accuracy.
 _WIDENS_BY, _NARROWS_BY = 0.2, 0.02
+
+TOLERANCE_M = 0.5
+"""How far inside `flock.separation_m` two honest drones may come, beyond their position errors."""
+STOPPING_MPS = 3.0
+"""A drone that stops without warning is closing about this fast by the time that it is passed."""
+SPARE = 0.1
+"""The pace leaves this share of the speed limit for keeping clear."""
 
 
 def layer_m(flock: FlockSettings) -> float:
@@ -34,6 +43,29 @@ def widening(flock: FlockSettings, accuracy_m: float) -> float:
     return min(max(separation_needed_m(flock, accuracy_m) / flock.separation_m, 1), MOST_WIDENING)
 
 
+def unseen_m(speed_mps: float, delay_s: float, round_s: float) -> float:
+    """How much of a gap may close before a drone hears of it.
+
+    A position's age is known to half a round, and a neighbour may stop while its news is under way.
+    """
+    return speed_mps * round_s / 2 + min(speed_mps, STOPPING_MPS) * delay_s
+
+
+def safe_speed_mps(settings: VehicleSettings, delay_s: float, wider_m: float = 0.0) -> float:
+    """The fastest that the flock may fly on this link, if it keeps `wider_m` more room."""
+    room_m, half_round_s = TOLERANCE_M + wider_m, 0.5 / settings.rate_hz
+    slow_mps = room_m / (half_round_s + delay_s)
+    fast_mps = (room_m - STOPPING_MPS * delay_s) / half_round_s
+    return max(slow_mps, fast_mps)
+
+
+def top_speed_mps(settings: VehicleSettings, delay_s: float) -> float:
+    """The fastest pace, with the flock as wide as it may get."""
+    flock = settings.flock
+    wider_m = (MOST_WIDENING - 1) * flock.separation_m * flock.widen
+    return min((1 - SPARE) * settings.limits.speed_mps, safe_speed_mps(settings, delay_s, wider_m))
+
+
 @cache
 def widened(flock: FlockSettings, factor: float) -> FlockSettings:
     """The gains on which the same formation settles `factor` times as wide."""
@@ -49,15 +81,32 @@ def widened(flock: FlockSettings, factor: float) -> FlockSettings:
 class Spacing:
     """Follows this drone's own receiver only, since a neighbour's accuracy may be a lie."""
 
-    def __init__(self, flock: FlockSettings, round_s: float) -> None:
-        self._flock = flock
-        self._round_s = round_s
-        self._factor = 1.0
+    def __init__(self, settings: VehicleSettings) -> None:
+        self.flock = settings.flock
+        """The gains to fly on."""
+        self.troubles = Trouble(0)
+        """Why the flock is wider or slower than its settings and its receivers alone make it."""
+        self._settings = settings
+        self._round_s = 1 / settings.rate_hz
+        self._factor = self._for_accuracy = 1.0
+        self._started = False
 
-    def gains(self, accuracy_m: float | None, *, flying: bool) -> FlockSettings:
+    def update(
+        self, accuracy_m: float | None, speed_mps: float, delay_s: float, *, flying: bool
+    ) -> None:
+        flock = self._settings.flock
         if accuracy_m is not None and math.isfinite(accuracy_m):
-            change = widening(self._flock, accuracy_m) - self._factor
-            if flying:
-                change = min(max(change, -_NARROWS_BY * self._round_s), _WIDENS_BY * self._round_s)
+            self._for_accuracy = widening(flock, accuracy_m)
+        wider_m = max(unseen_m(speed_mps, delay_s, self._round_s) - TOLERANCE_M, 0.0)
+        wanted = self._for_accuracy + flock.widen * wider_m / flock.separation_m
+        change = min(wanted, MOST_WIDENING) - self._factor
+        # The first round of a study is in the air, with the flock as wide as it should be.
+        if flying and self._started:
+            change = min(max(change, -_NARROWS_BY * self._round_s), _WIDENS_BY * self._round_s)
+        self._started = True
+        if change:
             self._factor += change
-        return widened(self._flock, round(self._factor, 2))
+            self.flock = widened(flock, round(self._factor, 2))
+        cause = Trouble.LINK_LATE if delay_s > 2 * self._round_s else Trouble.TOO_FAST
+        noticeable = wider_m > TOLERANCE_M * flock.widen
+        self.troubles = cause if flying and noticeable else Trouble(0)

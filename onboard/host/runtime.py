@@ -191,4 +191,5 @@ class Runtime:
             hears_transmitter=autopilot.telemetry.hears_transmitter,
             transmitting=self._job is not Job.CHECK,
             return_heights_m=self.agent.guidance.return_heights_m,
+            delay_s=self.agent.guidance.traffic.delay_s or None,
         )

@@ -5,6 +5,7 @@ This is steady flight in which every drone hears every other, so that no FRAM ro
 
 from typing import NamedTuple
 
+from onboard.base.geo import ZERO
 from onboard.link.airtime import USABLE_SHARE, Medium, media_of
 from onboard.link.ed25519 import KEY_BYTES
 from onboard.link.ed25519 import SIGNATURE_BYTES as ENROLMENT_BYTES
@@ -15,6 +16,7 @@ from onboard.link.identity.proof import PROOF_BYTES
 from onboard.link.idset import NOBODY
 from onboard.link.records.condition import Condition, encode_condition
 from onboard.link.records.gossip import Report, encode_report
+from onboard.link.records.pace import MOST_ECHOES, PaceReport, encode_pace
 from onboard.link.records.progress import Progress, encode_progress
 from onboard.link.records.status import State, Status, Trouble, encode_status
 from onboard.link.signing import SIGNATURE_BYTES
@@ -57,11 +59,13 @@ def traffic_of(
     extensions_hz = datagrams_hz if proven else reports_hz
     status = Status(State.FLOCKING, Trouble(0), 0, 0, None, (0, 0), 0, 0, NOBODY, NOBODY, NOBODY)
     key = PublicKey(bytes(KEY_BYTES), Enrolment(1, bytes(ENROLMENT_BYTES)))
+    echoed = range(min(identities - 1, MOST_ECHOES))
     periodic = [
         (encode_report(Report(0, ids, ids, bytes(identities))), 1 / reports_hz),
         (encode_status(status), profile.status_s),
         (encode_progress(Progress()), _STATUSES_PER_PROGRESS * profile.status_s),
         (encode_condition(Condition()), _CONDITION_S),
+        (encode_pace(PaceReport(ZERO, ZERO), dict.fromkeys(echoed, 0.0)), profile.status_s),
         (encode_key(key) if proven else b"", profile.key_s),
     ]
     bytes_per_s = (

@@ -48,6 +48,8 @@ class Kind(IntEnum):
     CHALLENGE = 21
     RESPONSE = 22
     MEMBERS = 23
+    PACE = 24
+    DOUBTS = 25
     RANGES = 26
     LOCATED = 27
     RELEASE = 28

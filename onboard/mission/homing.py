@@ -2,8 +2,10 @@
 
 import math
 
-from onboard.base.geo import ZERO, LocalFrame, Motion, Vector, capped, moved
+from onboard.base.geo import ZERO, LocalFrame, Motion, Vector, capped, level, moved
 from onboard.flight.situation import Situation
+from onboard.mission.columns import LEVEL_M, Columns
+from onboard.route.zones import Zones
 from onboard.settings import VehicleSettings
 
 # The goal is kept this near, which with the default pull gives 1.5 m/s across and 1.2 m/s down.
@@ -21,27 +23,30 @@ _AT_FLOOR_M = 1.0
 _DRIFTED_M = 1.5
 _ON_SPOT_M = 0.4
 _AT_REST_MPS = 0.3
-# A neighbour this much lower is already on its way down.
-_LOWER_M = 1.5
-# A hacked drone can hover over our spot. After this long we go down anyway, still keeping clear of
-# it, and then take a landing place that is ever further from the spot.
-_PATIENCE_S = 45.0
-_GIVING_MPS = 0.1
+# A landing has stalled when no drone near the spot has got a metre further in this long.
+_STALLED_S, _PROGRESS_M = 6.0, 1.0
+# In separations.
+_NEAR, _ABOUT = 1.2, 4.0
 
 
 class Homing:
-    def __init__(self, settings: VehicleSettings) -> None:
+    def __init__(self, settings: VehicleSettings, columns: Columns) -> None:
         self.spot: Vector | None = None
         """Where this drone took off."""
         self._settings = settings
+        self._columns = columns
         self._frame = LocalFrame(settings.origin)
         self._seen_on_ground = False
-        self._near_m = 1.2 * settings.flock.separation_m
+        self._near_m = _NEAR * settings.flock.separation_m
         self.cancel()
 
     def cancel(self) -> None:
         self.over_spot = self.at_home = self._ahead = False
-        self._waited_s = self._sunk_s = 0.0
+        self._place: Vector | None = None
+        """Where it lands: its spot, unless that is blocked."""
+        self._left_m: dict[int, float] = {}
+        """The least way to go that this drone, or the least height that a neighbour, has had."""
+        self._stalled_s = 0.0
         self.fence = self._settings.fence
         """Its floor is lowered for the last metres over the spot."""
 
@@ -55,47 +60,65 @@ class Homing:
         elif now.own and self.spot is None:
             self.spot = (*now.own.position_ned_m[:2], 0.0)
 
-    def goal(self, now: Situation, own: Motion, cruise_down_m: float) -> Vector:
+    def goal(
+        self, now: Situation, own: Motion, cruise_down_m: float, zones: Zones | None
+    ) -> Vector:
         """Call this in each round that the drone spends making for its spot."""
         assert self.spot
-        here, round_s = own.position_ned_m, 1 / self._settings.rate_hz
-        off_m = math.dist(here[:2], self.spot[:2])
+        here, place = own.position_ned_m, self._place or self.spot
+        off_m = math.dist(here[:2], place[:2])
         self.over_spot |= off_m < self._near_m
-        self._waited_s += round_s * (self.over_spot or off_m < 4 * self._near_m)
-        clear = off_m < self._near_m and not self._must_wait(now, here)
-        if not (self._sunk_s or clear or self._waited_s > _PATIENCE_S):
-            return (*self.spot[:2], cruise_down_m)
+        blockers = self._columns.below((*place[:2], here[2]))
+        if off_m < _ABOUT * self._near_m:
+            self._watch_progress(here, off_m)
+        stalls = self._stalled_s / _STALLED_S
+        if stalls > 1 and self._columns.believed(blockers):
+            self._place = self._columns.elsewhere(self.spot, blockers, zones)
+            self._stalled_s, self._left_m[self._settings.system_id] = 0.0, math.inf
+            self.fence = self._settings.fence
+        # In gusts, or under a claim that follows it about, it takes ever less care.
+        slack_m = max(stalls - 1, 0.0)
+        if off_m > self._near_m + slack_m or self._must_wait(here, place):
+            return (*place[:2], here[2] if self.over_spot else cruise_down_m)
 
-        floor_m = max(self._settings.fence.floor_m, _LOWEST_M - self.spot[2])
-        descent_s = (-cruise_down_m - floor_m) / self._settings.limits.climb_mps
-        self._sunk_s += round_s
-        late_s = max(self._sunk_s - descent_s - _PATIENCE_S / 2, 0.0)
-        slack_m = _GIVING_MPS * late_s
+        floor_m = max(self._settings.fence.floor_m, _LOWEST_M - place[2])
         height_m, centred = -here[2], off_m < _ON_SPOT_M + slack_m
-        low_enough = height_m < floor_m + _AT_FLOOR_M + slack_m
+        low_enough = height_m < floor_m + _AT_FLOOR_M
         down_m = min(here[2] + _SINK_M, -floor_m)
         if low_enough and self._seen_on_ground and off_m < _DRIFTED_M:
-            lowered_m = _LOWERED_FLOOR_M - self.spot[2]
+            lowered_m = _LOWERED_FLOOR_M - place[2]
             if self.fence.floor_m > lowered_m:
                 self.fence = self.fence.model_copy(update={"floor_m": lowered_m})
             down_m = here[2] + _CREEP_M * centred
-            low_enough = height_m + self.spot[2] < _HAND_OVER_M + slack_m
+            low_enough = height_m + place[2] < _HAND_OVER_M
         at_rest = math.hypot(*own.velocity_ned_mps[:2]) < _AT_REST_MPS + slack_m
+        ready = (low_enough or stalls > 2) and centred and at_rest
+        clear = not self._columns.believed(self._columns.under(here))
         # The estimate of height drifts during a flight, so the ground may come early.
-        self.at_home = (low_enough and centred and at_rest) or now.vehicle.airborne is False
-        return (*self.spot[:2], down_m)
+        self.at_home = (ready and clear) or now.vehicle.airborne is False
+        return (*place[:2], down_m)
 
-    def _must_wait(self, now: Situation, here: Vector) -> bool:
+    def _watch_progress(self, here: Vector, off_m: float) -> None:
+        """To wait for a neighbour that is coming down is progress too."""
+        left_m = {self._settings.system_id: off_m - here[2]}
+        for region in self._columns.regions:
+            if math.hypot(*region.offset_m(here)[:2]) < _ABOUT * self._near_m and region.forces:
+                left_m[region.id] = -region.start_ned_m[2]
+        self._stalled_s += 1 / self._settings.rate_hz
+        for drone, way_m in left_m.items():
+            if 0 < way_m < self._left_m.setdefault(drone, way_m) - _PROGRESS_M:
+                self._left_m[drone], self._stalled_s = way_m, 0.0
+
+    def _must_wait(self, here: Vector, place: Vector) -> bool:
         """Drones whose spots are too close to descend together go in turn, lowest id first."""
-        assert self.spot
-        around = now.around
-        for drone in around.trusted & around.tracks.keys():
-            heartbeat = around.heartbeats.get(drone)
-            there = around.tracks[drone].position_at(now.time_s)
-            lower_m = there[2] - here[2]
-            first = lower_m > _LOWER_M or (lower_m > -_LOWER_M and drone < self._settings.system_id)
-            near = math.dist(there[:2], self.spot[:2]) < self._near_m
-            if first and near and (heartbeat is None or heartbeat.armed):
+        if self._stalled_s > _STALLED_S:
+            return False
+        for region in self._columns.regions:
+            lower_m = region.start_ned_m[2] - here[2]
+            first = lower_m > LEVEL_M or (
+                lower_m > -LEVEL_M and region.id < self._settings.system_id
+            )
+            if first and math.dist(region.start_ned_m[:2], place[:2]) < self._near_m:
                 return True
         return False
 
@@ -104,7 +127,7 @@ class Homing:
         assert self.spot
         cruising_m = self._settings.target.transit_mps / self._settings.flock.k_ref
         far = math.dist(here[:2], self.spot[:2]) > _STRAGGLING_M
-        way = capped((*moved(goal, here, -1)[:2], 0.0), cruising_m if far else _LEAD_M)
+        way = capped(level(moved(goal, here, -1)), cruising_m if far else _LEAD_M)
         return Motion((*moved(here, way, 1)[:2], goal[2]), ZERO)
 
     def is_ahead_of(self, flock: Vector, here: Vector, room_m: float) -> bool:

@@ -1,11 +1,13 @@
 """Turns the vehicle's state, its troubles and the operator's orders into state machine events."""
 
-from onboard.base.geo import Vector
+from onboard.base.geo import Motion, Vector
 from onboard.flight.position import quality_of
 from onboard.flight.vehicle import Mode, Request, VehicleState
 from onboard.link.records.condition import Quality
 from onboard.link.records.reasons import Answer, Reason
 from onboard.link.records.status import State, Trouble
+from onboard.mission.columns import Columns
+from onboard.mission.handover import Handover
 from onboard.mission.machine import Event, Machine
 from onboard.mission.orders import Orders
 from onboard.settings import VehicleSettings
@@ -28,12 +30,14 @@ _NOT_READY = (
 
 
 class Mission:
-    def __init__(self, settings: VehicleSettings, orders: Orders) -> None:
+    def __init__(self, settings: VehicleSettings, orders: Orders, columns: Columns) -> None:
         mission = settings.mission
         launches = mission.takeoff and mission.start != "pilot"
         self.machine = Machine(repeat=mission.repeat, launches=launches)
         self._settings = settings
         self._orders = orders
+        self._columns = columns
+        self.handover = Handover(columns)
         failsafe = settings.failsafe
         self._responses = {
             Trouble.POSITION_STALE: Event.HOLD,
@@ -72,14 +76,21 @@ class Mission:
         self,
         time_s: float,
         vehicle: VehicleState,
-        position_ned_m: Vector | None,
+        own: Motion | None,
         troubles: Trouble,
         *,
         stop: bool,
         at_home: bool,
     ) -> Request | None:
-        events = self._vehicle_events(time_s, vehicle, position_ned_m, troubles)
+        events = self._vehicle_events(time_s, vehicle, own and own.position_ned_m, troubles)
         events |= self._mission_events(time_s, vehicle, troubles, stop)
+        guarded = self.machine.state in (State.FLOCKING, State.HOLDING)
+        guarded &= quality_of(vehicle) is Quality.GOOD
+        zones = self._orders.command_log.course.airspace.zones
+        events = self.handover.withhold(time_s, own if guarded else None, events, zones)
+        # An armed drone on the ground is a column that the flock makes way for.
+        if self.machine.state is State.ARMING and own and self._columns.over(own.position_ned_m):
+            events.discard(Event.ARMED)
         if at_home and Event.HOLD not in events:
             events.add(Event.AT_HOME)
         mode = vehicle.heartbeat.custom_mode if vehicle.heartbeat else None

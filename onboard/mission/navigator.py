@@ -4,6 +4,7 @@ import math
 from collections import Counter
 
 from onboard.base.geo import ZERO, Motion, Vector
+from onboard.flight.response import RESPONSE_S
 from onboard.flight.situation import Situation
 from onboard.flight.vehicle import Request
 from onboard.link.cadence import Every
@@ -15,6 +16,7 @@ from onboard.link.telemetry import MalformedError
 from onboard.mission.ack_limiter import AckLimiter
 from onboard.mission.agreement import Agreement
 from onboard.mission.catchup import CatchUp
+from onboard.mission.columns import Columns
 from onboard.mission.homing import Homing
 from onboard.mission.machine import Event
 from onboard.mission.mission import Mission
@@ -36,11 +38,13 @@ class Navigator:
         self._own_id = settings.system_id
         self._dropped = dropped
         self._orders = Orders(settings)
-        self._mission = Mission(settings, self._orders)
+        self.columns = Columns(settings)
+        self._mission = Mission(settings, self._orders, self.columns)
         self._catch_up = CatchUp(settings, self._orders, dropped)
-        self._homing = Homing(settings)
+        self._homing = Homing(settings, self.columns)
         self._answering = AckLimiter()
         self._replan = Every(_REPLAN_S, 1 / settings.rate_hz)
+        self._preview_s = RESPONSE_S * settings.flock.feed_forward
         self._detour: Point | None = None
         self._announcement: list[bytes] = []
         self.agreement = Agreement(settings)
@@ -74,7 +78,7 @@ class Navigator:
         return self._orders.command_log.course.airspace.zones
 
     def goal(self, now: Situation) -> Motion | None:
-        """None while the target is lost."""
+        """None while the target is lost. Its velocity is the one to ask for now."""
         waiting = self.state is State.WAITING
         self._announcement = self.agreement.compare(now, waiting=waiting)
         self.troubles = self.agreement.troubles
@@ -87,18 +91,25 @@ class Navigator:
         goal = course.target(operator_s, now.around.target)
         if self.phase not in _HOMEWARD:
             self._homing.cancel()
-        self.own_spot = self.phase is Phase.DESCENT
+        self.own_spot = False
+        if now.own and (aside := self._mission.handover.aside):
+            self.own_spot = True
+            return self._homing.led(now.own.position_ned_m, aside)
         if goal is None or now.own is None or self.state is not State.FLOCKING:
             return goal
-        here = now.own.position_ned_m
+        here, self.own_spot = now.own.position_ned_m, self.phase is Phase.DESCENT
         if self.phase is Phase.HOME:
             room_m = course.airspace.room_m
             self.own_spot = self._homing.is_ahead_of(goal.position_ned_m, here, room_m)
         if self.own_spot:
-            spot = self._homing.goal(now, now.own, goal.position_ned_m[2])
+            spot = self._homing.goal(now, now.own, goal.position_ned_m[2], self.zones)
             return self._homing.led(here, self._corner_before(now.time_s, here, spot) or spot)
         corner = self._corner_before(now.time_s, here, goal.position_ned_m)
-        return Motion(corner, ZERO) if corner else goal
+        if corner:
+            return Motion(corner, ZERO)
+        # A vehicle lags its setpoint, so it is told of each turn that much sooner.
+        soon = course.target(operator_s + self._preview_s, now.around.target)
+        return Motion(goal.position_ned_m, (soon or goal).velocity_ned_mps)
 
     def _corner_before(self, time_s: float, here: Vector, goal: Vector) -> Vector | None:
         """Where a drone that has fallen behind must fly first, if a zone is in the way."""
@@ -116,11 +127,11 @@ class Navigator:
     def decide(self, now: Situation, troubles: Trouble) -> tuple[Request | None, list[bytes]]:
         """What to ask of PX4, and the records to send."""
         acks = self._obey(now, troubles)
-        before, position = self.state, now.own.position_ned_m if now.own else None
+        before = self.state
         request = self._mission.step(
             now.time_s,
             now.vehicle,
-            position,
+            now.own,
             troubles & ~self._excused(),
             stop=now.stop,
             at_home=self._homing.at_home,
@@ -133,7 +144,7 @@ class Navigator:
 
     def _excused(self) -> Trouble:
         """Troubles that would keep a drone in the air when it has been told to come home."""
-        if self.own_spot and self._homing.over_spot:
+        if self.phase in _HOMEWARD and self._homing.over_spot:
             # The others may have landed already, and been switched off.
             return Trouble.REJECTED | Trouble.SWARM_LOST | Trouble.BLIND
         return Trouble.REJECTED if self.phase in _HOMEWARD else Trouble(0)
@@ -144,6 +155,7 @@ class Navigator:
             self._orders.end_sortie()
             self._mission.end_sortie()
             self._catch_up.note_landing()
+            self.columns.forgive()
             self._homing.cancel()
 
     def _obey(self, now: Situation, troubles: Trouble) -> list[bytes]:

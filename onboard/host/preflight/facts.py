@@ -60,6 +60,8 @@ class Facts(NamedTuple):
     """PX4 has stick input from a pilot."""
     transmitting: bool = False
     """`check` only listens, so nobody hears it."""
+    delay_s: float | None = None
+    """The swarm link's, once the neighbours have echoed this drone's clock."""
 
 
 def fleet_size(settings: VehicleSettings, facts: Facts) -> int:

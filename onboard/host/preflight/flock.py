@@ -3,13 +3,22 @@
 from collections.abc import Iterator
 
 from onboard.control.reynolds import closest_pair_m
-from onboard.control.steering import climb_bound_m, ghost_bound_m, push_bound_m
-from onboard.flight.spacing import MOST_WIDENING, layer_m, separation_needed_m, widening
+from onboard.control.wishes import MOST_CLIMB
+from onboard.flight.spacing import (
+    MOST_WIDENING,
+    SPARE,
+    layer_m,
+    safe_speed_mps,
+    separation_needed_m,
+    top_speed_mps,
+    widening,
+)
 from onboard.host.preflight.facts import Facts, Finding
 from onboard.settings import VehicleSettings
 
 # Measured on PX4: 1 flies well and 3 does not.
 _MAX_K_REF = 1.5
+_QUOTED_DELAYS_S = (0.05, 0.3)
 _RETURN_STEP_M = 3.0
 _RETURN_ON_OFFBOARD_LOSS = 3
 
@@ -25,25 +34,37 @@ def gain_problems(settings: VehicleSettings) -> Iterator[str]:
             f"these gains settle drones {gap_m:.1f} m apart, inside flock.separation_m "
             f"{flock.separation_m:g}; raise k_avoid and max_push_mps, or lower k_ref"
         )
-    if target.path != "hover" and target.speed_mps >= settings.limits.speed_mps:
-        yield "the target outruns the flock; lower target.speed_mps or raise limits.speed_mps"
+    needed_mps = target.speed_mps / (1 - SPARE)
+    if target.path not in ("hover", "route") and needed_mps > settings.limits.speed_mps:
+        yield (
+            "the target outruns the flock, or leaves it no speed to resist a push; lower "
+            f"target.speed_mps, or raise limits.speed_mps to {needed_mps + 0.05:.1f}"
+        )
+
+
+def safe_speeds(settings: VehicleSettings, delay_s: float | None = None) -> str:
+    """`delay_s` is the link's, if it has been measured."""
+    beyond = "widens" if settings.flock.widen else "slows"
+    parts = [
+        f"{min(safe_speed_mps(settings, each), top_speed_mps(settings, each)):.1f} m/s with "
+        f"{1000 * each:.0f} ms of delay"
+        for each in (_QUOTED_DELAYS_S if delay_s is None else [delay_s])
+    ]
+    return f"the safe speed is {', and '.join(parts)}; above that the flock {beyond}"
 
 
 def check_gains(settings: VehicleSettings, facts: Facts) -> Iterator[Finding]:
     for problem in gain_problems(settings):
         yield "fix", problem
-    yield (
-        "pass",
-        f"drones settle {closest_pair_m(settings.flock):.1f} m apart; one liar can move this one "
-        f"{push_bound_m(settings):.1f} m at most, and ghosts {ghost_bound_m(settings):.1f} m",
-    )
+    gap_m = closest_pair_m(settings.flock)
+    yield "pass", f"drones settle {gap_m:.1f} m apart; {safe_speeds(settings, facts.delay_s)}"
 
 
 def check_spacing(settings: VehicleSettings, facts: Facts) -> Iterator[Finding]:
     flock, fence, accuracy_m = settings.flock, settings.fence, facts.vehicle.accuracy_m
     if accuracy_m is not None and facts.vehicle.position_valid:
         yield from _fit_to_accuracy(settings, accuracy_m)
-    below_m, above_m = layer_m(flock), climb_bound_m(settings)
+    below_m, above_m = layer_m(flock), MOST_CLIMB * layer_m(flock)
     if flock.height_m - below_m < fence.floor_m or flock.height_m + below_m > fence.ceiling_m:
         yield (
             "warn",

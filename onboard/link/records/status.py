@@ -47,6 +47,12 @@ class Trouble(IntFlag):
     """PX4 still sends a position, but it cannot be believed."""
     CONTROLLER_FAULT = 2048
     SETTINGS_DIFFER = 4096
+    CORNERED = 8192
+    """The guard cannot keep clear of every aircraft and of the fence at once."""
+    LINK_LATE = 16384
+    """Positions arrive too late for this speed and spacing, so the flock widens or slows."""
+    TOO_FAST = 32768
+    """The speed is too high for the spacing even on a prompt link, with the same result."""
 
 
 class Status(NamedTuple):

@@ -7,11 +7,10 @@ from hypothesis import strategies as st
 
 from onboard.base.geo import ZERO, LocalFrame, Origin
 from onboard.control.controller import Body, View
-from onboard.control.reynolds import Reynolds, closest_pair_m
-from onboard.flight.limits import limited
+from onboard.control.reynolds import Reynolds, closest_pair_m, flock_radius_m
 from onboard.mission.paths import on_path
 from onboard.settings.flight import FlockSettings, LimitSettings
-from onboard.settings.mission import FenceSettings, PathSettings
+from onboard.settings.mission import PathSettings
 
 PAPER = FlockSettings(k_ref=3, k_avoid=1, k_match=0.2, feed_forward=False, max_push_mps=20)
 
@@ -19,7 +18,7 @@ PAPER = FlockSettings(k_ref=3, k_avoid=1, k_match=0.2, feed_forward=False, max_p
 def reynolds(flock, to_target, target_velocity, own_velocity, neighbours):
     bodies = [Body(k, *motion) for k, motion in enumerate(neighbours, 2)]
     view = View(0, Body(1, ZERO, own_velocity), Body(254, to_target, target_velocity), bodies)
-    return Reynolds(flock, LimitSettings()).velocity(view)
+    return Reynolds(flock).velocity(view)
 
 
 def test_the_law_is_the_sum_of_the_papers_three_terms():
@@ -39,32 +38,6 @@ def test_one_neighbour_adds_no_more_than_its_cap(distance_m):
 
 def test_the_papers_gains_settle_too_close_for_real_drones_and_ours_do_not():
     assert closest_pair_m(PAPER) < 1 < 3 < closest_pair_m(FlockSettings())
-
-
-vectors = st.tuples(st.floats(), st.floats(), st.floats())
-
-
-@given(vectors, st.one_of(st.none(), vectors))
-def test_any_wish_from_anywhere_becomes_a_finite_setpoint_within_the_limits(wanted, position):
-    previous = (4.0, 0.0, 1.5)
-    setpoint = limited(LimitSettings(), FenceSettings(), position, wanted, previous, 0.05)
-    assert math.hypot(*setpoint[:2]) <= 4.5 + 1e-9
-    assert abs(setpoint[2]) <= 1.5 + 1e-9
-    assert math.dist(setpoint, previous) <= 6 * 0.05 + 1e-9
-
-
-@pytest.mark.parametrize(
-    ("position", "wanted", "allowed"),
-    [
-        ((197, 0, -15), (4, 1, 0), (0.5, 1, 0)),
-        ((202, 0, -15), (4, 0, 0), (-2, 0, 0)),
-        ((0, 0, -5), (0, 0, 1), ZERO),
-        ((0, 0, -62), (0, 0, -1), (0, 0, 1)),
-    ],
-)
-def test_the_fence_slows_a_drone_and_turns_it_back(position, wanted, allowed):
-    setpoint = limited(LimitSettings(), FenceSettings(), position, wanted, ZERO, 10)
-    assert setpoint == pytest.approx(allowed)
 
 
 @pytest.mark.parametrize("path", ["line", "circle", "zigzag"])
@@ -89,7 +62,8 @@ def test_a_flock_ahead_does_not_hold_a_straggler_back():
     assert math.hypot(*velocity) >= LimitSettings().speed_mps - 1e-9
 
 
-def test_far_from_the_target_the_pushes_within_a_flock_keep_their_strength():
-    _, east, _ = velocity = reynolds(FlockSettings(), (60, 0, 0), ZERO, ZERO, [((0, 2, 0), ZERO)])
-    assert math.hypot(*velocity) < 5
-    assert east < -0.5
+@given(st.lists(st.tuples(*[st.tuples(*[st.floats(-70, 70)] * 3)] * 2), max_size=12))
+def test_no_claims_move_a_drones_place_out_of_the_flocks_disc(claims):
+    flock = FlockSettings(k_avoid=18, max_push_mps=3.6)
+    push_mps = math.hypot(*reynolds(flock, ZERO, ZERO, ZERO, claims))
+    assert push_mps / flock.k_ref <= flock_radius_m(flock, len(claims)) + 1e-9

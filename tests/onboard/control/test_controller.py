@@ -26,7 +26,9 @@ def test_it_sees_only_trusted_neighbours_and_flies_within_the_limits(monkeypatch
     fleet = flown_by(lambda view: views.append(view) or np.array([50, 0, 0]), monkeypatch, 2)
     ghost = Voice(fleet, 9, score=0.0)
     fleet.run(3, lambda: ghost.say((-30, 0, -15)))
-    assert fleet.first.out.setpoint_ned_mps == pytest.approx((4.5, 0, 0))
+    north_mps, *others = fleet.first.out.setpoint_ned_mps
+    assert 4.2 < north_mps <= 4.5
+    assert others == pytest.approx([0, 0])
     view = views[-2]
     assert (view.own.id, [body.id for body in view.neighbours]) == (1, [2])
     assert view.neighbours[0].position_ned_m == pytest.approx(fleet.drones[1].position, abs=0.5)

@@ -65,7 +65,7 @@ def silent_at(north_m):
 
 def hear(hearsay, told, voters):
     hearsay.update(10, told.items(), frozenset(voters), frozenset())
-    return hearsay.rejected, {k: each.column(10).start_ned_m for k, each in hearsay.silent.items()}
+    return hearsay.rejected, {k: each.track.position_ned_m for k, each in hearsay.silent.items()}
 
 
 @pytest.fixture

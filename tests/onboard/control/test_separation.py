@@ -2,13 +2,15 @@ import math
 
 import pytest
 
-from onboard.base.geo import ZERO, moved
-from onboard.control.separation import Claims, Separation
-from onboard.control.steering import ghost_bound_m, push_bound_m
+from onboard.base.geo import ZERO, Motion, moved
+from onboard.control.steering import leash_m
+from onboard.control.wishes import STRANGER_DODGE, sidestep
 from onboard.flight.vehicle import Request
 from tests.fleet import Fleet, Voice, settings_for
 
 LINE = {"target": {"path": "line"}}
+OVERSHOOT_M = 1.0
+FLOCK = settings_for().flock
 HOME = (0, 0, -15)
 
 
@@ -33,10 +35,10 @@ def test_a_rejected_drone_that_does_not_yield_is_passed_at_a_distance(east_m, on
 
 def test_a_hundred_ghosts_have_the_effect_of_one():
     def dodge(count):
-        claims = Claims({2 + n: ((3 + 0.01 * n, 0.2, 0), ZERO) for n in range(count)})
-        return Separation(1, 0.05).apply(0, settings_for().flock, (2, 0, 0), (2, 0, 0), claims)
+        claims = [Motion((3 + 0.01 * n, 0.2, 0), ZERO) for n in range(count)]
+        return sidestep(FLOCK, Motion(ZERO, (2, 0, 0)), claims)
 
-    assert dodge(100) == dodge(1) != (2, 0, 0)
+    assert dodge(100) == dodge(1) != ZERO
 
 
 def furthest_pushed_m(voices, fleet, offset, closing_mps):
@@ -47,7 +49,7 @@ def furthest_pushed_m(voices, fleet, offset, closing_mps):
         velocity = moved(drone.autopilot.airframe.velocity_ned_mps, offset, -closing_mps)
         for voice in voices:
             voice.say(moved(drone.position, offset, 1), velocity)
-        pushed.append(math.dist(drone.position, HOME))
+        pushed.append(math.dist(drone.position[:2], HOME[:2]))
 
     fleet.run(40, shadow)
     return max(pushed)
@@ -59,13 +61,14 @@ def test_one_trusted_liar_cannot_push_a_drone_past_the_stated_bound(offset, clos
     fleet = Fleet().engage()
     pushed_m = furthest_pushed_m([Voice(fleet, 2)], fleet, offset, closing_mps)
     assert fleet.first.out.trusted == {2}
-    assert 1 < pushed_m < push_bound_m(settings_for())
+    assert 0.5 < pushed_m < leash_m(FLOCK, 1) + OVERSHOOT_M
 
 
 def test_ghosts_together_cannot_push_a_drone_past_their_bound():
-    fleet = Fleet().engage()
+    fleet = Fleet(failsafe={"swarm_lost": "continue"}).engage()
     ghosts = [Voice(fleet, identity, score=0.0) for identity in range(2, 12)]
-    assert 0.2 < furthest_pushed_m(ghosts, fleet, (1, 0, 0), 4) < ghost_bound_m(settings_for())
+    bound_m = STRANGER_DODGE * FLOCK.separation_m + OVERSHOOT_M
+    assert 0.2 < furthest_pushed_m(ghosts, fleet, (1, 0, 0), 4) < bound_m
 
 
 def test_a_wall_of_ghosts_does_not_stop_a_drone():
@@ -77,13 +80,3 @@ def test_a_wall_of_ghosts_does_not_stop_a_drone():
     }
     fleet.run(20, lambda: [ghost.say(place) for ghost, place in wall.items()])
     assert fleet.first.position[0] == pytest.approx(41, abs=1)
-
-
-def test_two_positions_under_one_id_share_its_budget():
-    def dodged_m(*keys):
-        separation, flock = Separation(1, 0.05), settings_for().flock
-        claims = Claims(dict.fromkeys(keys, ((1, 0, 0), (-4, 0, 0))), bodies=keys)
-        dodges = [separation.apply(0.05 * k, flock, ZERO, ZERO, claims) for k in range(200)]
-        return 0.05 * sum(math.hypot(*dodge) for dodge in dodges)
-
-    assert dodged_m(2, 256 + 2) == pytest.approx(dodged_m(2), rel=0.05)

@@ -6,7 +6,8 @@ from itertools import combinations
 import pytest
 
 from onboard.base.geo import moved
-from onboard.control.steering import climb_bound_m, push_bound_m
+from onboard.control.steering import leash_m
+from onboard.control.wishes import MOST_CLIMB
 from onboard.flight.spacing import layer_m
 from onboard.flight.vehicle import Mode
 from onboard.link.records.condition import Condition, Quality, encode_condition
@@ -133,5 +134,5 @@ def test_a_liar_that_falls_silent_again_and_again_stays_within_the_bounds(qualit
             liar.say(moved(drone.position, (-1, 0, -1), 1), (1, 0, 0), records)
 
     fleet.run(30, blink)
-    assert 2 < max(-down_m for *_, down_m in places) - 15 < climb_bound_m(settings_for()) + 1
-    assert max(math.hypot(*place[:2]) for place in places) < push_bound_m(settings_for())
+    assert 2 < max(-down_m for *_, down_m in places) - 15 < MOST_CLIMB * LAYER_M + 1
+    assert max(math.hypot(*place[:2]) for place in places) < leash_m(settings_for().flock, 2) + 1

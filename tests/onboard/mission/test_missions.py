@@ -98,7 +98,7 @@ def test_height_is_changed_inside_the_fence_only():
     higher = field.fly(0.5).order(Verb.HEIGHT, height_m=20)
     assert field.fly(14).first.position[2] == pytest.approx(-20, abs=0.4)
     assert results(too_high) + results(higher) == ["outside_fence", "accepted"]
-    assert "fence.ceiling_m" in too_high.state()["reasons"]["1"]
+    assert "5 to 60 m" in too_high.state()["reasons"]["1"]
 
 
 def test_a_route_started_from_the_ground_waits_for_the_climb_and_ends_at_home():

@@ -6,7 +6,6 @@ import pytest
 
 from onboard.base.geo import ZERO, Motion, moved
 from onboard.errors import InputError
-from onboard.flight.limits import has_breached, limited
 from onboard.mission.plans import fitted
 from onboard.route.plan_file import parse_plan
 from onboard.route.track import Stop, Trajectory
@@ -72,8 +71,8 @@ def test_a_way_is_found_through_any_field_of_zones_that_has_one():
         (Plan(FRAME).to(30, 0).polygon(*BLOCK), 4, "item 1 is not 5.4 m inside"),
         (Plan(FRAME).to(48, 0).circle((0, 0), 50, inclusion=True), 4, "item 1 is not"),
         (Plan(FRAME).to(195, 0), 4, "item 1 is not 10.0 m inside"),
-        (Plan(FRAME).to(5, 0).to(9, 0, 80), 4, "item 2 is not between"),
-        (Plan(FRAME).to(5, 0, 15, frame=0), 4, "item 1 is not between"),
+        (Plan(FRAME).to(5, 0).to(9, 0, 80), 4, "item 2 is outside the fence"),
+        (Plan(FRAME).to(5, 0, 15, frame=0), 4, "item 1 is outside the fence"),
         (Plan(FRAME).to(60, 0).polygon((20, -300), (20, 300), (25, 300), (25, -300)), 4, "no way"),
     ],
 )
@@ -86,24 +85,3 @@ def test_a_small_flock_fits_where_a_large_one_does_not_and_is_told_that_it_is_sl
     route = parse_plan(Plan(FRAME, speed_mps=9).to(0, 17).to(60, 17).polygon(*BLOCK).text)
     (note,) = fitted(route, settings_for(), 4).notes
     assert "no more than 3.4 m/s" in note
-
-
-@pytest.mark.parametrize("heading_deg", range(-25, 26, 10))
-def test_no_setpoint_carries_a_drone_into_a_zone(heading_deg):
-    # A notch that narrows to a point, so that sliding along one edge leads into the other.
-    zones = zones_of(Plan(FRAME).polygon((10, -9), (40, 0), (10, 9), (10, 40), (60, 0), (10, -40)))
-    settings, position, velocity = settings_for(), (0, 0, -15), ZERO
-    heading = math.radians(heading_deg)
-    wanted = (50 * math.cos(heading), 50 * math.sin(heading), 0)
-    for _ in range(300):
-        velocity = limited(settings.limits, settings.fence, position, wanted, velocity, 0.05, zones)
-        position = moved(position, velocity, 0.05)
-        assert zones.allows(position[:2])
-    assert position[0] > 20
-
-
-def test_a_drone_inside_a_zone_has_breached_and_takes_the_shortest_way_out():
-    zones, settings = zones_of(Plan(FRAME).polygon(*BLOCK)), settings_for()
-    assert has_breached(settings.fence, (24, 0, -15), zones)
-    setpoint = limited(settings.limits, settings.fence, (24, 0, -15), (4, 0, 0), ZERO, 1, zones)
-    assert setpoint == pytest.approx((-3, 0, 0), abs=0.01)

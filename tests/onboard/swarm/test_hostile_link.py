@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from onboard.base.geo import moved
-from onboard.control.separation import BODY
 from onboard.flight.vehicle import Mode
 from onboard.link import extension, frames
 from onboard.link.records.commands import Verb
@@ -207,8 +206,7 @@ def test_taking_over_every_id_stops_the_flock_and_cannot_lead_it_away():
 
     fleet.run(25, lead_the_tracks_away)
     assert (victim.out.state, victim.agent.duplicates) == (State.HOLDING, {2, 3, 4, 5, 6})
-    # Once the bursts are spent, the four nearest claims can each sustain a dodge and no more.
-    assert math.dist(held[0], held[-1]) < 4 * BODY.sustained_mps / 0.6 + 1
+    assert math.dist(held[0], held[-1]) < 2 * victim.agent.settings.flock.separation_m + 1
 
 
 @pytest.mark.parametrize("ahead", [1, 3, 20_000])

@@ -1,0 +1,215 @@
+"""One other aircraft's motion as this drone knows it, and the regions in which it may be now."""
+
+import math
+
+from onboard.base.geo import ZERO, Motion, Vector, capped, level, moved
+from onboard.control.age import PeerClock
+from onboard.control.guard import Rank
+from onboard.control.pace import Pace
+from onboard.control.physics import OVERSPEED_MPS, PhysicsCheck
+from onboard.control.region import Region
+from onboard.flight.response import RESPONSE_S, braking_mps2
+from onboard.flight.spacing import layer_m
+from onboard.flight.vehicle import Mode
+from onboard.link.records.condition import Quality
+from onboard.link.records.doubts import Doubt
+from onboard.link.records.pace import PaceReport
+from onboard.peers.peer import Peer
+from onboard.settings import VehicleSettings
+
+# Silent for this long, and for this many positions, a neighbour may be stopping.
+_QUIET_S, _QUIET_POSITIONS = 0.4, 4
+# A drone whose process has died flies on for COM_OF_LOSS_T, and then PX4 brakes it. These are the
+# time and the deceleration of the soonest such stop, and of the latest.
+_SOONEST_STOP, _LATEST_STOP = (0.5, 4.0), (1.5, 2.5)
+# After the link's timeout, a drone that is cut off has begun to brake within this time.
+_KEEPS_PLACE_S = 4.0
+# A drone that has not moved for this long stands still, and may stop others.
+_STILL_S, _STILL_MPS = 5.0, 1.0
+_AT_REST_MPS = 0.5
+# A drone without a position comes down at MPC_LAND_SPEED, 0.7 m/s, and drifts with the wind.
+_SLOWEST_SINK_MPS, _SINKS_AFTER_S, _FASTEST_DRIFT_MPS = 0.5, 2.0, 5.0
+# For this long after its GNSS returns, a drone passes its estimator's resets on.
+_RECOVERY_S = 8.0
+_GROUND_M = 2.0
+
+
+def quiet_s(settings: VehicleSettings) -> float:
+    period_s = max(settings.link.timing.position_s, 1 / settings.rate_hz)
+    return max(_QUIET_S, _QUIET_POSITIONS * period_s)
+
+
+class Neighbour:
+    """The table of peers says who it is. This holds only what its positions add up to."""
+
+    def __init__(self, settings: VehicleSettings, peer: Peer) -> None:
+        self.peer = peer
+        self.clock = PeerClock()
+        self.claim = Motion(ZERO, ZERO)
+        self.heard_s = self.sent_s = self.reported_s = -math.inf
+        self.report: PaceReport | None = None
+        self.silent = False
+        self.doubt: Doubt | None = None
+        self.founder = self.steers = self.unvetted = False
+        """It took off with the fleet; the law listens to it; it was never vetted or doubted."""
+        self._settings = settings
+        self._quiet_s = quiet_s(settings)
+        self._physics = PhysicsCheck(settings.limits)
+        self._moved_s = self._failing_s = -math.inf
+        self._in_flock: Motion | None = None
+        self._left_at_ned_m: Vector | None = None
+
+    def update(self, time_s: float, clock_lead_s: float, usual_delay_s: float) -> None:
+        """`clock_lead_s` turns `time_s` into the clock that this drone broadcasts."""
+        track, condition = self.peer.track, self.peer.condition
+        assert track
+        if self.failing:
+            self._failing_s = time_s
+        if track.heard_s != self.heard_s:
+            true_s = track.heard_s - self.clock.late_s(track.heard_s + clock_lead_s, track.clock_s)
+            claim = Motion(track.position_ned_m, track.velocity_ned_mps)
+            may_reset = condition is None or time_s - self._failing_s < _RECOVERY_S or self.silent
+            self._physics.hear(true_s, claim, limited=self.offboard, may_reset=may_reset)
+            if math.hypot(*claim.velocity_ned_mps[:2]) > _STILL_MPS or self.heard_s == -math.inf:
+                self._moved_s = time_s
+            delay_s = usual_delay_s if self.clock.delay_s is None else self.clock.delay_s
+            fastest_mps = self._settings.limits.speed_mps + OVERSPEED_MPS
+            self.claim = Motion(claim.position_ned_m, capped(claim.velocity_ned_mps, fastest_mps))
+            self.heard_s, self.sent_s = track.heard_s, true_s - delay_s
+            self._in_flock = self._left_at_ned_m = None
+        self.silent = time_s - self.heard_s >= self._quiet_s
+        self.doubt = self._physics.doubt(time_s)
+
+    @property
+    def first_hand(self) -> bool:
+        return self.peer.serial >= 0
+
+    @property
+    def delay_s(self) -> float | None:
+        """How long its positions usually take, once it has echoed this drone's clock."""
+        return (
+            None if self.clock.delay_s is None else self.clock.delay_s + self.clock.usually_late_s
+        )
+
+    @property
+    def runs_the_guard(self) -> bool:
+        condition = self.peer.condition
+        return self.offboard and not self.failing and not (condition and condition.cut_off)
+
+    @property
+    def failing(self) -> bool:
+        return self.peer.condition is not None and self.peer.condition.quality != Quality.GOOD
+
+    @property
+    def offboard(self) -> bool:
+        if self.peer.condition:
+            return self.peer.condition.offboard
+        return self.peer.heartbeat is None or self.peer.heartbeat.custom_mode == Mode.OFFBOARD
+
+    @property
+    def landed(self) -> bool:
+        """A heartbeat alone is not enough: a forged one would make a drone invisible."""
+        heartbeat, height_m = self.peer.heartbeat, -self.claim.position_ned_m[2]
+        low = height_m < max(self._settings.fence.floor_m, _GROUND_M)
+        return heartbeat is not None and not heartbeat.armed and low
+
+    def motion(self, time_s: float) -> Motion:
+        """If it has kept its velocity."""
+        return Motion(moved(*self.claim, time_s - self.sent_s), self.claim.velocity_ned_mps)
+
+    def place(self, time_s: float, pace: Pace) -> Motion:
+        """If it has kept the flock's pace since it was heard, as the guard always lets it."""
+        age_s = time_s - self.sent_s
+        if self._in_flock is None:
+            flown_m, flown_mps = pace.flown(age_s)
+            drift = ZERO if self.doubt else moved(self.claim.velocity_ned_mps, flown_mps, -1)
+            self._in_flock = Motion(moved(self.claim.position_ned_m, flown_m, -1), drift)
+        (position, drift), (flown_m, flown_mps) = self._in_flock, pace.flown()
+        left = math.exp(-age_s / RESPONSE_S)
+        position = moved(moved(position, flown_m, 1), drift, RESPONSE_S * (1 - left))
+        return Motion(position, moved(flown_mps, drift, left))
+
+    def keeps_place(self, time_s: float) -> bool:
+        """Whether it may still be flying with the flock."""
+        if not self.silent:
+            return True
+        settings = self._settings
+        if self.failing or not self.offboard or (self.report and self.report.apart):
+            return False
+        if self.peer.condition is None or settings.failsafe.swarm_lost == "continue":
+            return True
+        braking_s = math.hypot(*self.claim.velocity_ned_mps) / (2 * braking_mps2(settings.limits))
+        return time_s - self.heard_s < settings.link.timing.silence_s + _KEEPS_PLACE_S + braking_s
+
+    def regions(self, time_s: float, pace: Pace, *, apart: bool) -> list[Region]:
+        """`apart`: this drone has left the flock's motion."""
+        if self.silent:
+            return self._silent_regions(time_s, pace)
+        if self._shares(pace, apart=apart):
+            return [self.in_its_place(time_s, pace, Rank.DODGE)]
+        here, velocity = self.motion(time_s)
+        still = time_s - self._moved_s > _STILL_S
+        mode = self.peer.heartbeat and self.peer.heartbeat.custom_mode
+        rising = mode in (Mode.TAKEOFF, Mode.RETURN) and velocity[2] < _AT_REST_MPS
+        rising |= -here[2] < _GROUND_M and mode != Mode.LAND and not self.offboard
+        ranks = self._allowed(Rank.BODY, *[Rank.STILL] * still, Rank.DODGE)
+        reach_m = layer_m(self._settings.flock)
+        region = Region(self.peer.system_id, here, here, velocity, ranks, time_s - self.sent_s)
+        if rising and mode != Mode.RETURN:
+            return [region._replace(above_m=self._settings.flock.height_m + here[2])]
+        return [region._replace(above_m=reach_m * rising, below_m=reach_m * (not rising))]
+
+    def in_its_place(self, time_s: float, pace: Pace, *ranks: Rank) -> Region:
+        here, velocity = self.place(time_s, pace)
+        allowed, age_s = self._allowed(Rank.BODY, *ranks), time_s - self.sent_s
+        return Region(self.peer.system_id, here, here, velocity, allowed, age_s, guarded=True)
+
+    def _shares(self, pace: Pace, *, apart: bool) -> bool:
+        report = self.report
+        if not self.runs_the_guard:
+            return False
+        if not (apart or (report and report.apart)):
+            return True
+        theirs = report.pace_ned_mps if report else self.claim.velocity_ned_mps
+        return math.dist(theirs, pace.velocity_ned_mps) < _AT_REST_MPS
+
+    def _allowed(self, *ranks: Rank) -> tuple[Rank, ...]:
+        """One radio can be any number of newcomers, so they only forbid, as do crude liars."""
+        if self.founder and not self.doubt:
+            return ranks
+        return (Rank.BODY,) if Rank.BODY in ranks else ()
+
+    def _silent_regions(self, time_s: float, pace: Pace) -> list[Region]:
+        """Nobody can tell a dead process from a dead radio, so both are kept clear of."""
+        identity, age_s = self.peer.system_id, time_s - self.sent_s
+        ranks = self._allowed(*[Rank.STILL] * (age_s > _STILL_S), Rank.DODGE)
+        soonest, velocity = _braked(self.claim, age_s, *_SOONEST_STOP)
+        latest, _ = _braked(self.claim, age_s, *_LATEST_STOP)
+        stopped = Region(identity, soonest, latest, velocity, ranks, below_m=math.inf)
+        if self.failing:
+            sunk = (0.0, 0.0, _SLOWEST_SINK_MPS * max(age_s - _SINKS_AFTER_S, 0))
+            top = moved(soonest, sunk, 1)
+            adrift = stopped._replace(
+                start_ned_m=top, end_ned_m=top, spread_m=_FASTEST_DRIFT_MPS * age_s
+            )
+            return [adrift] if top[2] < 0 else []
+        if self.keeps_place(time_s):
+            place = self.in_its_place(time_s, pace, Rank.DODGE)
+            self._left_at_ned_m = (*place.start_ned_m[:2], latest[2])
+            # One of release 0.1, or on `swarm_lost: continue`, keeps its place for good.
+            sunk_m = layer_m(self._settings.flock) * (self.peer.condition is not None)
+            return [stopped, place._replace(guarded=False, below_m=sunk_m)]
+        if self._left_at_ned_m is None:
+            return [stopped]
+        return [stopped, stopped._replace(start_ned_m=latest, end_ned_m=self._left_at_ned_m)]
+
+
+def _braked(last: Motion, age_s: float, after_s: float, braking_mps2: float) -> Motion:
+    """The motion of a drone that flew on level for `after_s`, and then braked."""
+    velocity = level(last.velocity_ned_mps)
+    stop_s = math.hypot(*velocity) / braking_mps2 + 1e-9
+    braked_s = min(max(age_s - after_s, 0.0), stop_s)
+    flown_s = min(age_s, after_s) + braked_s - braked_s**2 / (2 * stop_s)
+    return Motion(
+        moved(last.position_ned_m, velocity, flown_s), moved(ZERO, velocity, 1 - braked_s / stop_s)
+    )

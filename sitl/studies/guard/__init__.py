@@ -1,0 +1,1 @@
+"""Encounters for the guard alone, with no radio, keys or scorer in the loop."""
