@@ -35,7 +35,7 @@ _PATIENCE_PER_PART_S = 5 * _RETRY_S / _PARTS_PER_RETRY
 _KEPT_ORDERS = 32
 
 _CLOSED_BECAUSE = {
-    "no_answer": "it did not answer; it may be out of range, or of a release without this verb",
+    "no_answer": "it may be out of range, or run an older release",
     "interrupted": "the station was suspended before it had an answer, and has stopped sending",
     "superseded": "a later command replaced this one",
     "withheld": "it has the route, but too few of the others do, so nobody begins it",

@@ -43,8 +43,7 @@ def run(args: argparse.Namespace) -> int:
 
             for log, clock in line_up_ulogs(ulogs, flight, ground):
                 streams.append(log.rows(clock, ground))
-                offset_s = clock.offsets_s[len(clock.offsets_s) // 2]
-                print(f"{log.path}: drone {log.drone}, time_s = seconds since boot {offset_s:+.3f}")
+                print(f"Lined up {log.path} with drone {log.drone}")
         merged = heapq.merge(*streams, key=lambda row: row.time_s)
         with _draft_in(out.parent if is_bag else out) as draft:
             if is_bag:

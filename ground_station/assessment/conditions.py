@@ -86,7 +86,7 @@ def _flock(picture: Picture) -> Iterator[Fact]:
     if graph and graph.tau <= 0:
         words = "τ ≤ 0: trusted liars can outvote honest neighbours"
         yield Fact("outvoted", NOBODY, words, "critical")
-    elif graph and graph.identities > 1 and graph.algebraic_connectivity == 0:
+    elif picture.is_split:
         yield Fact("split", NOBODY, "The trusted graph has split into separate groups", "warning")
 
 

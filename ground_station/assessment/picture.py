@@ -102,10 +102,7 @@ class Picture:
             ]
             self.tracking = track_target(flock, self.field)
         self.perceived = topology.perceived(self.ballots, mask_of(self.on_air))
-        # A drone that has left the flock loses its neighbours, and that is no split.
-        gone = self.sortie.doing(Activity.LANDED, Activity.RETURNING, Activity.ENDED)
-        staying = self.on_air - gone if self.launched & self.on_air - gone else self.on_air
-        self.vetted = topology.vetted(self.ballots, self.judgement, mask_of(staying))
+        self.vetted = topology.vetted(self.ballots, self.judgement, mask_of(self.on_air))
 
     def _followers(self) -> dict[int, Follower]:
         if self.field is None:
@@ -147,6 +144,16 @@ class Picture:
     def is_off_target(self) -> bool:
         error_m, range_m = self.tracking.error_m, self.convergence_range_m
         return error_m is not None and range_m is not None and error_m > range_m
+
+    @property
+    def is_split(self) -> bool:
+        """A drone that has left the flock loses its neighbours, and that is no split."""
+        if self.vetted is None or self.vetted.algebraic_connectivity > 0:
+            return False
+        left = (Activity.RETURNING, Activity.LANDING, Activity.RELEASED, Activity.LANDED)
+        staying = mask_of(self.on_air - self.sortie.doing(*left, Activity.ENDED))
+        graph = topology.vetted(self.ballots, self.judgement, staying)
+        return graph is not None and graph.identities > 1 and graph.algebraic_connectivity == 0
 
     @cached_property
     def progress(self) -> Progress | None:

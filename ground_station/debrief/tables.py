@@ -37,6 +37,8 @@ class Position(NamedTuple):
     north_mps: float
     east_mps: float
     down_mps: float
+    boot_s: float
+    """The autopilot's own clock, by which any other topic of its ULog can be lined up."""
 
 
 class Setpoint(NamedTuple):
@@ -123,7 +125,7 @@ class Ground(NamedTuple):
     def position(self, time_s: float, system_id: int, source: str, fix: Fix) -> Position:
         north_east_down_m = self.frame.to_ned(*fix[1:4])
         labels = (time_s, system_id, source, system_id in self.launched)
-        return Position(*labels, *fix[1:4], *north_east_down_m, *fix.velocity_ned_mps)
+        return Position(*labels, *fix[1:4], *north_east_down_m, *fix.velocity_ned_mps, fix.clock_s)
 
 
 def survey_ground(flight: Flight) -> Ground:

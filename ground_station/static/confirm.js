@@ -59,6 +59,7 @@ export function ask({ verb, drones, view, place, notes = [] }, onYes) {
   [form.latitude.value, form.longitude.value] = (place ?? view.map.target)?.map((deg) => deg.toFixed(7)) ?? ["", ""];
   const flying = identities.find((each) => each.launched && each.verdict === "trusted" && each.height_m >= 1);
   form.metres.value = flying ? Math.round(flying.height_m) : "";
+  form.lasting.checked = false;
   showDistance();
   find("#send").disabled = true;
   clearTimeout(enabling);
@@ -73,7 +74,7 @@ export function watchConfirm() {
   form.addEventListener("input", showDistance);
   form.addEventListener("submit", () => {
     const [latitude_deg, longitude_deg] = placeGiven();
-    const filled = { target: { target: { latitude_deg, longitude_deg } }, height: { height_m: form.metres.valueAsNumber } };
+    const filled = { target: { target: { latitude_deg, longitude_deg } }, height: { height_m: form.metres.valueAsNumber }, expel: { lasting: form.lasting.checked } };
     asked.onYes(filled[asked.verb] ?? {});
   });
 }

@@ -53,7 +53,8 @@ export function showDetail(view) {
   const name = `${identity.launched ? "Drone" : "Identity"} ${shownId}`;
   setText(find("h3 span", panel), `${name}: ${expelled ? "expelled" : identity.verdict}`);
   setList(find("#findings"), linesOf(identity, expelled || identity.revetting), (line) => element("li", "", line));
-  const offered = { land: identity.launched, home: identity.launched, expel: !expelled, admit: expelled };
+  // The drones may remember an expulsion from before this station started.
+  const offered = { land: identity.launched, home: identity.launched, expel: !expelled, admit: expelled || kindOf(identity) === "rejected" };
   find("#actions").hidden = !canCommand();
   for (const button of actions) button.hidden = !offered[button.dataset.action];
   const line = { colour: colourOf(identity), values: levelsOf(series.evidence[shownId]) };

@@ -94,6 +94,8 @@ watchPlayback();
 watchSelection(render);
 watchSound();
 watchTimeline();
+// The bars at the top grow with their messages, and what is scrolled to must clear them.
+new ResizeObserver(() => document.documentElement.style.setProperty("--top", `${find("#top").offsetHeight}px`)).observe(find("#top"));
 new ResizeObserver(render).observe(find("#plan"));
 
 if (report) {

@@ -11,7 +11,7 @@ from ground_station.assessment.record import Record
 from ground_station.assessment.sortie import Activity
 from ground_station.assessment.verdict import Verdict
 from ground_station.ids import counted, format_ids, name_drones
-from onboard.link.idset import IdSet
+from onboard.link.idset import NOBODY, IdSet
 from onboard.route.track import Phase
 
 _MOST_CAUSES = 3
@@ -106,6 +106,12 @@ def trust_headline(fleet: Fleet) -> Headline:
         return Headline("bad", title, f"Not among the launched drones: {format_ids(strangers, 8)}")
     if record.holds_for(*REJECTIONS):
         return _rejections(fleet)
+    if forgers := NOBODY.union(*(each.last.suspects or () for each in record.standing())):
+        detail = "Its own signal passes, but it sends frames in others' names"
+        return Headline("caution", f"{name_drones(forgers)} is forging", detail)
+    if misplaced := record.holds_for("false_position"):
+        detail = "The map shows both the claim, and where measured ranges put it"
+        return Headline("caution", f"{name_drones(misplaced)}: false position", detail)
     if dissenters := record.holds_for("dissent"):
         detail = "Their signals pass, but their votes contradict the fleet"
         return Headline("caution", f"{name_drones(dissenters)} may be lying", detail)
@@ -145,7 +151,7 @@ def _rejections(fleet: Fleet) -> Headline:
     alike: dict[tuple[str, str], IdSet] = {}
     for k in rejected_drones(fleet):
         key = ("on the ground" if k in picture.sortie.grounded else "still flying", causes[k])
-        alike[key] = alike.get(key, frozenset()) | {k}
+        alike[key] = alike.get(key, NOBODY) | {k}
     parts = [f"{name_drones(ids)}, {where}: {cause}" for (where, cause), ids in alike.items()]
     if len(parts) > _MOST_CAUSES:
         parts[_MOST_CAUSES:] = ["The table has the rest"]

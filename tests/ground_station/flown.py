@@ -1,15 +1,15 @@
 """A simulated flight that leaves the drones' own logs too, each on a clock of its own."""
 
 import gzip
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from unittest import mock
 
 from onboard.agent import Agent
 from onboard.host.flight_log import Header, header_line, round_line
-from sitl.runs.simulation import simulate
+from sitl.runs.simulation import Simulation
 
 
-def fly_with_logs(scenario, folder, seed=0):
+def fly_with_logs(scenario, folder, seed=0, watch=lambda simulation: None):
     """Writes `swarm.tlog`, `truth.csv` and `drones/ID.jsonl.gz`. Returns the summary.
 
     Drone k's steady clock is 1000 k seconds ahead and 0.02 k per cent fast. Its date is k s ahead.
@@ -34,4 +34,8 @@ def fly_with_logs(scenario, folder, seed=0):
         return outputs
 
     with ExitStack() as opened, mock.patch.object(Agent, "step", logged_step):
-        return simulate(scenario, seed, out=folder)
+        simulation = opened.enter_context(closing(Simulation(scenario, seed, out=folder)))
+        while not simulation.finished:
+            simulation.step()
+            watch(simulation)
+        return simulation.summary()

@@ -240,6 +240,7 @@ def test_a_false_position_gives_way_to_the_place_that_witnesses_measured(
         voice.records = [encode_located(found)] * (voice.id <= witnesses)
     state = bench.run(voices)
     assert ("false_position" in alarms(state)) == is_shown
+    assert (headline(bench, "trust")["tone"] == "caution") == is_shown
     assert bool(identity(state, 6)["measured_position"]) == is_shown
     assert state["closest_pair"]["distance_m"] == pytest.approx(3 if is_shown else 10, abs=0.05)
 
