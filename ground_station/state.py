@@ -37,7 +37,7 @@ def fleet_state(fleet: Fleet) -> Json:
     field, progress = picture.field, picture.progress
     graphs = {"perceived": picture.perceived, "vetted": picture.vetted}
     board, ground_m = preflight(picture), ground_altitude_m(picture)
-    pair = next(iter(close_pairs(picture, motions(picture))), None)
+    pair = next(iter(close_pairs(picture.time_s, motions(picture), picture.airborne)), None)
     return {
         "time_s": rounded(picture.time_s),
         "launched": sorted(picture.launched),

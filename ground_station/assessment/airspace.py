@@ -80,13 +80,15 @@ def motions(picture: Picture) -> dict[int, Motion]:
     return found
 
 
-def close_pairs(picture: Picture, among: dict[int, Motion], span_s: float = 0.0) -> list[Pair]:
-    """The closest pair, and then every other that is too close. One of each two is airborne.
+def close_pairs(
+    time_s: float, among: dict[int, Motion], flying: IdSet, span_s: float = 0.0
+) -> list[Pair]:
+    """The closest pair, and then every other that is too close. One of each two is `flying`.
 
     Each is at its nearest in the last `span_s`, so that a fast pass is not missed.
     """
     ids = list(among)
-    airborne = np.array([picture.identities[k].is_airborne for k in ids], np.bool_)
+    airborne = np.array([k in flying for k in ids], np.bool_)
     first, second = np.nonzero(np.triu(airborne[:, None] | airborne, 1))
     if not len(first):
         return []
@@ -101,7 +103,7 @@ def close_pairs(picture: Picture, among: dict[int, Motion], span_s: float = 0.0)
         Pair(
             float(distances_m[k]),
             (ids[first[k]], ids[second[k]]),
-            picture.time_s + float(nearest_s[k]),
+            time_s + float(nearest_s[k]),
         )
         for k in np.argsort(distances_m, kind="stable")[:count]
     ]

@@ -85,7 +85,9 @@ class Fleet:
         self.errors.add(time_s, picture.tracking.error_m)
         self._drops.append(self.listener.dropped.copy())
         located = motions(picture)
-        pairs = close_pairs(picture, located, min(time_s - before.time_s, ASSESS_S))
+        pairs = close_pairs(
+            time_s, located, picture.airborne, min(time_s - before.time_s, ASSESS_S)
+        )
         self.closest = pairs[0] if pairs else None
         facts = conditions(picture, self.reasons, located, pairs, self._drops[-1] - self._drops[0])
         self.drill = follow_drill(self.drill, self.orders, picture)

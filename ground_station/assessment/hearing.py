@@ -47,6 +47,7 @@ def _newest(versions: Sequence[Identity]) -> Identity:
         max(versions, key=lambda each: each.heard_s),
         first_s=min(each.first_s for each in versions),
         clash_s=max(each.clash_s for each in versions),
+        has_jumped=any(each.has_jumped for each in versions),
         records=records,
     )
     _take_position(joined, max(versions, key=lambda each: each.fix_s))

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from onboard.base.geo import LocalFrame, Origin
+from onboard.base.geo import LocalFrame, Origin, moved
 from onboard.graph.fram import is_newer
 from onboard.link.records.gossip import Report
 from onboard.link.records.status import State, Status
@@ -18,6 +18,9 @@ _STATUS_LIFE_S = 6.5
 _CONTEST_S = 2.0
 _REMEMBERED_REPORTS = 64
 _MOST_REPORTS_PER_S = 100
+# A drone takes its estimator's resets out of what it sends, so a step of this size is not flight.
+_JUMP_M = 1.5
+_HARDEST_MPS2 = 10.0
 
 Place = tuple[float, float]
 """Latitude and longitude in degrees."""
@@ -38,6 +41,8 @@ class Identity:
     fix_s: float = -math.inf
     height_m: float | None = None
     """The `relative_alt` that came with `fix`."""
+    has_jumped: bool = False
+    """In the air, its position has at some time moved as no drone can."""
     broadcast: "Identity | None" = None
     """As it was heard, where the position above is from the drone's own log."""
     proven: bool = False
@@ -74,6 +79,7 @@ class Identity:
         self.heartbeat, self.heartbeat_s = heartbeat, time_s
 
     def hear_position(self, time_s: float, fix: Fix, height_m: float | None = None) -> None:
+        self.has_jumped |= self._is_a_jump(time_s, fix)
         if self.proven or self._track is None or time_s - self.fix_s > STALE_S:
             # Each track has its own frame, so that no sender chooses the map of another.
             frame = frame_at(fix[1:3])
@@ -86,6 +92,18 @@ class Identity:
             self.fix, self.fix_s, self.height_m = fix, time_s, height_m
         elif fit is Fit.CONFLICT:
             self.clash_s = time_s
+
+    def _is_a_jump(self, time_s: float, fix: Fix) -> bool:
+        if not (self.fix and self._track and self.heartbeat and self.heartbeat.armed):
+            return False
+        step_s = fix.clock_s - self.fix.clock_s
+        if not 0 <= step_s <= STALE_S or time_s - self.fix_s > STALE_S:
+            return False
+        frame, _ = self._track
+        miss_m = moved(frame.to_ned(*fix[1:4]), frame.to_ned(*self.fix[1:4]), -1)
+        for each in (self.fix, fix):
+            miss_m = moved(miss_m, each.velocity_ned_mps, -step_s / 2)
+        return math.hypot(*miss_m) > _JUMP_M + _HARDEST_MPS2 * step_s**2 / 4
 
     def hear_report(self, time_s: float, report: Report) -> None:
         """An impostor that sends no position still shows, as a second series of reports."""

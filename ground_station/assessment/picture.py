@@ -132,6 +132,11 @@ class Picture:
         return self.launched | self.judged(Verdict.TRUSTED)
 
     @property
+    def airborne(self) -> IdSet:
+        """Strangers too."""
+        return frozenset(k for k, each in self.identities.items() if each.is_airborne)
+
+    @property
     def believed(self) -> IdSet:
         """Those whose own word can raise an alarm. A rejected drone must not bury the operator."""
         return self.launched - self.judged(Verdict.REJECTED)

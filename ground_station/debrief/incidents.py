@@ -1,6 +1,7 @@
 """What went wrong in a flight, read from its record of events."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from ground_station.assessment.airspace import TOO_CLOSE_M
@@ -19,6 +20,7 @@ _FAILSAFES = {
     *(str(each.name).lower() for each in TROUBLES if TROUBLES[each].severity != "notice"),
 } - {"settings_differ", "duplicate_id"}
 _ACTIONS = (Activity.HOLDING, Activity.PARKING, Activity.RETURNING, Activity.LANDING)
+_PAIRS = ("close_pair", "close_claim")
 _ALWAYS = {"close_pair", "expelled", "lost"}
 # A drone acts on a trouble at once, or after waiting this long for it to pass.
 _ACTS_WITHIN_S = 6.0
@@ -50,7 +52,7 @@ def action_after(event: Event, events: Sequence[Event]) -> str | None:
     """What the drone began to do once it had the trouble."""
     if event.first.kind in ("failsafe", "released"):
         return None
-    latest_s = min(event.from_s + _ACTS_WITHIN_S, event.until_s or float("inf"))
+    latest_s = min(event.from_s + _ACTS_WITHIN_S, event.until_s or math.inf)
     return next(
         (
             each.first.kind
@@ -68,19 +70,29 @@ def reason_for(event: Event) -> str:
     return fact.reason if fact.kind == "expelled" else "; ".join(fact.evidence) or fact.reason
 
 
-def incidents(fleet: Fleet) -> list[Incident]:
+def _rests_on_a_false_position(event: Event, false_from_s: Mapping[int, float]) -> bool:
+    since_s = min((false_from_s.get(k, math.inf) for k in event.first.ids), default=math.inf)
+    return event.first.kind == "close_pair" and since_s <= event.worst_s
+
+
+def incidents(fleet: Fleet, false_from_s: Mapping[int, float]) -> list[Incident]:
     """In order of time. What happened to several identities together is told once."""
     events, picture = fleet.record.events(), fleet.picture
     actions = [each for each in events if each.first.kind in _ACTIONS]
     groups: list[list[Event]] = []
     newest: dict[tuple[str, ...], list[Event]] = {}
     for event in filter(_went_wrong, events):
+        if _rests_on_a_false_position(event, false_from_s):
+            claim = event.worst._replace(
+                kind="close_claim", words=f"{event.worst.words}, by a false position"
+            )
+            event = event._replace(first=claim, last=claim, worst=claim)
         # Ghosts of one radio are told together, however many drones happened to say so.
         key = (event.first.kind, event.worst.words, _detail(event, actions).partition(" (")[0])
         group = newest.get(key)
         # An attacker can bring new ghosts, or choose new victims, all through a flight.
         is_chosen = event.first.suspects is not None or not event.first.ids <= picture.launched
-        if group and (is_chosen or _together(group[0], event)):
+        if group and event.first.kind not in _PAIRS and (is_chosen or _together(group[0], event)):
             group.append(event)
         else:
             newest[key] = [event]
@@ -110,7 +122,7 @@ def _detail(event: Event, actions: Sequence[Event]) -> str:
     kind, excess_m = event.first.kind, event.worst.excess_m
     if kind in REJECTIONS:
         return "" if kind == "expelled" else f": {reason_for(event)}"
-    detail = f", by up to {excess_m:.1f} m" if excess_m and kind != "close_pair" else ""
+    detail = f", by up to {excess_m:.1f} m" if excess_m and kind not in _PAIRS else ""
     if is_failsafe(event) and (action := action_after(event, actions)):
         detail += f", then {action}"
     # Where to search matters only if it was not found again.
@@ -126,7 +138,7 @@ def _told(group: Sequence[Event], actions: Sequence[Event], expelled_s: set[floa
         fact = fact._replace(words=f"{'Ghosts' if len(ids) > 1 else 'Ghost'} {{ids}} rejected")
     text = fact.said_of(ids) + _detail(first, actions)
     is_grave = kind == "close_pair" or "critical" in (first.first.severity, first.last.severity)
-    if kind == "close_pair":
+    if kind in _PAIRS:
         return Incident(first.worst_s, kind, ids, text, is_grave)
     # A rejection that gave way to an expulsion did not end.
     if all(each.until_s is not None and each.until_s not in expelled_s for each in group):
@@ -134,7 +146,7 @@ def _told(group: Sequence[Event], actions: Sequence[Event], expelled_s: set[floa
     return Incident(first.from_s, kind, ids, text, is_grave)
 
 
-def by_subject(events: Sequence[Event]) -> Json:
+def by_subject(events: Sequence[Event], false_from_s: Mapping[int, float]) -> Json:
     """The same events for programs, each by itself."""
     actions = [each for each in events if each.first.kind in _ACTIONS]
 
@@ -153,6 +165,7 @@ def by_subject(events: Sequence[Event]) -> Json:
                 "time_s": rounded(each.worst_s),
             }
             for each in of_kind("close_pair")
+            if not _rests_on_a_false_position(each, false_from_s)
         ],
         "breaches": [
             spell(each) | {"beyond_m": rounded(each.worst.excess_m or None)}

@@ -5,18 +5,15 @@ import json
 from collections import Counter
 from typing import NamedTuple
 
-from ground_station.assessment.airspace import Pair, close_pairs, motions
-from ground_station.assessment.fleet import ASSESS_S, Fleet
+from ground_station.assessment.fleet import ASSESS_S
 from ground_station.assessment.history import Sample, sample_of
-from ground_station.assessment.reasons import REJECTIONS
+from ground_station.debrief.closest import Closest
 from ground_station.debrief.flight import Flight
 from ground_station.debrief.incidents import Incident, by_subject, incidents
 from ground_station.debrief.links import in_words, links
-from ground_station.ids import minutes
 from ground_station.state import Json, commands_state, events_state, fleet_state, rounded
 from ground_station.views.assets import LEAFLET, assets
 from ground_station.views.page import page_view
-from onboard.link.idset import NOBODY, IdSet
 
 # An attack can raise one kind of incident hundreds of times.
 _MOST_OF_A_KIND = 8
@@ -34,57 +31,8 @@ class Report(NamedTuple):
     """On the closest pair and the link."""
 
 
-class _Closest:
-    """The flight's closest real pair, and what limits that figure."""
-
-    def __init__(self) -> None:
-        self.pair: Pair | None = None
-        self.doubted: IdSet = NOBODY
-        """Those of `pair` that the fleet did not believe at that time."""
-        self.believed_pair: Pair | None = None
-        self.unmeasured_s: dict[int, float] = {}
-
-    def add(self, fleet: Fleet, elapsed_s: float) -> None:
-        picture, pair, located = fleet.picture, fleet.closest, motions(fleet.picture)
-        for drone in picture.sortie.airborne.difference(located) if picture.field else ():
-            self.unmeasured_s[drone] = self.unmeasured_s.get(drone, 0.0) + elapsed_s
-        if pair is None:
-            return
-        doubted = fleet.record.holds_for(*REJECTIONS, "disputed", "duplicate_id", "false_position")
-        if self.pair is None or pair < self.pair:
-            self.pair, self.doubted = pair, doubted.intersection(pair.ids)
-        rest = {k: motion for k, motion in located.items() if k not in doubted}
-        pairs = [pair] if doubted.isdisjoint(pair.ids) else close_pairs(picture, rest, elapsed_s)
-        self.believed_pair = min(filter(None, (self.believed_pair, *pairs)), default=None)
-
-    def state(self) -> Json:
-        return {
-            "closest_ever": self.pair and _pair(self.pair) | {"doubted": sorted(self.doubted)},
-            "closest_believed": self.believed_pair and _pair(self.believed_pair),
-            "unmeasured_s": {str(k): rounded(s) for k, s in sorted(self.unmeasured_s.items())},
-        }
-
-    def in_words(self) -> str:
-        if self.pair is None:
-            return "No two real aircraft gave their positions while one was in the air"
-        text = f"Closest pair, by the positions that they gave: {_pair_in_words(self.pair)}"
-        if self.doubted and self.believed_pair:
-            text += f". Among those that the fleet believed: {_pair_in_words(self.believed_pair)}"
-        gaps = [f"{k} for {s:.0f} s" for k, s in sorted(self.unmeasured_s.items()) if s >= 1]
-        return text + (f". Not counted, for lack of a position: {', '.join(gaps)}" if gaps else "")
-
-
-def _pair(pair: Pair) -> Json:
-    distance_m, ids, time_s = pair
-    return {"ids": list(ids), "distance_m": rounded(distance_m), "time_s": rounded(time_s)}
-
-
-def _pair_in_words(pair: Pair) -> str:
-    return "{} and {}, {:.2f} m at {}".format(*pair.ids, pair.distance_m, minutes(pair.time_s))
-
-
 def review(flight: Flight) -> Report:
-    fleet, closest = flight.new_fleet(), _Closest()
+    fleet, closest = flight.new_fleet(), Closest()
     samples: dict[float, Sample] = {}
     max_error_m, off_target_s, before_s = None, 0.0, 0.0
     for picture in (fleet.picture for arrival in flight.play(fleet) if arrival is None):
@@ -97,7 +45,9 @@ def review(flight: Flight) -> Report:
         slot = picture.time_s * _CHART_SAMPLES // max(flight.duration_s, 1.0)
         if slot not in samples or (picture.tracking.error_m or 0) > (samples[slot].error_m or 0):
             samples[slot] = sample_of(picture)
-    subjects, wrong = by_subject(fleet.record.events()), incidents(fleet)
+    closest.settle()
+    subjects = by_subject(fleet.record.events(), closest.false_from_s)
+    wrong = incidents(fleet, closest.false_from_s)
     first_s = {each["id"]: each["time_s"] for each in reversed(subjects["rejections"])}
     figures = {
         **_extent(flight),

@@ -75,8 +75,11 @@ def disagreements(report, truth):
     found = report["closest_ever"]
     error_m = max(sum(truth.error_m[k] for k in ids) for ids in (pair, found["ids"]))
     if abs(found["distance_m"] - true_m) > error_m + SLACK_M:
-        unseen = found["distance_m"] > true_m and set(map(str, pair)) & set(report["unmeasured_s"])
-        yield not unseen, f"closest {found}, truly {true_m:.2f} m {pair}, error {error_m:.2f} m"
+        unseen = any(report["unmeasured_s"].get(str(k), 0) >= 1 for k in pair)
+        yield (
+            not (unseen and found["distance_m"] > true_m),
+            f"closest {found}, truly {true_m:.2f} m {pair}, error {error_m:.2f} m",
+        )
 
     rejected = [each for each in report["rejections"] if each["by"] == "fleet"]
     for each in rejected:

@@ -96,13 +96,24 @@ def test_a_pass_between_two_assessments_is_the_closest_pair_and_no_ghost_is(tmp_
     assert found["trusted"] == sorted(everyone)
     pair = {"ids": [1, 2], "distance_m": 1, "time_s": pytest.approx(2.875, abs=0.01)}
     assert (found["closest_ever"], found["close_pairs"][0]["distance_m"]) == (
-        pair | {"doubted": []},
+        pair,
         1,
     )
     assert main(["report", str(tmp_path / "a.tlog"), "--fleet", "1-3"]) == 0
     printed = capsys.readouterr().out
     assert printed.startswith("What went wrong")
     assert "Drones 1, 2: 1.00 m apart" in printed
+
+
+def test_a_claim_that_no_drone_could_fly_makes_no_close_pair(tmp_path, capsys):
+    voices = [Voice(k, {1, 2, 3}, north_m=north_m) for k, north_m in ((1, 0), (2, 5), (3, 9))]
+    lying = [*voices[:2], Voice(3, {1, 2}, north_m=0.5)]
+    (tmp_path / "a.tlog").write_bytes(foreign_log((voices, 14), (lying, 5)))
+    found = report(capsys, tmp_path / "a.tlog", "--fleet", "1-3")
+    distances_m = [found[key]["distance_m"] for key in ("closest_ever", "closest_claimed")]
+    assert distances_m == pytest.approx([4, 0.5], abs=0.02)
+    assert (found["close_pairs"], list(found["unmeasured_s"])) == ([], ["3"])
+    assert "by a false position" in found["incidents"][-1]["text"]
 
 
 def test_an_outage_is_in_the_link_s_quality(tmp_path, capsys):
