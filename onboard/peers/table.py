@@ -172,7 +172,7 @@ class PeerTable(Holders):
         for k in chosen:
             self.peers[k].apply(Change.FOUNDED)
             self.peers[k].aircraft = True
-        for k in () if self.sortie.in_flight else obstacles:
+        for k in () if self.sortie.in_flight else self.heard.intersection(obstacles):
             self.lapse(self.peers[k])
 
     def _take_stock(self) -> None:
