@@ -1,7 +1,6 @@
 """`crowdvet bench`: the cost of whole rounds, beside pymavlink alone parsing the same frames."""
 
 import argparse
-import gc
 import json
 import resource
 import secrets
@@ -13,6 +12,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from onboard.agent import Agent
 from onboard.errors import InputError, RunError
+from onboard.host.collector import settle_collector
 from onboard.link.signing import KEY_BYTES
 from sitl.scenario import LAST_GHOST_ID, Scenario, vehicle_settings
 from sitl.studies.traffic import fleet_traffic, forgeries
@@ -38,7 +38,7 @@ def measure(identities: int, rounds: int, forged_per_s: int = 0) -> dict[str, fl
     # With no key set, pymavlink does not even check the signatures.
     parser = mavlink.MAVLink(None)
     # As the flight process does once it has started.
-    gc.freeze()
+    settle_collector()
     samples = []
     for number, inputs in enumerate(fleet_traffic(scenario, credentials, _WARM_UP_ROUNDS + rounds)):
         count = round(forged_per_s / scenario.rate_hz) if number >= _WARM_UP_ROUNDS else 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 # A changed row is relayed in this many reports running, so that one lost packet costs one round.
@@ -33,6 +34,12 @@ def mutual_graph(rows: Mapping[int, frozenset[int]], start: int) -> dict[int, fr
     return graph
 
 
+# In a steady fleet the same sets come round after round, and their hashes are kept.
+@lru_cache(1024)
+def unheard(ids: frozenset[int], earshot: frozenset[int], listener: int) -> frozenset[int]:
+    return ids - earshot - {listener}
+
+
 @dataclass(slots=True)
 class _Held:
     sequence: int
@@ -56,6 +63,7 @@ class Fram:
         self._relay_s = relay_s
         self._held: dict[int, _Held] = {}
         self._trusted: frozenset[int] = frozenset()
+        self._origins: frozenset[int] = frozenset()
 
     def update(
         self,
@@ -107,9 +115,11 @@ class Fram:
 
         `earshots` holds whom each trusted neighbour hears.
         """
-        origins, wanted = frozenset(self._held), set[int]()
+        wanted: set[int] = set()
+        if self._held.keys() != self._origins:
+            self._origins = frozenset(self._held)
         for neighbour, earshot in earshots.items():
-            wanted |= origins - earshot - {neighbour}
+            wanted |= unheard(self._origins, earshot, neighbour)
         due = [
             (not held.repeats, held.relayed_s, origin)
             for origin, held in self._held.items()

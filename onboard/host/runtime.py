@@ -1,6 +1,5 @@
 """Joins the agent to the swarm link, the sensors and the autopilot, one round at a time."""
 
-import gc
 import time
 from collections import Counter
 from contextlib import ExitStack, closing
@@ -13,6 +12,7 @@ from onboard.flight.vehicle import VehicleState
 from onboard.host import preflight, storage
 from onboard.host.announcer import Announcer
 from onboard.host.clock import Clock
+from onboard.host.collector import settle_collector
 from onboard.host.devices import Devices
 from onboard.host.drill_flag import DrillFlag
 from onboard.host.flight_log import Header
@@ -84,7 +84,7 @@ class Runtime:
             self._opened = opened.pop_all()
         # Both would otherwise cost a round of the loop: the first call, and a full collection.
         closest_pair_m(settings.flock)
-        gc.freeze()
+        settle_collector()
         self._started_s = self._due_s = time.monotonic()
 
     def run_round(self, *, stop: bool = False) -> tuple[Inputs, Outputs]:

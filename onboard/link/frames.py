@@ -12,7 +12,7 @@ from itertools import zip_longest
 from fastcrc.crc16 import mcrf4xx
 from pymavlink.dialects.v20 import common as mavlink
 
-from onboard.link.extension import Kind, unpack_records
+from onboard.link.extension import ENVELOPE_BYTES, Kind, unpack_records
 from onboard.link.signing import SIGNATURE_BYTES, Signer, Verifier, is_signed_with
 from onboard.link.telemetry import MalformedError
 
@@ -200,6 +200,16 @@ def _frame_end(data: bytes, start: int) -> int:
         return start + 8 + data[start + 1]
     following = data.find(_MAGIC, start)
     return len(data) if following < 0 else following
+
+
+def last_extension(datagram: bytes) -> bytes | None:
+    """The payload of a datagram's last frame, if that is a V2_EXTENSION. Nothing is checked."""
+    start, size = 0, len(datagram)
+    while start < size and (end := _frame_end(datagram, start)) < size:
+        start = end
+    if size - start < OVERHEAD_BYTES + ENVELOPE_BYTES or datagram[start + 7] != EXTENSION:
+        return None
+    return datagram[start + 10 : start + 10 + datagram[start + 1]].ljust(ENVELOPE_BYTES, b"\0")
 
 
 def claimed_senders(datagram: bytes) -> list[int]:

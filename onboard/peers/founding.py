@@ -60,17 +60,17 @@ class Together:
         if not candidates:
             return [], []
         ids = np.array([*candidates, *founders], np.intp)
-        differ = self._counts[np.ix_(ids, ids)] >= self._enough
+        count = len(candidates)
+        differ = self._counts[ids[:count]][:, ids] >= self._enough
         if (by_scorer := told_apart(ids)) is not None:
-            differ &= by_scorer
-        is_alike = ~differ & (ids[:, None] != ids)
-        is_founder = np.arange(len(ids)) >= len(candidates)
-        for row in range(len(candidates)):
-            is_founder[row] = not is_alike[row, is_founder].any()
+            differ &= by_scorer[:count]
+        is_alike = ~differ & (ids[:count, None] != ids)
+        is_founder = np.arange(len(ids)) >= count
+        for row in range(count):
+            is_founder[row] = not (is_alike[row] & is_founder).any()
         blocks = is_alike & is_founder
-        rows = np.flatnonzero(~is_founder & (blocks.sum(axis=1) == 1))
-        blockers = blocks[rows].argmax(axis=1)
-        pairs = (differ & differ.T)[np.ix_(rows, rows)] & (blockers[:, None] == blockers)
-        np.fill_diagonal(pairs, False)
-        chosen = ids[: len(candidates)][is_founder[: len(candidates)]]
-        return chosen.tolist(), np.unique(ids[blockers[pairs.any(axis=1)]]).tolist()
+        rows = np.flatnonzero(~is_founder[:count] & (blocks.sum(axis=1) == 1))
+        blockers, among = blocks[rows].argmax(axis=1), ~is_alike[np.ix_(rows, rows)]
+        pairs = among & among.T & (blockers[:, None] == blockers) & (rows[:, None] != rows)
+        chosen = ids[:count][is_founder[:count]]
+        return chosen.tolist(), sorted(set(ids[blockers[pairs.any(axis=1)]].tolist()))

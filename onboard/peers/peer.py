@@ -49,6 +49,7 @@ class Peer:
     """On the air since before the start, and so far neither vetted nor doubted."""
     trusted_s: float = 0.0
     """For how long it has been trusted without a break."""
+    credited_s: float = -math.inf
 
     enrolled_unix_s: int = 0
     announced: PublicKey | None = None

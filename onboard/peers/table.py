@@ -76,7 +76,8 @@ class PeerTable(Holders):
                 self._together.forget(k)
             elif was_heard and not peer.heard and not self._outlasts_silence(peer):
                 self.lapse(peer)
-        self.heard = heard
+        # An unchanged set stays the same object, which spares the caches a comparison.
+        self.heard = self.heard if heard == self.heard else heard
         self._take_stock()
         self.sortie.note_company(time_s, has_company=bool(heard or self.founders))
 
@@ -94,22 +95,21 @@ class PeerTable(Holders):
         told_apart: ToldApart,
     ) -> None:
         """Apply a round's verdicts. `levels` is this drone's own evidence on each id heard."""
-        elapsed_s = min(max(time_s - self._judged_s, 0.0), self.policy.silence_s)
         self._judged_s, hopeful = time_s, []
         drilled = self.heard.intersection(self.drill or ())
         for k in self.heard - drilled:
             peer = self.peers[k]
-            peer.apply(Change.VETTED if k in vetted else Change.DOUBTED)
-            if not peer.trusted:
+            if (k in vetted) != peer.trusted:
+                peer.apply(Change.VETTED if k in vetted else Change.DOUBTED)
                 peer.trusted_s = 0.0
-            elif time_s - peer.spoke_s < self.policy.silence_s / 2:
-                peer.trusted_s += elapsed_s
-                peer.earn_hold(time_s, elapsed_s)
-                self._clear_displaced(peer)
-            is_hopeful = not peer.founder and self._may_found(peer)
+            if peer.spoke_s > peer.credited_s:
+                self._credit(time_s, peer)
+            if peer.founder:
+                peer.awaited = False
+                continue
+            is_hopeful = self._may_found(peer)
             peer.awaited = is_hopeful and peer.standing is Standing.STRANGER and levels[k] >= 0
             peer.awaited &= self.policy.bounds_newcomers
-            peer.aircraft |= peer.trusted_s >= _AIRCRAFT_AFTER_S
             if is_hopeful and self.policy.compares_founders:
                 hopeful.append(peer)
             elif is_hopeful:
@@ -131,8 +131,16 @@ class PeerTable(Holders):
         is_taken = ids and ids[0] in self.peers and self.peers[ids[0]].aircraft
         self.drill = None if is_taken else ids
 
-    def _clear_displaced(self, peer: Peer) -> None:
-        """A vetted sender with the same key, or the same lack of one, is that aircraft again."""
+    def _credit(self, time_s: float, peer: Peer) -> None:
+        """Only time in which it is both trusted and sending counts in its favour."""
+        elapsed_s = min(peer.spoke_s - peer.credited_s, self.policy.silence_s / 2)
+        peer.credited_s = peer.spoke_s
+        if not peer.trusted:
+            return
+        peer.trusted_s += elapsed_s
+        peer.aircraft |= peer.trusted_s >= _AIRCRAFT_AFTER_S
+        peer.earn_hold(time_s, elapsed_s)
+        # A vetted sender with the same key, or the same lack of one, is that aircraft again.
         displaced = self.peers.get(peer.system_id + DISPLACED)
         if displaced and displaced.key == peer.key:
             del self.peers[peer.system_id + DISPLACED]

@@ -79,6 +79,8 @@ class Attribution:
         copies: dict[int, tuple[_Sending, list[Measurement]]] = {}
         waiting, self._waiting = self._waiting, []
         for since_s, measurement in (*waiting, *zip(repeat(time_s), measurements)):
+            if measurement.tag in received.skipped:
+                continue
             name = measurement.tag, measurement.identity
             sending = self._known.get(name) or self._known_earlier.get(name)
             if measurement.tag is None:

@@ -23,6 +23,7 @@ from onboard.peers.far_founders import far_founders
 from onboard.peers.members import Members
 from onboard.peers.memory import Keys, Memory
 from onboard.peers.policy import policy_of
+from onboard.peers.reports import LatestReport
 from onboard.peers.table import PeerTable
 from onboard.sensing.geometry.check import Located
 from onboard.sensing.measurement import Measurement
@@ -92,6 +93,7 @@ class SwarmNode:
         self._evidence = Every(2 * timing.status_s, round_s)
         self._memory, self._is_loaded = memory, False
         self._own_clash_s = -math.inf
+        self._reports: list[LatestReport] = []
         self._liveness: list[bytes] = []
         self._reports_sent = self._last_doubted = 0
 
@@ -145,7 +147,7 @@ class SwarmNode:
         ballots = self._votes.verdicts if self._settings.trust.rule else self._votes.ballots
         self.verdicts = pipeline.examine(now, ballots)
 
-        reports = self._votes.reports(table.trusted)
+        reports = self._reports = self._votes.reports(table.trusted)
         first_hand = [Row(r.sender, r.sequence, time_s - r.heard_s, r.trusted) for r in reports]
         self._relay.hear_seals(time_s, unread.records.get(Kind.SEALED_ROW, ()))
         relayed = self._relay.check(time_s, unix_s, unread.relayed)
@@ -270,7 +272,7 @@ class SwarmNode:
             own_row = Row(self._settings.system_id, self._reports_sent % 65536, 0, table.declared)
             levels = self.verdicts.levels.tobytes()
             report = gossip.Report(own_row.sequence, table.heard, table.declared, levels)
-            reports = self._votes.reports(table.trusted)
+            reports = self._reports
             records.insert(0, gossip.encode_report(report))
             records += self._relay.seal_own_row(time_s, unix_s, own_row, reports)
             earshots = {each.sender: each.heard for each in reports}

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from onboard.link.extension import Kind
 from onboard.link.frames import FrameReader
-from onboard.link.identity.bundles import Bundle, Bundler, open_datagram
+from onboard.link.identity.bundles import Bundle, Bundler, open_datagram, peek
 from onboard.link.records.signals import LOTS, lot
+from onboard.link.tag import tag_of
 from onboard.peers.gate import Admission, Gate
 from onboard.peers.table import PeerTable
 from onboard.settings import VehicleSettings
@@ -21,6 +22,7 @@ _READ_IN_FULL = 48
 # A sender is skipped for at most this share of the time after which it would count as silent, so
 # that thinning never makes it look silent.
 _LONGEST_SKIP = 0.3
+_SIGNALS = (Kind.SIGNALS.value, Kind.CLOCK_SIGNALS.value)
 
 
 class Priority(NamedTuple):
@@ -40,6 +42,8 @@ class Received(NamedTuple):
     """From datagrams that came again, byte for byte."""
     as_us: list[Bundle]
     """What others sent under this drone's own id."""
+    skipped: set[str]
+    """The tags of datagrams that were not read, because the fleet is large."""
 
 
 class Receiver:
@@ -78,6 +82,7 @@ class Receiver:
         favoured = priority.trusted
         self._forget_tags(time_s)
         datagrams = self._reader.within_budget(list(datagrams), favoured, self._dropped)
+        datagrams, skipped = self._thinned(time_s, datagrams, priority)
         repeated: list[Bundle] = []
         bundles = (
             self._joined(time_s, datagrams)
@@ -95,14 +100,13 @@ class Receiver:
                 others.append(bundle)
             elif bundle.frames[0][3] not in own_frames:
                 as_us.append(bundle)
-        others = self._thinned(time_s, others, priority)
         admission = self._gate.admit(
             time_s, unix_s, others, favoured, shares_clock=self.shares_clock
         )
         if self._is_serial:
             # On a serial radio, a frame whose proof was lost looks just like a forgery.
             admission.forged = [bundle for bundle in admission.forged if bundle.proof]
-        return Received(admission, repeated, as_us)
+        return Received(admission, repeated, as_us, skipped)
 
     def _opened(
         self, time_s: float, datagrams: list[bytes], repeated: list[Bundle]
@@ -135,25 +139,32 @@ class Receiver:
         if next(iter(self._seen_s.values()), time_s) < oldest_s - _REMEMBER_TAGS_S:
             self._seen_s = {tag: at_s for tag, at_s in self._seen_s.items() if at_s >= oldest_s}
 
-    def _thinned(self, time_s: float, bundles: list[Bundle], priority: Priority) -> list[Bundle]:
-        """The bundles to read. In a large fleet, only a share of far drones' datagrams is kept.
+    def _thinned(
+        self, time_s: float, datagrams: list[bytes], priority: Priority
+    ) -> tuple[list[bytes], set[str]]:
+        """Those to read, and the others' tags. A large fleet's far drones are read only in part.
 
         The choice goes by each packet's `lot`, so that all receivers measure the same packets.
         """
-        if len(bundles) <= _READ_IN_FULL:
-            return bundles
-        one_in = math.ceil(len({each.sender for each in bundles if each.proof}) / _READ_IN_FULL)
+        if len(datagrams) <= _READ_IN_FULL or self._is_serial:
+            return datagrams, set()
+        peers, peeked = self._table.peers, list(map(peek, datagrams))
+        one_in = math.ceil(len({each[0] for each in peeked if each}) / _READ_IN_FULL)
+        overdue_s, kept, skipped = time_s - self._longest_skip_s, [], set()
+        for datagram, names in zip(datagrams, peeked, strict=True):
+            if (
+                names is None
+                or (peer := peers.get(names[0])) is None
+                or peer.spoke_s < overdue_s
+                or lot(*names) * one_in < LOTS
+                or names[0] in priority.nearest
+                or (names[0] in priority.witnesses and self._has_signals(datagram))
+            ):
+                kept.append(datagram)
+            else:
+                skipped.add(tag_of(datagram))
+        return kept, skipped
 
-        def is_read(bundle: Bundle) -> bool:
-            holder = self._table.peers.get(bundle.sender)
-            sender, packet = bundle.sender, bundle.packet
-            if not (bundle.proof and holder) or packet is None or sender in priority.nearest:
-                return True
-            if sender in priority.witnesses and any(k == Kind.SIGNALS for k, _ in bundle.records):
-                return True
-            if bundle.challenge or bundle.response:
-                return True
-            overdue = time_s - holder.spoke_s > self._longest_skip_s
-            return overdue or bool(lot(sender, packet) * one_in < LOTS)
-
-        return list(filter(is_read, bundles))
+    def _has_signals(self, datagram: bytes) -> bool:
+        bundles = open_datagram(datagram, self._reader.key, self._extension_type).bundles
+        return any(kind in _SIGNALS for bundle in bundles for kind, _ in bundle.records)

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from onboard.graph.fram import Row
+from onboard.graph.fram import Row, unheard
 from onboard.link.identity.enrolment import OwnKey, PublicKey, decode_key, pack_key
 from onboard.link.identity.proof import ticks_of, unix_s_of
 from onboard.link.identity.seal import (
@@ -67,8 +67,8 @@ class RowRelay:
         self, time_s: float, unix_s: float, row: Row, reports: Sequence[LatestReport]
     ) -> list[bytes]:
         """The record to send with a report, if some drone will need this row at second hand."""
-        earshot = self._table.heard | {self._own_id}
-        needed = any(self._own_id not in r.heard or not r.trusted <= earshot for r in reports)
+        own_id, heard = self._own_id, self._table.heard
+        needed = any(own_id not in r.heard or unheard(r.trusted, heard, own_id) for r in reports)
         if self._own_key is None or not needed:
             return []
         if row.trusted != self._own_row:

@@ -6,10 +6,11 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 from onboard.link import ed25519, frames
-from onboard.link.extension import Kind, unpack_records
+from onboard.link.extension import ENVELOPE_BYTES, Kind, unpack_records
 from onboard.link.frames import Frame
 from onboard.link.identity.proof import (
     MOST_FRAMES,
+    PROOF_BYTES,
     Message,
     Proof,
     Record,
@@ -19,9 +20,10 @@ from onboard.link.identity.proof import (
 from onboard.link.tag import tag_of
 from onboard.link.telemetry import MalformedError
 
-_SEQUENCE_AT, _COMPONENT_AT = 4, 6
+_SEQUENCE_AT, _SENDER_AT, _COMPONENT_AT, _MESSAGE_AT = 4, 5, 6, 7
 _AUTOPILOT = 1
 _KEY, _PROOF = Kind.KEY.value, Kind.PROOF.value
+_PROOF_HEAD = bytes((_PROOF, PROOF_BYTES - 2))
 _CHALLENGE, _RESPONSE = Kind.CHALLENGE.value, Kind.RESPONSE.value
 # A signature's first half is the signer's free choice. Its second depends on all that is signed.
 _NAME_IN_SIGNATURE = slice(32, 36)
@@ -172,6 +174,22 @@ def open_datagram(datagram: bytes, fleet_key: bytes | None, extension_type: int)
     sound, faults = frames.sound_frames(datagram, fleet_key)
     tag, bundler = tag_of(datagram), Bundler(extension_type, faults.append)
     return Opened(tag, [*bundler.feed(sound, tag), *bundler.flush(tag)], faults)
+
+
+def peek(datagram: bytes) -> tuple[int, int] | None:
+    """The sender and the packet's name, if it looks like a position that a proof closes.
+
+    Nothing is checked, so this can only say which datagrams are not worth opening.
+    """
+    payload = frames.last_extension(datagram)
+    if payload is None or datagram[_MESSAGE_AT] != frames.POSITION:
+        return None
+    end = ENVELOPE_BYTES + payload[ENVELOPE_BYTES - 1]
+    proof = payload[max(end - PROOF_BYTES, 0) : end]
+    if proof[:2] != _PROOF_HEAD:
+        return None
+    signature = proof[PROOF_BYTES - ed25519.SIGNATURE_BYTES :]
+    return datagram[_SENDER_AT], int.from_bytes(signature[_NAME_IN_SIGNATURE], "little")
 
 
 def follows(earlier: Bundle, later: Bundle) -> bool:
