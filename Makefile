@@ -14,7 +14,7 @@ test: $(VENV)/.dev
 quick: $(VENV)/.dev
 	$(BIN)/pytest -n 2 -q $(QUICK)
 
-QUICK := $(addprefix tests/onboard/,graph link route settings trust sensing/readers) \
+QUICK := $(addprefix tests/onboard/,graph link peers route settings trust sensing/readers) \
 	$(addprefix tests/onboard/host/test_,keys.py preflight.py px4_params.py px4_telemetry.py) \
 	tests/ground_station/fleet/test_build.py tests/test_docs.py tests/test_lock.py
 

@@ -25,6 +25,7 @@ from ground_station.web.access import DEFAULT_PORT, check_port
 from onboard.base.geo import Origin
 from onboard.base.schema import validate
 from onboard.errors import InputError, RunError
+from onboard.host.preflight.flock import safe_speeds
 
 _LONG_STALL_S = 0.5
 
@@ -125,6 +126,7 @@ def _show_build(built: Built, out: Path) -> None:
     print(
         f"{out / STATION}: {keys}. It alone can command the fleet; keep it safe, and off the drones"
     )
+    print(f"For this fleet, {safe_speeds(built.design.common)}")
     for name in built.modules:
         print(f"{name}: copied for the drones. Build again whenever you change it")
     for path in built.retired:

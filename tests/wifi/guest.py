@@ -88,7 +88,7 @@ def sees_a_sleeper():
         return "SLEEP" in sh("iw dev wlan1 station dump")
 
 
-def longest_gap_s():
+def longest_gap_s(for_s):
     """Between the broadcasts that drone 2 sends 20 times a second, as drone 1 gets them."""
     with on(1):
         listener = socket.socket(type=socket.SOCK_DGRAM)
@@ -99,7 +99,7 @@ def longest_gap_s():
         listener.settimeout(0.01)
         sender.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
         times_s = [due_s := time.monotonic()]
-        while time.monotonic() < times_s[0] + 4.5:
+        while time.monotonic() < times_s[0] + for_s:
             if time.monotonic() >= due_s:
                 sender.sendto(b"probe", ("10.77.0.255", PROBE_PORT))
                 due_s += 0.05
@@ -120,7 +120,7 @@ def try_network(name, mesh_id, change):
             sh(f"sh {script} {conf}")
     sleeper_joins(mesh_id)
     until(sees_a_sleeper, 4)
-    note(name, longest_gap_s())
+    note(name, longest_gap_s(4.5))
     with on(SLEEPER):
         sh("ip link set wlan1 down")
 
@@ -200,14 +200,14 @@ def run():
 
     sleeper_joins(mesh_id)
     note("sleeper_s", until(sees_a_sleeper, 5))
-    note("gap_s", longest_gap_s())
+    note("gap_s", longest_gap_s(2.5))
     note("trust_beside_the_sleeper", all_trust_each_other())
     with on(SLEEPER):
         sh("ip link set wlan1 down")
 
     unplug(3)
     note("missed_s", until(lambda: trusted(1) == {2} and not trusted(3), 10))
-    time.sleep(2)
+    time.sleep(1)
     plug_in(3)
     note("recovery_s", until(all_trust_each_other, 30))
 

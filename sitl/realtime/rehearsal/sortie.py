@@ -74,11 +74,12 @@ def fly_sortie(field: Field, plan: Path | None, duration_s: float, say: Say) -> 
 def run_drill(field: Field, say: Say, *, in_hold: bool) -> dict[str, Any]:
     """On the ground the drones need not be ready, since the drill may be there to say why."""
     reports, host = field.reports, field.reports.ids[0]
+    if not field.wait_until(lambda: reports.positioned.issuperset(field.built.ids), _READY_S):
+        unheard = sorted(set(field.built.ids) - reports.positioned)
+        raise _failure(field, "not every drone has a position", unheard)
     if in_hold:
         await_ready(field)
         _take_off(field, say)
-    elif not field.wait_until(lambda: reports.have_positions, _READY_S):
-        raise _failure(field, "not every drone has a position", reports.ids)
     else:
         field.wait_until(lambda: all(map(reports.is_ready, reports.ids)), _VETTING_S)
     say(f"Drone {host} sends a ghost")

@@ -9,7 +9,7 @@ from typing import NamedTuple, TextIO
 from onboard.base.geo import Vector
 from onboard.host.journal import in_words
 from onboard.link.extension import Kind, unpack_records
-from onboard.link.frames import EXTENSION, FrameReader
+from onboard.link.frames import EXTENSION, POSITION, FrameReader
 from onboard.link.records import readiness
 from onboard.link.records.agreement import differing_keys
 from onboard.link.records.progress import Progress, decode_progress
@@ -90,6 +90,8 @@ class Reports:
     def __init__(self, ids: Sequence[int], extension_type: int) -> None:
         self.ids = ids
         self.statuses: dict[int, Status] = {}
+        self.positioned: set[int] = set()
+        """All that have sent a position, those that only vet included."""
         self.progress: dict[int, Progress] = {}
         self._readiness: dict[int, readiness.Readiness] = {}
         self._agreements: dict[int, bytes] = {}
@@ -99,7 +101,9 @@ class Reports:
     def hear(self, datagrams: list[bytes]) -> None:
         for frame in self._reader.read(datagrams, 0.0):
             sender, message_id, payload = frame[:3]
-            if message_id == EXTENSION and sender in self.ids:
+            if message_id == POSITION:
+                self.positioned.add(sender)
+            elif message_id == EXTENSION and sender in self.ids:
                 with contextlib.suppress(MalformedError):
                     for kind, body in unpack_records(payload, self._extension_type):
                         self._file(sender, kind, body)
@@ -130,10 +134,6 @@ class Reports:
 
     def with_trouble(self, trouble: Trouble) -> list[int]:
         return [drone for drone, each in sorted(self.statuses.items()) if trouble in each.troubles]
-
-    @property
-    def have_positions(self) -> bool:
-        return len(self.statuses) == len(self.ids) and not self.with_trouble(Trouble.POSITION_STALE)
 
     def is_ready(self, drone: int) -> bool:
         status = self.statuses.get(drone)

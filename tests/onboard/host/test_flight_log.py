@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from crowdvet.cli import main
+from onboard.base.release import VERSION
 from onboard.host.flight_log import Header, LogReader
 from onboard.host.storage import Storage, last_run_unix_s
 from onboard.link.records.commands import Verb, public_key_of
@@ -110,6 +111,11 @@ def test_an_unusable_folder_is_reported_and_the_flight_goes_on(tmp_path, caplog)
     (tmp_path / "logs").write_text("a file")
     assert record_flight(tmp_path)[0] is None
     assert "flying without a log" in caplog.text
+
+
+def test_a_log_names_the_release_that_wrote_it(tmp_path):
+    assert LogReader(record_flight(tmp_path, 0.1)[0]).header.release == VERSION
+    assert LogReader(Path(__file__).parents[2] / "data" / "flight-v1.jsonl").header.release is None
 
 
 def test_a_version_1_log_opens_whole():

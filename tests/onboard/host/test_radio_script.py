@@ -6,6 +6,8 @@ from importlib.resources import files
 
 import pytest
 
+from onboard.host.drill_flag import DrillFlag
+
 
 @pytest.fixture
 def set_up(tmp_path):
@@ -64,3 +66,11 @@ def test_it_names_what_is_wrong(set_up, settings, failing, status, message):
     found, error, _ = set_up(settings, failing)
     assert found == status
     assert message in error
+
+
+def test_the_drills_flag_comes_and_goes_and_a_crash_leaves_none(tmp_path, monkeypatch):
+    monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path))
+    DrillFlag().set(True)
+    assert (tmp_path / "drill").exists()
+    DrillFlag().set(False)
+    assert not (tmp_path / "drill").exists()

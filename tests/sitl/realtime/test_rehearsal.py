@@ -137,3 +137,14 @@ def test_a_close_pair_or_a_breach_fails_a_rehearsal(places, failure, out):
         tracks.note(1.0, now)
         tracks.note_fence(1.0, built.vehicles, None, Reports(built.ids, 40000))
     assert [failure in each for each in tracks.failures()] == [True] * bool(failure)
+
+
+def test_a_drill_names_a_stuck_receiver_on_a_drone_that_only_vets(out, tmp_path, capsys):
+    (tmp_path / "fleet.yaml").write_text(FLEET.replace("17,", "{id: 17, job: vet},"))
+    assert main(["fleet", "build", str(tmp_path / "fleet.yaml"), f"--out={out}"]) == 0
+    assert "not in this fleet" in rehearse(out, capsys, "--drill", "--fault=stuck=2")[2]
+    status, summary, said = rehearse(out, capsys, "--drill", "--fault=stuck=17")
+    assert summary["failure"] is None, said
+    assert (status, summary["drill"]["verdict"]) == (1, "no-go")
+    assert summary["drill"]["results"] == dict.fromkeys(("3", "17", "40"), "accepted")
+    assert summary["drill"]["reasons"][0].startswith("receiver 17 is stuck")
