@@ -77,7 +77,9 @@ def findings_of(agent: Agent, inputs: Inputs, outputs: Outputs) -> Findings:
     around, scorers, time_s = outputs.around, agent.node.pipeline.scoring, inputs.time_s
     assert around is not None
     frame, duplicates = LocalFrame(agent.settings.origin), agent.duplicates
-    levels = dict(zip(sorted(around.heard), agent.node.verdicts.levels.tolist(), strict=True))
+    levels = dict(
+        zip(sorted(agent.node.table.heard), agent.node.verdicts.levels.tolist(), strict=True)
+    )
     neighbours = (
         Neighbour(
             **_place(frame, Motion(track.position_at(time_s), track.velocity_ned_mps)),
