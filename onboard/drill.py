@@ -94,7 +94,6 @@ class Drill:
         return around._replace(
             tracks=_without(ghost, around.tracks),
             rivals=_without(ghost, around.rivals),
-            heartbeats=_without(ghost, around.heartbeats),
             heard=around.heard - {ghost},
             # The host is outvoted, and must not take that for a fault.
             reports=[] if host == self._settings.system_id else around.reports,

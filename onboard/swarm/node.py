@@ -155,7 +155,6 @@ class SwarmNode:
         return Surroundings(
             tracks,
             rivals,
-            {k: peer.heartbeat for k, peer in table.peers.items() if peer.heartbeat},
             table.heard,
             table.trusted,
             table.newcomers,
@@ -171,7 +170,6 @@ class SwarmNode:
                 for bundle, peer, delay_s in received.admission.accepted
                 if bundle.proof and delay_s < _PROMPT_S
             },
-            frozenset(k for k in table.early - table.founders if table.peers[k].awaited),
             table.peers,
             {
                 k: Located(moved(own.position_ned_m, offset_m, 1), error_m)

@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from onboard.base.geo import Motion
-from onboard.link.idset import NOBODY, IdSet
+from onboard.link.idset import IdSet
 from onboard.link.records.commands import Command
 from onboard.link.records.ranges import FalsePosition
-from onboard.link.telemetry import Heartbeat
 from onboard.link.track import Track
 from onboard.peers.peer import Peer
 from onboard.peers.reports import LatestReport
@@ -24,8 +23,6 @@ class Surroundings(NamedTuple):
     """Every identity that is being heard, trusted or not."""
     rivals: Mapping[int, Track]
     """A second position, for each id that two transmitters use and neither can prove."""
-    heartbeats: Mapping[int, Heartbeat]
-    """The last that each identity sent, however long ago."""
     heard: IdSet
     trusted: IdSet
     newcomers: IdSet
@@ -45,8 +42,6 @@ class Surroundings(NamedTuple):
     """The kinds that the vetting half does not read itself. Their senders may be untrusted."""
     clock_offsets_s: Mapping[int, float] = {}
     """The Unix clock, less ours, that each proven neighbour has claimed in this round."""
-    awaited: IdSet = NOBODY
-    """On the air since before takeoff, and so far neither vetted nor doubted."""
     peers: Mapping[int, Peer] = {}
     """Every record, by system id, silent ones too. Read them, and never write to them.
 

@@ -71,7 +71,7 @@ class Drone:
         self._paces: list[tuple[int, bytes]] = []
         records = {int(Kind.PACE): self._paces}
         self._around = Surroundings(
-            {}, {}, {}, others, others, NOBODY, (), True, False, None, None, (), records
+            {}, {}, others, others, NOBODY, (), True, False, None, None, (), records
         )._replace(peers=self._peers)
 
     @property
