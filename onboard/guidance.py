@@ -4,10 +4,11 @@ from collections import Counter
 from typing import NamedTuple
 
 from onboard.base.geo import LocalFrame, Motion, Vector
+from onboard.control.aim import Course
 from onboard.control.bulletin import Bulletin
 from onboard.control.contact import Contact
 from onboard.control.lookout import Lookout, Traffic
-from onboard.control.steering import Course, Steering
+from onboard.control.steering import Steering
 from onboard.flight.health import Health
 from onboard.flight.position import condition_of, estimate_of
 from onboard.flight.situation import Situation
@@ -51,12 +52,12 @@ class Guidance:
     @property
     def controller_fault(self) -> str | None:
         """Why `Trouble.CONTROLLER_FAULT` is set."""
-        return self._steering.law.fault
+        return self._steering.aiming.law.fault
 
     def fly(self, now: Situation) -> Decision:
         navigator, steering = self.navigator, self._steering
         if now.vehicle.airborne is False:
-            steering.law.fault = None
+            steering.aiming.law.fault = None
         traffic = self.traffic = self._lookout.look(now)
         parked = [each.claim.position_ned_m for each in traffic.landed]
         navigator.columns.update(steering.regions, parked)

@@ -58,13 +58,13 @@ class Bulletin:
         first = self._echoed % max(len(heard), 1)
         self._echoed += MOST_ECHOES
         echoed = (heard[first:] + heard[:first])[:MOST_ECHOES]
-        return [encode_pace(pace, {each.peer.system_id: each.clock.lead_s for each in echoed})]
+        return [encode_pace(pace, {each.id: each.clock.lead_s for each in echoed})]
 
     def _hazards(self, time_s: float, traffic: Traffic) -> list[bytes]:
         """Hearsay is not passed on, so no rumour lives on."""
         founders = [each for each in traffic.aircraft if each.peer.founder and each.first_hand]
         silent = {
-            each.peer.system_id: LastHeard(
+            each.id: LastHeard(
                 time_s - each.sent_s,
                 self._frame.to_global(each.claim.position_ned_m),
                 each.claim.velocity_ned_mps[:2],
@@ -74,12 +74,12 @@ class Bulletin:
             if each.silent and not each.failing
         }
         rejected = (each for each in founders if not (each.silent or each.peer.trusted))
-        hazards = Hazards(frozenset(each.peer.system_id for each in rejected), silent)
+        hazards = Hazards(frozenset(each.id for each in rejected), silent)
         self._hazards_left = _ALL_CLEARS + 1 if any(hazards) else max(self._hazards_left - 1, 0)
         return [encode_hazards(hazards)] if self._hazards_left else []
 
     def _doubts(self, traffic: Traffic) -> list[bytes]:
-        doubts = {each.peer.system_id: each.doubt for each in traffic.aircraft if each.doubt}
+        doubts = {each.id: each.doubt for each in traffic.aircraft if each.doubt}
         self._doubts_left = _ALL_CLEARS + 1 if doubts else max(self._doubts_left - 1, 0)
         return [encode_doubts(doubts)] if self._doubts_left else []
 

@@ -35,7 +35,7 @@ class Contact:
         company = Company(
             heard=len(around.heard),
             bodies=len(bodies),
-            impersonated=sum(b.founder and b.peer.system_id in around.rivals for b in bodies),
+            impersonated=sum(b.founder and b.id in around.rivals for b in bodies),
             measured=around.measured,
             accusers=sum(report.accuses(own_id) for report in doubters),
             supporters=len(reports) - len(doubters),

@@ -9,7 +9,7 @@ import daqp
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.base.geo import ZERO, Vector, dot, towards
+from onboard.base.geo import ZERO, Vector, dot, moved, towards
 from onboard.flight.limits import within_speed
 from onboard.settings.flight import LimitSettings
 
@@ -47,16 +47,29 @@ _ROUNDING_MPS = 1e-4
 
 
 def guard(
-    wish: Vector, limits: Sequence[Limit], previous: Vector, vehicle: LimitSettings, round_s: float
+    wish: Vector,
+    limits: Sequence[Limit],
+    previous: Vector,
+    vehicle: LimitSettings,
+    round_s: float,
+    correction: Vector = ZERO,
 ) -> Vector:
-    """The setpoint to send after `previous`. The vehicle's own limits never give way."""
+    """The setpoint to send after `previous`. The vehicle's own limits never give way.
+
+    `correction` only cancels a disturbance, so it is added to the wish and to every limit.
+    """
     step_mps = vehicle.acceleration_mps2 * round_s
-    wish = within_speed(vehicle, wish if math.isfinite(sum(wish)) else ZERO)
+    wish = within_speed(vehicle, moved(wish, correction, 1) if math.isfinite(sum(wish)) else ZERO)
     wish = towards(previous, wish, step_mps)
-    if all(dot(direction, wish) <= most_mps for _, direction, most_mps in limits):
-        return wish
     # A limit that no setpoint within reach could break need not be solved for.
-    near = [each for each in limits if dot(each.direction, previous) + 2 * step_mps > each.most_mps]
+    commanded = moved(previous, correction, -1)
+    near = [
+        Limit(rank, way, most_mps + dot(way, correction))
+        for rank, way, most_mps in limits
+        if dot(way, commanded) + 2 * step_mps > most_mps
+    ]
+    if all(dot(way, wish) <= most_mps for _, way, most_mps in near):
+        return wish
     setpoint = _nearest(wish, near, previous, vehicle, step_mps)
     return towards(previous, within_speed(vehicle, setpoint), step_mps)
 

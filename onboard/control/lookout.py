@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from onboard.base.geo import ZERO, Motion, Vector, moved
 from onboard.control.hearsay import Hearsay
-from onboard.control.law import is_defended
 from onboard.control.neighbour import Neighbour, quiet_s
 from onboard.flight.situation import Situation
 from onboard.link.extension import Kind
@@ -19,6 +18,9 @@ from onboard.sensing.geometry.check import Located
 from onboard.settings import VehicleSettings
 from onboard.swarm.surroundings import Surroundings
 
+PATH_ID = 254
+"""Stands for a target that is a path or a place."""
+
 
 class Traffic(NamedTuple):
     """Everything else that is in the air, or claims to be."""
@@ -28,8 +30,8 @@ class Traffic(NamedTuple):
     landed: Sequence[Neighbour] = ()
     vanished: Sequence[Neighbour] = ()
     """Those that all fell silent at once. They have probably lost this drone, or the whole link."""
-    strangers: Sequence[Motion] = ()
-    """The claims of identities that were never vetted."""
+    doubtful: Sequence[Motion] = ()
+    """The claims that are not a believed founder's. They share one small dodge."""
     target: Motion | None = None
     """The named system that the flock follows, where it really is."""
     delay_s: float = 0.0
@@ -46,7 +48,6 @@ class Lookout:
         self._dropped = dropped
         self._roster = frozenset(settings.link.roster)
         self._quiet_s = quiet_s(settings)
-        self._checks_physics = is_defended(settings)
         self._hearsay = Hearsay(settings, dropped)
         self._neighbours: dict[Peer, Neighbour] = {}
         self._delay_s = 0.0
@@ -56,23 +57,24 @@ class Lookout:
         strangers = self._sort_peers(time_s, around)
         self._read_paces(time_s, around)
         neighbours = self._neighbours.values()
-        for neighbour in neighbours:
-            peer = neighbour.peer
-            neighbour.update(time_s, now.clock_lead_s, self._delay_s)
-            neighbour.doubt = neighbour.doubt if self._checks_physics else None
-            neighbour.founder = peer.founder or peer.system_id in self._hearsay.rejected
-            neighbour.founder &= peer.system_id not in around.located
+        doubtful = [self._motion(track, time_s) for track in (*strangers, *around.rivals.values())]
+        flying: list[Neighbour] = []
+        landed: list[Neighbour] = []
+        for each in neighbours:
+            each.update(time_s, now.clock_lead_s, self._delay_s)
+            founder = each.peer.founder or each.id in self._hearsay.rejected
+            each.founder = founder and each.id not in around.located
             # Nobody knows which of two positions is the drone, so neither steers the flock.
-            neighbour.steers = peer.trusted and not (
-                neighbour.doubt or peer.system_id in around.rivals
-            )
-        flying = [each for each in neighbours if not each.landed]
+            each.steers = each.peer.trusted and not (each.doubt or each.id in around.rivals)
+            (landed if each.landed else flying).append(each)
+            if (each.doubt or not each.founder) and not (each.silent or each.landed):
+                doubtful.append(each.motion(time_s))
         vanished = self._vanished(neighbours)
         return Traffic(
-            [each for each in flying if each not in vanished],
-            [each for each in neighbours if each.landed],
+            [each for each in flying if each not in vanished] if vanished else flying,
+            landed,
             [each for each in vanished if not each.landed],
-            [self._motion(track, time_s) for track in (*strangers, *around.rivals.values())],
+            doubtful,
             self._motion(around.target_body, time_s) if around.target_body else None,
             self._delay_s,
             around.located,

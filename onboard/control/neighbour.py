@@ -5,6 +5,7 @@ import math
 from onboard.base.geo import ZERO, Motion, Vector, capped, level, moved
 from onboard.control.age import PeerClock
 from onboard.control.guard import Rank
+from onboard.control.law import is_defended
 from onboard.control.pace import Pace
 from onboard.control.physics import OVERSPEED_MPS, PhysicsCheck
 from onboard.control.region import Region
@@ -14,6 +15,7 @@ from onboard.flight.vehicle import Mode
 from onboard.link.records.condition import Quality
 from onboard.link.records.doubts import Doubt
 from onboard.link.records.pace import PaceReport
+from onboard.link.track import Track
 from onboard.peers.peer import Peer
 from onboard.settings import VehicleSettings
 
@@ -21,11 +23,11 @@ from onboard.settings import VehicleSettings
 _QUIET_S, _QUIET_POSITIONS = 0.4, 4
 # A drone whose process has died flies on for COM_OF_LOSS_T, and then PX4 brakes it. These are the
 # time and the deceleration of the soonest such stop, and of the latest.
-_SOONEST_STOP, _LATEST_STOP = (0.5, 4.0), (1.5, 2.5)
+_SOONEST_STOP, _LATEST_STOP = (0.8, 3.5), (1.8, 2.8)
 # After the link's timeout, a drone that is cut off has begun to brake within this time.
 _KEEPS_PLACE_S = 4.0
-# A drone that has not moved for this long stands still, and may stop others.
-_STILL_S, _STILL_MPS = 5.0, 1.0
+# A drone that has stayed within this distance for this long stands still.
+_STILL_M, _STILL_S, _STILL_AGAIN_S = 3.0, 5.0, 60.0
 _AT_REST_MPS = 0.5
 # A drone without a position comes down at MPC_LAND_SPEED, 0.7 m/s, and drifts with the wind.
 _SLOWEST_SINK_MPS, _SINKS_AFTER_S, _FASTEST_DRIFT_MPS = 0.5, 2.0, 5.0
@@ -43,42 +45,69 @@ class Neighbour:
     """The table of peers says who it is. This holds only what its positions add up to."""
 
     def __init__(self, settings: VehicleSettings, peer: Peer) -> None:
-        self.peer = peer
+        self.peer, self.id = peer, peer.system_id
         self.clock = PeerClock()
         self.claim = Motion(ZERO, ZERO)
         self.heard_s = self.sent_s = self.reported_s = -math.inf
         self.report: PaceReport | None = None
-        self.silent = False
         self.doubt: Doubt | None = None
+        self.silent = self.landed = False
+        self.failing = False
+        """It has said that it is losing its position."""
+        self.offboard = self.runs_the_guard = True
         self.founder = self.steers = self.unvetted = False
         """It took off with the fleet; the law listens to it; it was never vetted or doubted."""
         self._settings = settings
         self._quiet_s = quiet_s(settings)
-        self._physics = PhysicsCheck(settings.limits)
-        self._moved_s = self._failing_s = -math.inf
+        self._physics = PhysicsCheck(settings.limits) if is_defended(settings) else None
+        self._failing_s = self._left_s = -math.inf
+        self._rest: tuple[float, Vector] = (math.inf, ZERO)
+        """Since when it has stayed near a place, and that place."""
         self._in_flock: Motion | None = None
         self._left_at_ned_m: Vector | None = None
 
     def update(self, time_s: float, clock_lead_s: float, usual_delay_s: float) -> None:
         """`clock_lead_s` turns `time_s` into the clock that this drone broadcasts."""
-        track, condition = self.peer.track, self.peer.condition
+        track, condition, heartbeat = self.peer.track, self.peer.condition, self.peer.heartbeat
         assert track
-        if self.failing:
+        if condition:
+            self.offboard, self.failing = condition.offboard, condition.quality != Quality.GOOD
+            self.runs_the_guard = self.offboard and not (self.failing or condition.cut_off)
+        else:
+            offboard = heartbeat is None or heartbeat.custom_mode == Mode.OFFBOARD
+            self.offboard = self.runs_the_guard = offboard
+        if self.failing or condition is None:
             self._failing_s = time_s
         if track.heard_s != self.heard_s:
-            true_s = track.heard_s - self.clock.late_s(track.heard_s + clock_lead_s, track.clock_s)
-            claim = Motion(track.position_ned_m, track.velocity_ned_mps)
-            may_reset = condition is None or time_s - self._failing_s < _RECOVERY_S or self.silent
-            self._physics.hear(true_s, claim, limited=self.offboard, may_reset=may_reset)
-            if math.hypot(*claim.velocity_ned_mps[:2]) > _STILL_MPS or self.heard_s == -math.inf:
-                self._moved_s = time_s
-            delay_s = usual_delay_s if self.clock.delay_s is None else self.clock.delay_s
-            fastest_mps = self._settings.limits.speed_mps + OVERSPEED_MPS
-            self.claim = Motion(claim.position_ned_m, capped(claim.velocity_ned_mps, fastest_mps))
-            self.heard_s, self.sent_s = track.heard_s, true_s - delay_s
-            self._in_flock = self._left_at_ned_m = None
+            self._hear(track, clock_lead_s, usual_delay_s)
         self.silent = time_s - self.heard_s >= self._quiet_s
-        self.doubt = self._physics.doubt(time_s)
+        self.doubt = self._physics.doubt(time_s) if self._physics else None
+        # A heartbeat alone is not enough: a forged one would make a drone invisible.
+        self.landed = (
+            heartbeat is not None
+            and not heartbeat.armed
+            and -track.position_ned_m[2] < max(self._settings.fence.floor_m, _GROUND_M)
+        )
+
+    def _hear(self, track: Track, clock_lead_s: float, usual_delay_s: float) -> None:
+        time_s, here, velocity = track.heard_s, track.position_ned_m, track.velocity_ned_mps
+        true_s = time_s - self.clock.late_s(time_s + clock_lead_s, track.clock_s)
+        if self._physics:
+            may_reset = self.silent or time_s - self._failing_s < _RECOVERY_S
+            self._physics.hear(true_s, here, velocity, limited=self.offboard, may_reset=may_reset)
+        since_s, rest = self._rest
+        if since_s > time_s or math.dist(here[:2], rest[:2]) > _STILL_M:
+            if self.stands_still(time_s) and (self.silent or not self.offboard):
+                self._left_s = time_s
+            self._rest = time_s, here
+        delay_s = usual_delay_s if self.clock.delay_s is None else self.clock.delay_s
+        self.claim = Motion(here, capped(velocity, self._settings.limits.speed_mps + OVERSPEED_MPS))
+        self.heard_s, self.sent_s = time_s, true_s - delay_s
+        self._in_flock = self._left_at_ned_m = None
+
+    def stands_still(self, time_s: float) -> bool:
+        """Only then may it stop others. A liar cannot use that again and again to bar the way."""
+        return time_s - self._rest[0] > _STILL_S and time_s - self._left_s > _STILL_AGAIN_S
 
     @property
     def first_hand(self) -> bool:
@@ -87,31 +116,8 @@ class Neighbour:
     @property
     def delay_s(self) -> float | None:
         """How long its positions usually take, once it has echoed this drone's clock."""
-        return (
-            None if self.clock.delay_s is None else self.clock.delay_s + self.clock.usually_late_s
-        )
-
-    @property
-    def runs_the_guard(self) -> bool:
-        condition = self.peer.condition
-        return self.offboard and not self.failing and not (condition and condition.cut_off)
-
-    @property
-    def failing(self) -> bool:
-        return self.peer.condition is not None and self.peer.condition.quality != Quality.GOOD
-
-    @property
-    def offboard(self) -> bool:
-        if self.peer.condition:
-            return self.peer.condition.offboard
-        return self.peer.heartbeat is None or self.peer.heartbeat.custom_mode == Mode.OFFBOARD
-
-    @property
-    def landed(self) -> bool:
-        """A heartbeat alone is not enough: a forged one would make a drone invisible."""
-        heartbeat, height_m = self.peer.heartbeat, -self.claim.position_ned_m[2]
-        low = height_m < max(self._settings.fence.floor_m, _GROUND_M)
-        return heartbeat is not None and not heartbeat.armed and low
+        quickest_s = self.clock.delay_s
+        return None if quickest_s is None else quickest_s + self.clock.usually_late_s
 
     def motion(self, time_s: float) -> Motion:
         """If it has kept its velocity."""
@@ -124,7 +130,7 @@ class Neighbour:
             flown_m, flown_mps = pace.flown(age_s)
             drift = ZERO if self.doubt else moved(self.claim.velocity_ned_mps, flown_mps, -1)
             self._in_flock = Motion(moved(self.claim.position_ned_m, flown_m, -1), drift)
-        (position, drift), (flown_m, flown_mps) = self._in_flock, pace.flown()
+        (position, drift), (flown_m, flown_mps) = self._in_flock, pace.now
         left = math.exp(-age_s / RESPONSE_S)
         position = moved(moved(position, flown_m, 1), drift, RESPONSE_S * (1 - left))
         return Motion(position, moved(flown_mps, drift, left))
@@ -148,13 +154,13 @@ class Neighbour:
         if self._shares(pace, apart=apart):
             return [self.in_its_place(time_s, pace, Rank.DODGE)]
         here, velocity = self.motion(time_s)
-        still = time_s - self._moved_s > _STILL_S
+        still = self.stands_still(time_s)
         mode = self.peer.heartbeat and self.peer.heartbeat.custom_mode
         rising = mode in (Mode.TAKEOFF, Mode.RETURN) and velocity[2] < _AT_REST_MPS
         rising |= -here[2] < _GROUND_M and mode != Mode.LAND and not self.offboard
         ranks = self._allowed(Rank.BODY, *[Rank.STILL] * still, Rank.DODGE)
         reach_m = layer_m(self._settings.flock)
-        region = Region(self.peer.system_id, here, here, velocity, ranks, time_s - self.sent_s)
+        region = Region(self.id, here, here, velocity, ranks, time_s - self.sent_s)
         if rising and mode != Mode.RETURN:
             return [region._replace(above_m=self._settings.flock.height_m + here[2])]
         return [region._replace(above_m=reach_m * rising, below_m=reach_m * (not rising))]
@@ -162,7 +168,7 @@ class Neighbour:
     def in_its_place(self, time_s: float, pace: Pace, *ranks: Rank) -> Region:
         here, velocity = self.place(time_s, pace)
         allowed, age_s = self._allowed(Rank.BODY, *ranks), time_s - self.sent_s
-        return Region(self.peer.system_id, here, here, velocity, allowed, age_s, guarded=True)
+        return Region(self.id, here, here, velocity, allowed, age_s, guarded=True)
 
     def _shares(self, pace: Pace, *, apart: bool) -> bool:
         report = self.report
@@ -181,16 +187,19 @@ class Neighbour:
 
     def _silent_regions(self, time_s: float, pace: Pace) -> list[Region]:
         """Nobody can tell a dead process from a dead radio, so both are kept clear of."""
-        identity, age_s = self.peer.system_id, time_s - self.sent_s
-        ranks = self._allowed(*[Rank.STILL] * (age_s > _STILL_S), Rank.DODGE)
+        identity, age_s = self.id, time_s - self.sent_s
+        ranks = self._allowed(*[Rank.STILL] * self.stands_still(time_s), Rank.DODGE)
         soonest, velocity = _braked(self.claim, age_s, *_SOONEST_STOP)
         latest, _ = _braked(self.claim, age_s, *_LATEST_STOP)
-        stopped = Region(identity, soonest, latest, velocity, ranks, below_m=math.inf)
+        stopped = Region(
+            identity, soonest, latest, velocity, ranks, below_m=layer_m(self._settings.flock)
+        )
         if self.failing:
+            # It could be almost anywhere, so it sets no limit: the flock only stays above it.
             sunk = (0.0, 0.0, _SLOWEST_SINK_MPS * max(age_s - _SINKS_AFTER_S, 0))
             top = moved(soonest, sunk, 1)
             adrift = stopped._replace(
-                start_ned_m=top, end_ned_m=top, spread_m=_FASTEST_DRIFT_MPS * age_s
+                start_ned_m=top, end_ned_m=top, ranks=(), spread_m=_FASTEST_DRIFT_MPS * age_s
             )
             return [adrift] if top[2] < 0 else []
         if self.keeps_place(time_s):

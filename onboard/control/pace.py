@@ -33,7 +33,9 @@ class Pace:
         """What the velocity is changing towards."""
         self._acceleration_mps2 = acceleration_mps2
         self._round_s = round_s
-        self._flown = deque([Motion(ZERO, start_ned_mps)], round(_HISTORY_S / round_s) + 2)
+        self.now = Motion(ZERO, start_ned_mps)
+        """The motion of a vehicle that has always kept the pace."""
+        self._flown = deque([self.now], round(_HISTORY_S / round_s) + 2)
 
     @property
     def speed_mps(self) -> float:
@@ -50,10 +52,11 @@ class Pace:
         shared = median(paces + [ours] * len(own_votes)) if paces else ours
         most_mps = _CATCHING_UP * rate * self._round_s
         self.velocity_ned_mps = towards(self.velocity_ned_mps, shared, most_mps)
-        self._flown.appendleft(followed(self._flown[0], self.velocity_ned_mps, self._round_s))
+        self.now = followed(self.now, self.velocity_ned_mps, self._round_s)
+        self._flown.appendleft(self.now)
 
-    def flown(self, ago_s: float = 0.0) -> Motion:
-        """The motion of a vehicle that has always kept the pace."""
+    def flown(self, ago_s: float) -> Motion:
+        """What `now` was that long ago."""
         rounds = min(max(ago_s / self._round_s, 0.0), len(self._flown) - 1)
         then = self._flown[int(rounds)]
         return Motion(moved(*then, int(rounds) * self._round_s - ago_s), then.velocity_ned_mps)

@@ -2,7 +2,7 @@
 
 import math
 
-from onboard.base.geo import ZERO, Motion, moved
+from onboard.base.geo import ZERO, Vector, moved
 from onboard.link.records.doubts import Doubt
 from onboard.settings.flight import LimitSettings
 
@@ -22,41 +22,45 @@ _DOUBTED_S = 10.0
 class PhysicsCheck:
     def __init__(self, limits: LimitSettings) -> None:
         self._limits = limits
-        self._last: tuple[float, Motion] | None = None
+        self._last: tuple[float, Vector, Vector] | None = None
         self._unexplained_m = ZERO
         self._doubt: Doubt | None = None
-        self._doubted_s = self._reset_s = -math.inf
+        self._doubted_s = self._jumped_s = -math.inf
 
     def doubt(self, time_s: float) -> Doubt | None:
         return self._doubt if time_s - self._doubted_s < _DOUBTED_S else None
 
-    def hear(self, time_s: float, claim: Motion, *, limited: bool, may_reset: bool) -> None:
-        """`limited`: crowdvet flies it. `may_reset`: it does not hide its estimator's resets."""
-        too_fast = limited and self._outflies(claim)
-        doubt = self._contradiction(time_s, claim, may_reset=may_reset)
-        self._last = time_s, claim
-        if too_fast or doubt:
-            self._doubt, self._doubted_s = Doubt.TOO_FAST if too_fast else doubt, time_s
-
-    def _outflies(self, claim: Motion) -> bool:
-        north, east, down = claim.velocity_ned_mps
+    def hear(
+        self, time_s: float, position: Vector, velocity: Vector, *, limited: bool, may_reset: bool
+    ) -> None:
+        """`limited`: crowdvet flies it. `may_reset`: it may pass its estimator's resets on."""
+        doubt = self._contradiction(time_s, position, velocity)
+        self._last = time_s, position, velocity
+        if doubt is Doubt.JUMPED:
+            forgiven = may_reset and time_s - self._jumped_s > _DOUBTED_S
+            doubt, self._jumped_s = None if forgiven else doubt, time_s
+        north, east, down = velocity
         across_mps, up_mps = self._limits.speed_mps, self._limits.climb_mps
-        return max(math.hypot(north, east) - across_mps, abs(down) - up_mps) > OVERSPEED_MPS
+        if (
+            limited
+            and max(math.hypot(north, east) - across_mps, abs(down) - up_mps) > OVERSPEED_MPS
+        ):
+            doubt = Doubt.TOO_FAST
+        if doubt:
+            self._doubt, self._doubted_s = doubt, time_s
 
-    def _contradiction(self, time_s: float, claim: Motion, *, may_reset: bool) -> Doubt | None:
+    def _contradiction(self, time_s: float, position: Vector, velocity: Vector) -> Doubt | None:
         if self._last is None:
             return None
-        step_s, before = max(time_s - self._last[0], 0.0), self._last[1]
-        mean = moved(before.velocity_ned_mps, claim.velocity_ned_mps, 1)
-        miss = moved(moved(claim.position_ned_m, before.position_ned_m, -1), mean, -step_s / 2)
-        change_mps = math.dist(before.velocity_ned_mps, claim.velocity_ned_mps)
+        last_s, last_position, last_velocity = self._last
+        step_s = max(time_s - last_s, 0.0)
+        expected = moved(moved(last_position, last_velocity, step_s / 2), velocity, step_s / 2)
+        miss = moved(position, expected, -1)
         if (
             math.hypot(*miss) > _UNEXPLAINED_M + _HARDEST_MPS2 * step_s**2 / 4
-            or change_mps > _VELOCITY_NOISE_MPS + _HARDEST_MPS2 * step_s
+            or math.dist(last_velocity, velocity) > _VELOCITY_NOISE_MPS + _HARDEST_MPS2 * step_s
         ):
-            forgiven = may_reset and time_s - self._reset_s > _DOUBTED_S
-            self._reset_s = time_s
-            return None if forgiven else Doubt.JUMPED
+            return Doubt.JUMPED
         miss = miss if step_s <= _LONGEST_STEP_S else ZERO
         self._unexplained_m = moved(miss, self._unexplained_m, math.exp(-step_s / _FADES_S))
         return Doubt.OFF_TRACK if math.hypot(*self._unexplained_m) > _UNEXPLAINED_M else None

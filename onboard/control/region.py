@@ -53,6 +53,22 @@ class Region(NamedTuple):
             north, east = north * kept, east * kept
         return north, east, min(max(0.0, down - self.above_m), down + self.below_m)
 
+    def miss_m(self, start: Vector, end: Vector) -> float:
+        """Seen from above, how near the line between two places comes to the region."""
+        a, b, c, d = (complex(north, east) for north, east, _ in (start, end, *self[1:3]))
+        if _side(a, b, c) * _side(a, b, d) < 0 and _side(c, d, a) * _side(c, d, b) < 0:
+            return -self.spread_m
+        return min(_gap(a, b, c), _gap(a, b, d), _gap(c, d, a), _gap(c, d, b)) - self.spread_m
+
+
+def _side(start: complex, end: complex, point: complex) -> float:
+    return ((point - start) * (end - start).conjugate()).imag
+
+
+def _gap(start: complex, end: complex, point: complex) -> float:
+    along = ((point - start) / (end - start)).real if end != start else 0.0
+    return abs(start + (end - start) * min(max(along, 0.0), 1.0) - point)
+
 
 class Clearance(NamedTuple):
     """What this drone keeps to."""
@@ -72,24 +88,28 @@ class Clearance(NamedTuple):
 
     def limits(self, region: Region, own: Motion, pace_ned_mps: Vector) -> Iterator[Limit]:
         """A claim may forbid: keeping the pace meets a BODY limit, and hovering a STILL one."""
-        offset = _scaled(region.offset_m(own.position_ned_m))
-        closing = _scaled(moved(own.velocity_ned_mps, region.velocity_ned_mps, -1))
+        north, east, down = region.offset_m(own.position_ned_m)
+        offset = north, east, down * VERTICAL_WORTH
         distance_m = math.hypot(*offset)
-        way = moved(ZERO, offset, 1 / distance_m) if distance_m else (1.0, 0.0, 0.0)
-        room_m = distance_m - self.radius_m - RESPONSE_S * dot(way, closing)
-        direction = _scaled(way)
+        # A claim that is exactly here has no direction, and any will do.
+        direction = (1.0, 0.0, 0.0)
+        if distance_m:
+            direction = north / distance_m, east / distance_m, down * VERTICAL_WORTH**2 / distance_m
+        theirs_mps = dot(direction, region.velocity_ned_mps)
+        closing_mps = dot(direction, own.velocity_ned_mps) - theirs_mps
+        room_m = distance_m - self.radius_m - RESPONSE_S * closing_mps
         if Rank.BODY in region.ranks:
             stale_m = min(room_m, _STALE_SEPARATIONS * self.radius_m)
             left_m = room_m - stale_m * min(region.age_s / _STALE_S, 1)
             yield Limit(
                 Rank.BODY, direction, dot(direction, pace_ned_mps) + self.closing_mps(left_m)
             )
-        if not region.guarded and (passing := self._passing(region, own, offset, closing)):
+        if not region.guarded and (passing := self._passing(region, own, offset)):
             direction, room_m = passing
+            theirs_mps = dot(direction, region.velocity_ned_mps)
         if Rank.STILL in region.ranks:
             yield Limit(Rank.STILL, direction, self.alone_mps(max(room_m, 0.0)))
         if Rank.DODGE in region.ranks:
-            theirs_mps = dot(direction, region.velocity_ned_mps)
             yield Limit(Rank.DODGE, direction, theirs_mps + self.alone_mps(room_m))
 
     def fence_limits(
@@ -101,12 +121,11 @@ class Clearance(NamedTuple):
             room_m -= RESPONSE_S * dot(way, own.velocity_ned_mps)
             yield Limit(Rank.FENCE, way, self.alone_mps(room_m))
 
-    def _passing(
-        self, region: Region, own: Motion, offset: Vector, closing: Vector
-    ) -> tuple[Vector, float] | None:
+    def _passing(self, region: Region, own: Motion, offset: Vector) -> tuple[Vector, float] | None:
         """A drone whose course clears the region need not brake, as long as it keeps that side."""
+        closing = _scaled(moved(own.velocity_ned_mps, region.velocity_ned_mps, -1))
         course = level(closing)
-        if dot(offset, course) <= 0:
+        if dot(offset, course) <= 1e-6:
             return None
         miss = moved(offset, course, -dot(offset, course) / dot(course, course))
         sides = [(0.0, 0.0, offset[2]), miss]

@@ -11,8 +11,6 @@ from onboard.link.records.pace import PaceReport
 from onboard.settings import VehicleSettings
 
 AT_REST_MPS = 0.5
-STOPS_S = 12.0
-"""A held drone has got out of the flock's way by then, unless a false claim carries it along."""
 # A drone that is outside the flock's disc votes to close this share of the rest in a second.
 _CATCH_UP_PER_S = 0.3
 # In separations. A held drone stops voting when none that wants to move is this near.

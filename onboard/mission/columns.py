@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from onboard.base.geo import Vector
+from onboard.control.layers import BERTH
 from onboard.control.region import Region
-from onboard.control.wishes import BERTH
 from onboard.flight.limits import inside
 from onboard.flight.spacing import TOLERANCE_M
 from onboard.route.zones import Zones

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from onboard.control.layers import MOST_CLIMB
 from onboard.control.reynolds import closest_pair_m
-from onboard.control.wishes import MOST_CLIMB
 from onboard.flight.spacing import (
     MOST_WIDENING,
     SPARE,

@@ -79,6 +79,9 @@ def draw(seed: int) -> Encounter:
     at_s = rng.uniform(0.5, 2.5)
     until_s = at_s + rng.choice([rng.uniform(0.3, 3), math.inf])
     troubles = {}
+    if event == "process":
+        # PX4 flies on by a dead process's last setpoint, which nothing can take back.
+        common, mixed = None, False
     if event == "hold all":
         # The command reaches each drone at a time of its own.
         troubles = {k: Trouble("hold", at_s + rng.uniform(0, 0.5)) for k in honest}

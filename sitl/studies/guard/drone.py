@@ -5,10 +5,11 @@ from collections import Counter
 from typing import NamedTuple
 
 from onboard.base.geo import ZERO, Motion, Vector, level, moved, towards
+from onboard.control.aim import Course
 from onboard.control.bulletin import Bulletin
 from onboard.control.hearsay import supposed_founder
 from onboard.control.lookout import Lookout, Traffic
-from onboard.control.steering import Course, Steering
+from onboard.control.steering import Steering
 from onboard.flight.response import RESPONSE_S
 from onboard.flight.situation import Situation
 from onboard.flight.vehicle import VehicleState

@@ -10,8 +10,9 @@ from itertools import combinations, count
 from typing import Literal, NamedTuple
 
 from onboard.base.geo import Motion, moved
+from onboard.control.aim import Course
 from onboard.control.guard import Limit, Rank
-from onboard.control.steering import Course, Steering
+from onboard.control.steering import Steering
 from onboard.flight.spacing import MOST_WIDENING, TOLERANCE_M, unseen_m
 from onboard.link.records.condition import Condition
 from onboard.link.records.pace import PaceReport, encode_pace

@@ -3,8 +3,8 @@ import math
 import pytest
 
 from onboard.base.geo import ZERO, Motion, moved
-from onboard.control.steering import leash_m
-from onboard.control.wishes import STRANGER_DODGE, sidestep
+from onboard.control.aim import leash_m
+from onboard.control.dodges import STRANGER_DODGE, sidestep
 from onboard.flight.vehicle import Request
 from tests.fleet import Fleet, Voice, settings_for
 

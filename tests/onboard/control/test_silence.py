@@ -6,8 +6,8 @@ from itertools import combinations
 import pytest
 
 from onboard.base.geo import moved
-from onboard.control.steering import leash_m
-from onboard.control.wishes import MOST_CLIMB
+from onboard.control.aim import leash_m
+from onboard.control.layers import MOST_CLIMB
 from onboard.flight.spacing import layer_m
 from onboard.flight.vehicle import Mode
 from onboard.link.records.condition import Condition, Quality, encode_condition

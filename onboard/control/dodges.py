@@ -1,62 +1,22 @@
 """Ways round what is in the way. Each is bounded, and the guard may overrule any of them."""
 
 import math
-from collections.abc import Iterable, Sequence
-
-import shapely
+from collections.abc import Iterable
 
 from onboard.base.geo import ZERO, Motion, Vector, dot, level, moved
+from onboard.control.layers import BERTH
 from onboard.control.region import Region
-from onboard.flight.spacing import VERTICAL_WORTH, layer_m
-from onboard.settings.flight import FlockSettings, LimitSettings
+from onboard.flight.spacing import VERTICAL_WORTH
+from onboard.settings.flight import FlockSettings
 
-MOST_CLIMB = 1.25
-"""In layers. No claim takes a drone further than this from the height that it should have."""
 STRANGER_DODGE = 0.7
 """In separations: how far all who are not founders can move a drone, by being dodged."""
-BERTH = 1.25
-"""In separations. A drone that would pass nearer to an unguarded one goes over it."""
 
-_HEIGHT_GAIN_PER_S = 1.5
-_OVER = 1.1
-# To get over a drone that is this many layers higher would mean crossing its height.
-_TOO_HIGH = 0.7
 _HORIZON_S = 3.0
 # A drone is stuck when the guard has taken most of a wish of this size away, for about this long.
 _STUCK_MPS, _STUCK_S = 0.5, 2.0
-
-
-def no_lower_than(wish: Vector, own: Motion, down_m: float) -> Vector:
-    return *wish[:2], min(wish[2], _HEIGHT_GAIN_PER_S * (down_m - own.position_ned_m[2]))
-
-
-def no_higher_than(wish: Vector, own: Motion, down_m: float) -> Vector:
-    return *wish[:2], max(wish[2], _HEIGHT_GAIN_PER_S * (down_m - own.position_ned_m[2]))
-
-
-def passing_down_m(
-    flock: FlockSettings,
-    limits: LimitSettings,
-    own: Motion,
-    pace: Vector,
-    regions: Iterable[Region],
-) -> float:
-    """The lowest that a drone may fly over what lies on its way; infinite if nothing does."""
-    here, layer, lowest_m = own.position_ned_m, layer_m(flock), math.inf
-    ahead_s = layer / limits.climb_mps + 1
-    way = None
-    for region in regions:
-        top_m = region.start_ned_m[2]
-        if region.guarded or region.above_m or here[2] - top_m > _TOO_HIGH * layer:
-            continue
-        way = way or shapely.LineString(
-            [moved(*own, ahead_s)[:2], here[:2], moved(here, pace, ahead_s)[:2]]
-        )
-        line = shapely.LineString([region.start_ned_m[:2], region.end_ned_m[:2]])
-        miss = (way.distance(line) - region.spread_m) / flock.separation_m
-        if miss < BERTH:
-            lowest_m = min(lowest_m, top_m - _OVER * layer * min((BERTH - miss) / (BERTH - 1), 1))
-    return lowest_m
+# In separations. Nothing further off than this holds a drone back.
+_BLOCKS_WITHIN = 3.0
 
 
 def sidestep(flock: FlockSettings, own: Motion, claims: Iterable[Motion]) -> Vector:
@@ -93,12 +53,13 @@ class Detour:
         self._stuck += (stuck - self._stuck) * self._share
 
     def velocity(
-        self, wish: Vector, here: Vector, regions: Sequence[Region], reach_m: float
+        self, wish: Vector, here: Vector, regions: Iterable[Region], separation_m: float
     ) -> Vector:
         """What to add to `wish`."""
         effort = 2 * self._stuck - 1
         if effort <= 0:
             return ZERO
+        reach_m = _BLOCKS_WITHIN * separation_m
         offsets = [(region.offset_m(here), region) for region in regions]
         ahead = [
             each
