@@ -124,15 +124,17 @@ class Neighbour:
         return Motion(moved(*self.claim, time_s - self.sent_s), self.claim.velocity_ned_mps)
 
     def place(self, time_s: float, pace: Pace) -> Motion:
-        """If it has kept the flock's pace since it was heard, as the guard always lets it."""
+        """It goes on through the flock as it did, and keeps the pace once it has lost contact."""
         age_s = time_s - self.sent_s
         if self._in_flock is None:
             flown_m, flown_mps = pace.flown(age_s)
             drift = ZERO if self.doubt else moved(self.claim.velocity_ned_mps, flown_mps, -1)
             self._in_flock = Motion(moved(self.claim.position_ned_m, flown_m, -1), drift)
         (position, drift), (flown_m, flown_mps) = self._in_flock, pace.now
-        left = math.exp(-age_s / RESPONSE_S)
-        position = moved(moved(position, flown_m, 1), drift, RESPONSE_S * (1 - left))
+        stopping_s = max(time_s - self.heard_s - self._quiet_s, 0.0)
+        left = math.exp(-stopping_s / RESPONSE_S)
+        drifted_s = age_s - stopping_s + RESPONSE_S * (1 - left)
+        position = moved(moved(position, flown_m, 1), drift, drifted_s)
         return Motion(position, moved(flown_mps, drift, left))
 
     def keeps_place(self, time_s: float) -> bool:
