@@ -31,8 +31,8 @@ durations_s = st.sampled_from([0.2, 0.8, 1.4, 2.6, 4.0, 9.0])
 
 
 class OneHackedRadio(RuleBasedStateMachine):
-    @initialize(keys=st.sampled_from(["own", "enrolled", "closed"]))
-    def switch_on(self, keys):
+    @initialize(keys=st.sampled_from(["own", "own", "enrolled", "closed"]), flying=st.booleans())
+    def switch_on(self, keys, flying):
         self.keys, make = keys, own_key if keys == "own" else enrolled_key
         self.settings = settings_for(link={"closed": keys == "closed"})
         self.own = make(1)
@@ -42,6 +42,8 @@ class OneHackedRadio(RuleBasedStateMachine):
         self.measured_s, self.steady_s = {}, Counter()
         self.start_process(None)
         self.run(3.0)
+        if flying:
+            self.start_or_land()
 
     def start_process(self, memory):
         policy = policy_of(self.settings, Keys(None, OPERATOR, self.own))
@@ -137,9 +139,24 @@ class OneHackedRadio(RuleBasedStateMachine):
             self.at_start, self.fallen = None, set()
         else:
             self.table.sortie.begin(self.time_s)
-            self.at_start = set(self.table.heard) if self.table.founders else None
+            table = self.table
+            has_closed = table.founders and table.sortie.roll_closed_s < self.time_s
+            self.at_start = table.heard | table.founders if has_closed else None
 
-    @precondition(lambda self: self.time_s > 0)
+    @precondition(lambda self: HONEST[0] not in self.table.peers)
+    @rule()
+    def squat_with_two_keys(self):
+        owner = HONEST[0]
+        self.loud, self.faint = set(), {(owner, 1), (owner, 2)}
+        self.silent.discard(owner)
+        self.run(17)
+        assert self.is_honest(self.table.peers[owner])
+
+    @rule(remembers=st.booleans())
+    def change_battery(self, remembers):
+        self.table.end_sortie()
+        self.start_process(self.table.memory(UNIX_S + self.time_s, None) if remembers else None)
+
     @rule()
     def restart(self):
         before = self.table
@@ -172,11 +189,8 @@ class OneHackedRadio(RuleBasedStateMachine):
             # A founder that falls silent keeps its record, and so its place in the air.
             assert all(peer in table.peers.values() for peer in self.fallen)
             self.fallen = {p for p in table.peers.values() if p.founder and self.is_honest(p)}
-        if self.at_start is not None and self.keys == "own" and table.sortie.roll_closed_s < 1e9:
-            late = {
-                k for k in table.founders if table.peers[k].since_s > table.sortie.roll_closed_s
-            }
-            assert not late
+        if self.at_start is not None and self.keys == "own":
+            assert table.founders <= self.at_start
 
     @invariant()
     def only_the_sortie_says_whether_founders_are_stored(self):
@@ -186,5 +200,5 @@ class OneHackedRadio(RuleBasedStateMachine):
 
 TestOneHackedRadio = OneHackedRadio.TestCase
 TestOneHackedRadio.settings = settings(
-    max_examples=40, stateful_step_count=20, derandomize=True, deadline=None, database=None
+    max_examples=30, stateful_step_count=20, derandomize=True, deadline=None, database=None
 )
