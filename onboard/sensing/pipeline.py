@@ -139,10 +139,10 @@ class VettingPipeline:
             return None, []
         table, signals = self.table, now.records.get(Kind.SIGNALS, ())
         disputed = now.disputed & table.trusted
-        far_founders = table.early.intersection(table.far_keys)
+        vetted = table.trusted | (table.founders - table.heard)
         # It takes witnesses to tell founders apart, so at first each candidate is one.
         is_founded = len(table.founders & table.trusted) >= _FIRST_FOUNDERS
         newcomers = table.newcomers if is_founded else table.newcomers - table.early
-        roll = Roll(table.heard, table.trusted, newcomers, disputed, far_founders)
+        roll = Roll(table.heard, table.trusted, newcomers, disputed, vetted, table.early)
         records = self.shared.step(now.time_s, roll, packets, signals)
-        return CrowdScores(self.shared.scores, self.shared.panel.lone_say), records
+        return self.shared.crowd_scores, records

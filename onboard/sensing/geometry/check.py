@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from onboard.base.arrays import Floats
+from onboard.base.arrays import Floats, median
 from onboard.base.geo import Vector
 from onboard.base.schema import SYSTEM_IDS
 from onboard.link.extension import Kind
@@ -26,7 +26,6 @@ from onboard.sensing.geometry.misfit import FEWEST_WITNESSES, misfits
 from onboard.sensing.geometry.multilateration import locate
 from onboard.sensing.geometry.smoothing import RangeSmoother
 from onboard.sensing.scorers.batch import Readings, no_scores
-from onboard.sensing.shared.patterns import median
 from onboard.settings.sensing import SensingSettings
 
 _Body = TypeVar("_Body")

@@ -1,6 +1,5 @@
 """Does this identity's signal differ from every other identity's?"""
 
-from enum import Enum
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,19 +14,12 @@ from onboard.sensing.scorers.pairs import Evidence, Rows, uniqueness
 from onboard.sensing.scorers.shapes import ShapeMatcher
 
 
-class LoneSay(Enum):
-    """What one receiver's RSSI may do. The more witnesses share theirs, the less."""
-
-    ALL = "keep an identity waiting, or accuse it"
-    ACCUSE = "only accuse it"
-    NONE = "nothing"
-
-
 class CrowdScores(NamedTuple):
     """X from the RSSI that the fleet has shared."""
 
     scores: Scores
-    lone_say: LoneSay
+    lacks_witnesses: NDArray[np.bool_]
+    """By system id: too few share its RSSI, so this receiver's own must speak as well."""
 
 
 class _Matcher(Protocol):
@@ -92,15 +84,11 @@ class Uniqueness:
             return scores
         ids = batch.rssi_dbm.ids
         # A sender chooses its power, so one receiver's RSSI speaks only where nothing better does.
-        is_covered = np.zeros(SYSTEM_IDS, np.bool_)
-        if not (crowd and crowd.lone_say is LoneSay.NONE):
-            for better in self._shape, self._range, self._bearing:
-                is_covered |= better.covers(time_s)
-            if not is_covered[ids].all():
-                alone = self._rssi.score(time_s, batch.rssi_dbm)
-                if crowd and crowd.lone_say is LoneSay.ACCUSE:
-                    alone[alone >= 0.5] = 1
-                scores = np.where(is_covered, scores, alone)
+        is_covered = ~crowd.lacks_witnesses if crowd else np.zeros(SYSTEM_IDS, np.bool_)
+        for better in self._shape, self._range, self._bearing:
+            is_covered |= better.covers(time_s)
+        if not is_covered[ids].all():
+            scores = np.where(is_covered, scores, self._rssi.score(time_s, batch.rssi_dbm))
         if crowd:
             scores[ids] = np.fmin(scores[ids], crowd.scores[ids])
         return scores

@@ -1,11 +1,14 @@
 """Uniqueness from the RSSI that the whole fleet measured.
 
-The level of packet p at receiver r is the power that its sender chose, plus the gain of the path
-from the sender's radio to r, plus fading. The power is the same at every receiver, so it cancels in
-the differences between receivers. What is left is the radio's *pattern*. Two identities on one
-radio have one pattern, whatever their powers.
+The model: the level of a packet at a receiver, in dB, is
 
-`logbook` lines up the receivers' measurements packet by packet, `patterns` removes the power,
-`comparison` weighs each two identities' patterns, and `steadiness` finds those that keep changing
-theirs. `scorer` runs these, and `verdict` turns the result into X.
+    power that the sender chose + gain of the path from its radio + that link's noise
+
+The power is the same at every receiver, so it cancels between receivers. What is left is the
+radio's *pattern*. Two identities on one radio have one pattern, whatever their powers.
+
+`logbook` lines up the receivers' measurements packet by packet, and `patterns` removes the power
+and measures each link's noise. `comparison` gives each witness's log-likelihood ratio of one radio
+to two, and `sequential` adds those up until they pass a threshold. `panel` and `credit` choose the
+witnesses, and `scorer` runs it all.
 """

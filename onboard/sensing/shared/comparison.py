@@ -1,9 +1,8 @@
-"""Do two identities have one pattern?
+"""Do two identities have one pattern? Each witness's log-likelihood ratio of one radio to two.
 
-At each receiver, take the difference between the two patterns over the window. From one radio, it
-is the same at every receiver, but for fading. From two, it spreads by `SPREAD_DB`. This drone's own
-measurement fixes the common value, because it is the only one that cannot be a lie. Any other
-receiver lies with some probability, which limits what its dissent can weigh.
+Take the difference between the two patterns at a witness, over the window. From one radio it is
+only noise. From two it spreads by `SPREAD_DB`. Every pattern is relative to this drone's own
+measurement, which is the only one that cannot be a lie.
 """
 
 from typing import NamedTuple
@@ -12,90 +11,114 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onboard.base.arrays import Floats
-from onboard.sensing.shared.logbook import OWN
 from onboard.sensing.shared.patterns import Window
 
 SPREAD_DB = 4.0
-LIAR_SHARE = 1 / 3
-"""Of the witnesses, on an identity that has turned up after they were vetted."""
-EARLY_LIAR_SHARE = 0.05
-"""On two identities that were both there from the start, which may be close and parked."""
-SMALL_FLEET_LIAR_SHARE, _SMALL_FLEET = 0.001, 5
-"""The same among so few neighbours that a spawner and one liar would be a third of the fleet."""
+"""How much two radios' patterns differ at a witness: a standard deviation."""
 
-# A receiver dissents when its difference is this many standard errors from the common value.
-_DISSENT = 2.5
-# A dissent weighs as much as a typical agreement when its ratio is this over the best one possible.
-_EVEN = 1.3
-# Times the variance of one receiver's fading, beyond which a difference is not constant. One radio
-# gives about 1.5, since this drone's own fading is in it too. And the log-odds that this costs.
-_UNSTEADY, _AGAINST_BLEND = 2.5, 10.0
-# Receivers hear different packets and blocks, so not all of this drone's own fading cancels.
-_UNCANCELLED = 1.3
-# Nor does the power ever cancel exactly: a receiver's scale is not quite linear.
-_LEAST_ERROR_DB = 0.25
+# Even on a quiet link, levels come in whole dB.
+_LEAST_ERROR_DB = 0.3
+# Real receivers report 0.7 to 1 dB for each dB. So where two identities differ in power, a witness
+# whose response is not this drone's errs by about this share of the difference.
+_RESPONSE_ERROR = 0.1
+# This drone's own noise is in every difference. It is between these shares of the least variance.
+_LEAST_OWN, _MOST_OWN = 0.3, 0.6
+# The standard deviation of the log of the ratio of two links' scatter, and the most that one
+# witness's scatter can say.
+_SCATTER_SPREAD, _MOST_BLEND = 0.6, 2.0
+# What it says against one radio that a witness hears only one of the two.
+_ABSENCE = np.float32(2)
 
 
 class Testimony(NamedTuple):
-    """What the receivers say of each pair."""
+    """By pair and witness. The ratios are 0 where the witness did not measure both identities."""
 
-    votes: Floats
-    """By pair and witness: the log-likelihood ratio of one radio to two, or 0 for no opinion."""
-    own_doubt: Floats
-    """By pair: what else speaks against one radio, mainly this drone's own measurement."""
+    ratios: Floats
+    """The log-likelihood ratio of one radio to two."""
+    blends: Floats
+    """The same, that the first only sometimes uses the second's radio, and then the reverse."""
+    expected: Floats
+    """What `ratios` would be on average from one radio."""
     has_opinion: NDArray[np.bool_]
-    dissents: NDArray[np.bool_]
 
 
-def compare(
-    window: Window, first: NDArray[np.intp], second: NDArray[np.intp], is_early: NDArray[np.bool_]
-) -> Testimony:
-    """Pair `k` is rows `first[k]` and `second[k]` of the window. It may be an early one."""
-    difference_db, variance_db2, is_unsteady = _mean_difference(window, first, second)
-    has_opinion = np.isfinite(variance_db2)
-    variance_db2 = np.minimum(variance_db2, 1e6)
-    squares_db2 = np.square(difference_db - _common_value(difference_db, variance_db2))
-    squared_errors = squares_db2 / variance_db2
-    if_two_db2 = variance_db2 + SPREAD_DB**2
-    sharpness = np.sqrt(if_two_db2 / variance_db2)
-    ratio = sharpness * np.exp((squares_db2 / if_two_db2 - squared_errors) / 2)
-    is_small = len(window.pattern_db) <= _SMALL_FLEET
-    early_share = SMALL_FLEET_LIAR_SHARE if is_small else EARLY_LIAR_SHARE
-    liar_share = np.where(is_early, early_share, LIAR_SHARE).astype(np.float32)[:, None]
-    # On few packets agreement says little, and a liar's dissent must not then outweigh it.
-    least_ratio = np.minimum(np.where(is_early[:, None] & has_opinion, 0, _EVEN / sharpness), 1)
-    votes = np.log(np.maximum(liar_share + (1 - liar_share) * ratio, least_ratio))
-    dissents = squared_errors > _DISSENT**2
-    # A ghost that hops between two radios can match a third on average, but not block by block.
-    is_blend = 2 * is_unsteady[:, 1:].sum(axis=1) > has_opinion[:, 1:].sum(axis=1)
-    own_doubt = squared_errors[:, OWN] / 2 + _AGAINST_BLEND * is_blend
-    return Testimony(votes[:, 1:], own_doubt, has_opinion[:, 1:], dissents[:, 1:])
-
-
-def _mean_difference(
-    window: Window, first: NDArray[np.intp], second: NDArray[np.intp]
-) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-    """By pair and receiver: the mean, its variance, and whether blocks stray too far from it."""
-    # The paths drift in the time between the two identities' packets.
-    apart_s = np.abs(window.times_s[first] - window.times_s[second])[..., None]
-    fading_db2 = window.variance_db2[first] + window.variance_db2[second]
-    weights = 1 / (_UNCANCELLED * fading_db2 + window.drift_db2_per_s * apart_s)
-    total = weights.sum(axis=1)
-    differences_db = window.pattern_db[first] - window.pattern_db[second]
+def compare(window: Window, first: NDArray[np.intp], second: NDArray[np.intp]) -> Testimony:
+    """Pair `k` is rows `first[k]` and `second[k]` of the window."""
     with np.errstate(divide="ignore"):
-        variance_db2 = 1 / total + _LEAST_ERROR_DB**2
-    weighted_db = weights * differences_db
-    mean_db = weighted_db.sum(axis=1) / np.maximum(total, 1e-9)
-    squared_errors = (weighted_db * differences_db).sum(axis=1) - total * mean_db**2
-    freedom = np.maximum((weights > 0).sum(axis=1) - 1, 1)
-    return mean_db, variance_db2, squared_errors > _UNSTEADY * freedom + _UNSTEADY
+        block_db2 = window.noise_db2[:, None] / window.packets
+    weights = 1 / (block_db2[first] + block_db2[second])
+    total = weights.sum(axis=1)
+    has_opinion = total > 0
+    weights /= np.maximum(total, 1e-6)[:, None]
+    difference_db = (weights * (window.pattern_db[first] - window.pattern_db[second])).sum(axis=1)
+    louder_db = ((window.level_db[first] - window.level_db[second])[:, None] @ weights)[:, 0]
+    variance_db2 = 1 / np.maximum(total, 1e-6) + _LEAST_ERROR_DB**2
+    response_db2 = _RESPONSE_ERROR**2 * np.maximum(louder_db * (louder_db + difference_db), 0)
+
+    least_db2 = variance_db2.min(axis=1, keepdims=True)
+    own_db2, witness_db2 = _MOST_OWN * least_db2, variance_db2 - _LEAST_OWN * least_db2
+    own_db = _own_error_db(difference_db, witness_db2, own_db2)
+    ratios = _log_ratios(difference_db - own_db, witness_db2, response_db2)
+    ratios -= own_db**2 / (2 * own_db2) / np.maximum(has_opinion.sum(axis=1, keepdims=True), 1)
+
+    scatters_db2 = np.stack([window.scatter_db2[first], window.scatter_db2[second]])
+    blends = _blend_ratios(
+        np.maximum(difference_db**2 - variance_db2, 0), scatters_db2, has_opinion
+    )
+    expected = np.maximum(np.log1p(SPREAD_DB**2 / variance_db2) - 1, 0) / 2
+    return Testimony(ratios * has_opinion, blends * has_opinion, expected, has_opinion)
 
 
-def _common_value(difference_db: Floats, variance_db2: Floats) -> Floats:
-    """The mean of the receivers that are near this drone's own difference, which is 0."""
-    common_db = np.zeros((len(difference_db), 1), np.float32)
+def with_absences(
+    testimony: Testimony, only_first: NDArray[np.bool_], only_second: NDArray[np.bool_]
+) -> Testimony:
+    """In a sparse fleet, few witnesses hear both of a pair. The others dissent, two by two.
+
+    A sender can shrink its audience by lowering its power, but it cannot trade one for another. So
+    a witness that hears only the first counts along with one that hears only the second.
+    """
+    ranks = only_first.cumsum(axis=1), only_second.cumsum(axis=1)
+    couples = np.minimum(*ranks)[:, -1:]
+    dissents = only_first & (ranks[0] <= couples) | only_second & (ranks[1] <= couples)
+    return testimony._replace(
+        ratios=np.where(dissents, -_ABSENCE, testimony.ratios),
+        has_opinion=testimony.has_opinion | dissents,
+    )
+
+
+def _own_error_db(difference_db: Floats, variance_db2: Floats, own_db2: Floats) -> Floats:
+    """What is common to the witnesses whose difference is near 0."""
+    error_db = np.zeros_like(own_db2)
     for _ in range(2):
-        weights = np.exp(-np.square(difference_db - common_db) / (8 * variance_db2)) / variance_db2
-        weights += 1e-12
-        common_db = (weights * difference_db).sum(1, keepdims=True) / weights.sum(1, keepdims=True)
-    return common_db
+        weights = np.exp(-np.square(difference_db - error_db) / (8 * variance_db2)) / variance_db2
+        total = weights.sum(axis=1, keepdims=True) + 1 / own_db2
+        error_db = (weights * difference_db).sum(axis=1, keepdims=True) / total
+    return error_db
+
+
+def _log_ratios(difference_db: Floats, variance_db2: Floats, response_db2: Floats) -> Floats:
+    """A witness is as likely as not to have this drone's response."""
+    same_response, other_response, two_radios = (
+        -(difference_db**2 / each_db2 + np.log(each_db2)) / 2
+        for more_db2 in (0, response_db2, response_db2 + SPREAD_DB**2)
+        for each_db2 in [variance_db2 + more_db2]
+    )
+    ratios: Floats = np.logaddexp(same_response, other_response) - np.log(np.float32(2))
+    ratios -= two_radios
+    return ratios
+
+
+def _blend_ratios(
+    squares_db2: Floats, scatters_db2: Floats, has_opinion: NDArray[np.bool_]
+) -> Floats:
+    """A ghost that hops between radios has a mean pattern that is none of theirs.
+
+    But at each witness it scatters more than one of them, by the square of their difference. A link
+    that is merely noisy does not. This drone's own link adds to the scatter at every witness, so
+    what they have in common is left out.
+    """
+    found = np.log(scatters_db2 / scatters_db2[::-1])
+    found -= np.where(has_opinion, found, 9).min(axis=2, keepdims=True).clip(min=0)
+    predicted = np.log1p(squares_db2 / scatters_db2[::-1])
+    ratios: Floats = predicted * (found - predicted / 2) / _SCATTER_SPREAD**2
+    return ratios.clip(-_MOST_BLEND, _MOST_BLEND)

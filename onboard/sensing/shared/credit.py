@@ -1,67 +1,40 @@
-"""How much each witness's word counts, from 0 to 1.
+"""How far each witness is believed, from 0 to 1.
 
-The honest ones agree on every pair that is one radio. So a witness that denies the matches which
-the others confirm is lying, and its word on the other pairs is worth no more.
+The honest ones agree on every pair that is one radio, so a witness that denies those matches is
+lying. And the identities of one radio share one voice. That holds even for a drone that starts in
+a flock under attack, where most of the witnesses are ghosts.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
-from onboard.base.arrays import Floats
+from onboard.base.arrays import Floats, share
 from onboard.sensing.shared.comparison import Testimony
-from onboard.sensing.shared.patterns import Window
 
-# Two witnesses whose measurements of the fleet differ by less than this are one receiver.
-_COPY_DB = 1.2
-_FEWEST_TO_TELL_A_COPY = 6
-# Two radios get about this much of a vote from a witness by chance.
-_CHANCE_AGREEMENT = 0.2
+DISSENT = -1.0
+"""A witness whose log-likelihood ratio is below this denies a match."""
+
+# Two radios get about this share of a match's evidence from a witness by chance.
+_CHANCE_AGREEMENT = 0.25
 # A pair with this much more agreement than chance gives is as likely as not one radio.
 _SURPRISING = 3.0
-# Each witness starts as though it had agreed on this many matches.
-_GOOD_FAITH = 3.0
-# Fading makes an honest witness vote against up to this share of true matches.
-_DENIED_BY_CHANCE = 0.2
+# Each witness starts as though it had agreed on this many matches, since two honest drones can
+# look alike. Its credit then falls to 0 across this span of the share that it denies.
+_GOOD_FAITH, _HONEST, _LYING = 5.0, 0.2, 0.6
 
 
-def credit_among_vetted(testimony: Testimony, is_match: Floats, blame: Floats) -> Floats:
-    """`is_match` is each pair's probability of being a ghost and its source, as last judged.
+def credit(testimony: Testimony, is_party: NDArray[np.bool_]) -> Floats:
+    """Find the pairs that witnesses agree on, then the witnesses that agree on those, and repeat.
 
-    `blame` is each witness's probability of being a spawner. This also finds the hidden liars, who
-    have no ghosts, and who would otherwise help to frame a spawner's honest neighbour.
+    `is_party` says, by pair and witness, whether the witness is one of the two.
     """
-    opinions = is_match @ testimony.has_opinion + _GOOD_FAITH
-    denied = is_match @ (testimony.votes < 0) / opinions
-    credit: Floats = (1 - blame) * (1 - 2 * (denied - _DENIED_BY_CHANCE)).clip(0, 1)
-    return credit
-
-
-def credit_among_strangers(window: Window, testimony: Testimony) -> Floats:
-    """For a drone that starts, or joins a flock under attack. Most witnesses may be ghosts.
-
-    Find the pairs with more agreement than chance gives, then the witnesses that agree on those,
-    and repeat.
-    """
-    agreement = np.maximum(testimony.votes, 0) - _CHANCE_AGREEMENT * testimony.has_opinion
-    credit = originality = 1 / _copies(window)
+    ratios, _, expected, has_opinion = testimony
+    agreement = np.maximum(ratios, 0) - _CHANCE_AGREEMENT * expected
+    believed: Floats = np.ones(ratios.shape[1], np.float32)
     for _ in range(4):
-        is_match = 1 / (1 + np.exp(_SURPRISING - agreement @ credit))
-        denied = is_match @ testimony.dissents / (is_match @ testimony.has_opinion + _GOOD_FAITH)
-        credit = originality * (1.2 - 2 * denied).clip(0, 1)
-    return credit
-
-
-def _copies(window: Window) -> Floats:
-    """For each witness, how many report much the same as it does, itself included."""
-    weights = 1 / window.variance_db2[..., 1:]
-    total = weights.sum(axis=1)
-    means_db = (weights * window.pattern_db[..., 1:]).sum(axis=1) / np.maximum(total, 1e-9)
-    known = (total > 0).astype(np.float32)
-    # The variance of the difference between each two witnesses, over the identities both measured.
-    common = known.T @ known
-    sums, squares = means_db.T @ known, np.square(means_db).T @ known
-    count = np.maximum(common, 1)
-    mean_db = (sums - sums.T) / count
-    variance_db2 = (squares + squares.T - 2 * means_db.T @ means_db) / count - mean_db**2
-    is_copy = (variance_db2 < _COPY_DB**2) & (common >= _FEWEST_TO_TELL_A_COPY)
-    copies: Floats = np.maximum(is_copy.sum(axis=1), 1).astype(np.float32)
-    return copies
+        is_match = 1 / (1 + np.exp(_SURPRISING - agreement @ believed))
+        denied = is_match @ (ratios < DISSENT) / (is_match @ has_opinion + _GOOD_FAITH)
+        believed = share((_LYING - denied) / (_LYING - _HONEST)) / np.maximum(
+            is_match @ is_party, 1
+        )
+    return believed

@@ -52,7 +52,6 @@ class Logbook:
         shape = (OPEN_BLOCKS, SYSTEM_IDS, PACKETS_PER_BLOCK)
         self._counts = np.zeros(shape[:2], np.intp)
         self._numbers = np.full(shape, _NO_PACKET, np.int64)
-        self._times_s = np.zeros(shape)
         self._levels = np.zeros((*shape, SYSTEM_IDS), np.uint8)
 
     def turn_to(self, block: int) -> None:
@@ -68,11 +67,10 @@ class Logbook:
         self._counts[page, ids] = self._levels[page, ids] = 0
         self._numbers[page, ids] = _NO_PACKET
 
-    def write(self, time_s: float, packets: Sequence[Packet]) -> None:
+    def write(self, packets: Sequence[Packet]) -> None:
         """This drone's own measurements."""
         page = self.block % OPEN_BLOCKS
-        counts, numbers = self._counts[page], self._numbers[page]
-        times_s, levels = self._times_s[page], self._levels[page]
+        counts, numbers, levels = self._counts[page], self._numbers[page], self._levels[page]
         for identity, number, rssi_dbm in packets:
             place = counts.item(identity)
             if place and numbers.item(identity, place - 1) == number:
@@ -85,7 +83,7 @@ class Logbook:
                 if lot(identity, number) > lots[place]:
                     continue
                 levels[identity, place] = 0
-            numbers[identity, place], times_s[identity, place] = number, time_s
+            numbers[identity, place] = number
             level_dbm = min(max(round(rssi_dbm), FAINTEST_DBM), LOUDEST_DBM)
             levels[identity, place, OWN] = level_dbm - _ZERO_DBM
 
@@ -127,16 +125,9 @@ class Logbook:
         levels = signals.dbm[entries] - _ZERO_DBM
         self._levels[pages, signals.ids[entries], places, witnesses[entries]] = levels
 
-    def read(
-        self, ids: NDArray[np.intp], receivers: NDArray[np.intp]
-    ) -> tuple[Floats, NDArray[np.float64]]:
-        """Levels in dB by open block, identity, packet and receiver, with NaN where unmeasured.
-
-        Also each block's and identity's mean time. The oldest block comes first.
-        """
+    def read(self, ids: NDArray[np.intp], receivers: NDArray[np.intp]) -> Floats:
+        """Levels in dB by open block (oldest first), identity, packet and receiver, or NaN."""
         pages = np.arange(self.block - OPEN_BLOCKS + 1, self.block + 1)[:, None] % OPEN_BLOCKS
         levels = self._levels[pages, ids].take(receivers, axis=3).astype(np.float32)
         levels[levels == 0] = np.nan
-        is_used = self._numbers[pages, ids] != _NO_PACKET
-        total_s = (self._times_s[pages, ids] * is_used).sum(axis=2)
-        return levels, total_s / np.maximum(self._counts[pages, ids], 1)
+        return levels

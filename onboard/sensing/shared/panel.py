@@ -5,10 +5,6 @@ from typing import NamedTuple
 
 from onboard.base.schema import SYSTEM_IDS
 from onboard.link.idset import IdSet
-from onboard.sensing.scorers.uniqueness import LoneSay
-
-ENOUGH_WITNESSES = 4
-"""With fewer, the shared evidence is too thin to stand alone."""
 
 _MOST_VETTED, _MOST_UNVETTED = 16, 32
 # Strangers stay on the panel until this many vetted witnesses have been there for this long. The
@@ -28,8 +24,10 @@ class Roll(NamedTuple):
     """Those of `trusted` that joined in flight."""
     disputed: IdSet
     """Those of `trusted` that another radio is echoing. Any measurement may be of that radio."""
-    far_founders: IdSet
-    """Those of `heard` that took off with the fleet, out of this drone's earshot."""
+    vetted: IdSet
+    """The trusted, and founders that are only silent. Each is taken for a radio of its own."""
+    early: IdSet
+    """On the air since before the start, if only out of this drone's earshot."""
 
 
 class Panel:
@@ -42,12 +40,6 @@ class Panel:
         self._own_id = own_id
         self._shared_in: dict[int, int] = {}
         self._vetted_since: int | None = None
-
-    @property
-    def lone_say(self) -> LoneSay:
-        if len(self.witnesses) < ENOUGH_WITNESSES:
-            return LoneSay.ALL
-        return LoneSay.NONE if self.is_vetted else LoneSay.ACCUSE
 
     def choose(self, block: int, roll: Roll, senders: Iterable[int]) -> None:
         """`senders` have shared measurements since the last choice."""

@@ -6,84 +6,82 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from onboard.base.arrays import Floats
 from onboard.base.schema import SYSTEM_IDS
 from onboard.link.idset import IdSet
 from onboard.link.records.evidence import Doubt, Reason
 from onboard.link.records.signals import check_signals, decode_signals, encode_signals
 from onboard.link.telemetry import MalformedError
-from onboard.sensing.scorers.uniqueness import LoneSay
-from onboard.sensing.shared.comparison import LIAR_SHARE, compare
-from onboard.sensing.shared.credit import credit_among_strangers, credit_among_vetted
-from onboard.sensing.shared.ledger import Comparison, Ids, Ledger, Mask
-from onboard.sensing.shared.logbook import OWN, PACKETS_PER_BLOCK, Logbook, Packet
-from onboard.sensing.shared.panel import MOST_STRANGERS, Panel, Roll
+from onboard.sensing.scorers.uniqueness import CrowdScores
+from onboard.sensing.shared.comparison import compare, with_absences
+from onboard.sensing.shared.credit import credit
+from onboard.sensing.shared.logbook import OPEN_BLOCKS, PACKETS_PER_BLOCK, Logbook, Packet
+from onboard.sensing.shared.panel import Panel, Roll
 from onboard.sensing.shared.patterns import WINDOW_BLOCKS, Patterns
-from onboard.sensing.shared.steadiness import Steadiness
-from onboard.sensing.shared.verdict import Docket, Judge
+from onboard.sensing.shared.sequential import Ids, Mask, SequentialTest, weigh
 
 # While every neighbour is trusted, a drone shares only this many of each one's packets in a block.
 CALM_PACKETS = 4
 RECORDS_PER_ROUND = 2
 _MOST_RECORDS_READ = 32
 """From one witness, between two looks at the patterns."""
-# One look at the patterns weighs at most this many pairs times receivers. The rest take turns.
+# One look at the patterns weighs at most this many pairs times witnesses. The rest take turns.
 # While every identity is vetted, a quarter of it will do.
-_MOST_CELLS = 80_000
-
-_LEAST_BLOCKS, _LEAST_AMONG_STRANGERS = 3, 5
-"""An identity must be measured in this many blocks before it can be told from another."""
-_LEAST_IF_NEW = 5
-"""And in this many before it is cleared, if it turned up later. A hop takes time to show."""
-_FEWEST_TO_HOLD_BACK = 3
-"""Witnesses of a pair that was there from the start."""
+_MOST_CELLS = 30_000
+_FEWEST_WITNESSES = 2
+"""Of a pair. At a single one, two radios look like one too often."""
+_LEAST_BLOCKS = 4
+"""An identity is measured in this many before it can be told from another. A hop takes time."""
+_WARNING = 0.4
+"""X for a ghost that hops. The vote then warns a neighbour whose own link is too noisy to tell."""
+_UNLIKELY = np.float32(0.002)
+"""The prior of a match that has an innocent explanation."""
 
 
 class SharedScorer:
     def __init__(self, own_id: int, block_s: float, dropped: Counter[str]) -> None:
         self.scores = np.full(SYSTEM_IDS, 0.5)
-        """X by system id, as of the last look at the patterns."""
+        """X by system id: 1 once told apart from the others, 0 while accused, and else 0.5."""
         self.doubts: dict[int, Doubt] = {}
         self.accused: set[int] = set()
         self.panel = Panel(own_id)
         self._own_id, self._block_s, self._dropped = own_id, block_s, dropped
-        self._logbook = Logbook()
-        self._patterns, self._ledger, self._judge = Patterns(), Ledger(), Judge(block_s)
-        self._steadiness = Steadiness(block_s)
+        self._window_s = WINDOW_BLOCKS * block_s
+        self._logbook, self._patterns = Logbook(), Patterns()
+        self._test = SequentialTest(self._window_s)
         self._calm_packets = CALM_PACKETS if block_s < 1 else 1
         self._outgoing: deque[bytes] = deque()
         self._incoming: dict[int, list[bytes]] = {}
         self._half = 0
-        self._had_witnesses = False
-        self._doubted_s = -math.inf
+        self._doubted_s = self._founding_s = -math.inf
         self._first_s = np.zeros(SYSTEM_IDS)
         self._last_s = np.full(SYSTEM_IDS, -np.inf)
-        self._is_vetted = np.zeros(SYSTEM_IDS, np.bool_)
-        """Trusted at some time since it was last forgotten, and so taken for a radio of its own."""
-        self._is_early = np.zeros(SYSTEM_IDS, np.bool_)
-        """First heard before this drone had vetted witnesses, or a founder from out of earshot."""
+        self._lacks_witnesses = np.ones(SYSTEM_IDS, np.bool_)
         self._reported_s = np.full((SYSTEM_IDS, SYSTEM_IDS), -np.inf)
         """When each witness last reported each identity."""
 
+    @property
+    def crowd_scores(self) -> CrowdScores:
+        return CrowdScores(self.scores, self._lacks_witnesses)
+
     def told_apart(self, ids: Sequence[int]) -> Mask | None:
         """`[i, j]`: the two have been shown to be two radios. None if too few drones share."""
-        if self.panel.lone_say is LoneSay.ALL:
+        if len(self.panel.witnesses) < _FEWEST_WITNESSES + 2:
             return None
-        return self._ledger.ever_parted[np.ix_(ids, ids)]
+        was_apart = self._test.was_apart[np.ix_(ids, ids)]
+        return was_apart & was_apart.T
 
     def lapse(self, identity: int) -> None:
         """It must be vetted again. What was measured of it still counts against its spawner."""
-        self._is_vetted[identity] = False
         self.scores[identity] = np.minimum(self.scores[identity], 0.5)
 
     def restore(self, trusted: IdSet) -> None:
-        self._is_vetted[list(trusted)] = True
-        self._ledger.ever_parted[np.outer(self._is_vetted, self._is_vetted)] = True
         self.panel.is_founded |= bool(trusted)
 
     def reset(self, identity: int) -> None:
         self.lapse(identity)
         self._last_s[identity] = -np.inf
-        for memory in self._logbook, self._patterns, self._ledger, self._steadiness, self._judge:
+        for memory in self._logbook, self._patterns, self._test:
             memory.forget(identity)
 
     def step(
@@ -97,7 +95,7 @@ class SharedScorer:
         if not roll.heard <= roll.trusted:
             self._doubted_s = time_s
         # The neighbours may still be in doubt for a while after this drone is satisfied.
-        is_calm = time_s > self._doubted_s + WINDOW_BLOCKS * self._block_s
+        is_calm = time_s > self._doubted_s + self._window_s
         self._receive(shared)
         # A drone's blocks begin at a moment of its own, so that a fleet does not share all at once.
         half = math.floor(2 * (time_s / self._block_s + self._own_id % 10 / 10))
@@ -108,7 +106,7 @@ class SharedScorer:
         if block_ends:
             self._share(is_calm=is_calm)
             self._logbook.turn_to(half // 2)
-        self._write(time_s, packets)
+        self._write(time_s, packets, roll)
         due = min(len(self._outgoing), RECORDS_PER_ROUND)
         return [self._outgoing.popleft() for _ in range(due)]
 
@@ -116,13 +114,13 @@ class SharedScorer:
         wanted = self._calm_packets if is_calm else PACKETS_PER_BLOCK
         self._outgoing = deque(encode_signals(self._logbook.excerpt(self._own_id, wanted)))
 
-    def _write(self, time_s: float, packets: Sequence[Packet]) -> None:
-        self._logbook.write(time_s, packets)
+    def _write(self, time_s: float, packets: Sequence[Packet], roll: Roll) -> None:
+        self._logbook.write(packets)
         ids = np.array([identity for identity, _, _ in packets], np.intp)
-        for identity in ids[self._last_s[ids] < time_s - WINDOW_BLOCKS * self._block_s].tolist():
-            self._first_s[identity], self._is_early[identity] = time_s, not self._had_witnesses
-            if not self._is_vetted[identity]:
-                self._ledger.forget(identity)
+        for identity in ids[self._last_s[ids] < time_s - self._window_s].tolist():
+            self._first_s[identity] = time_s
+            if identity not in roll.vetted:
+                self._test.forget(identity)
         self._last_s[ids] = time_s
 
     def _receive(self, shared: Sequence[tuple[int, bytes]]) -> None:
@@ -139,7 +137,6 @@ class SharedScorer:
     def _read(self, time_s: float, roll: Roll) -> None:
         self.panel.choose(self._logbook.block, roll, self._incoming)
         unread = [(k, body) for k in self.panel.witnesses for body in self._incoming.get(k, ())]
-        self._had_witnesses |= self.panel.is_vetted
         self._incoming = {}
         if unread:
             senders, bodies = zip(*unread, strict=True)
@@ -150,107 +147,124 @@ class SharedScorer:
 
     def _look(self, time_s: float, roll: Roll) -> None:
         self._read(time_s, roll)
-        self._is_vetted[list(roll.trusted)] = True
-        self._is_early[list(roll.far_founders)] = True
-        ids = (self._last_s > time_s - WINDOW_BLOCKS * self._block_s).nonzero()[0]
+        if not self.panel.is_founded:
+            self._founding_s = time_s
+        ids = (self._last_s > time_s - self._window_s).nonzero()[0]
+        self.scores[:], self._lacks_witnesses[:] = 0.5, False
+        self.doubts, self.accused = {}, set()
         if self.panel.witnesses and len(ids):
-            docket = self._compare(time_s, ids, roll)
-            scores, self.doubts = self._judge.judge(time_s, self._ledger, docket)
-            self.scores[:] = 0.5
-            self.scores[ids] = scores
-        else:
-            # Until it is clear that nobody shares, this receiver must not vouch for anyone alone.
-            since_s = self._first_s[ids].min() if len(ids) else time_s
-            is_waiting = time_s - since_s < _LEAST_BLOCKS * self._block_s
-            self.scores[:], self.doubts = 0.5 if is_waiting else np.nan, {}
-        self.accused = {k for k, doubt in self.doubts.items() if doubt.reason is Reason.SAME_RADIO}
+            # By identity and witness. Nobody measures their own radio.
+            witnesses = np.array(self.panel.witnesses)
+            is_third = ids[:, None] != witnesses
+            hears = is_third & (self._reported_s[witnesses].T[ids] > time_s - self._window_s)
+            self._compare(time_s, ids, roll, hears, is_third)
+            self._judge(time_s, ids, roll, hears, is_third)
+        elif len(ids) and time_s >= self._first_s[ids].min() + OPEN_BLOCKS * self._block_s:
+            # It is now clear that nobody shares, so this receiver must judge alone.
+            self.scores[:], self._lacks_witnesses[:] = np.nan, True
 
-    def _compare(self, time_s: float, ids: Ids, roll: Roll) -> Docket:
-        """Bring the patterns and the ledger up to date."""
-        panel, is_vetted, is_early = self.panel, self._is_vetted[ids], self._is_early[ids]
-        receivers = np.array([OWN, *panel.witnesses])
-        is_reference = is_vetted if is_vetted.any() else ~is_vetted
-        window = self._patterns.update(self._logbook, ids, receivers, is_reference)
-        blocks = np.isfinite(window.variance_db2[..., OWN]).sum(axis=1)
-        has_history = blocks >= (_LEAST_BLOCKS if panel.is_vetted else _LEAST_AMONG_STRANGERS)
-
-        first, second = self._pairs_due(time_s, ids, len(receivers))
-        testimony = compare(window, first, second, is_early[first] & is_early[second])
-        if panel.is_vetted:
-            is_match = self._judge.sources[ids[first], ids[second]]
-            credit = credit_among_vetted(testimony, is_match, self._judge.blame[receivers[1:]])
-        else:
-            credit = credit_among_strangers(window, testimony)
-        pairs, may_part = (ids[first], ids[second]), has_history[first] & has_history[second]
-        absences = self._absences(time_s, *pairs) * may_part
-        found = Comparison(
-            testimony.votes @ credit + math.log(LIAR_SHARE) * absences,
-            testimony.own_doubt,
-            testimony.has_opinion.sum(axis=1) + absences,
-            testimony.dissents.sum(axis=1) + absences,
-        )
-        self._ledger.enter(time_s, self._block_s, pairs, found, may_part)
-
-        is_erratic, is_wild = self._steadiness.assess(time_s, ids, window, has_history, is_vetted)
-        if is_early.sum() > MOST_STRANGERS:
-            # So few packets of each are shared that half of an honest fleet seems erratic. They
-            # wait, but it must not count against them, or the fleet would never get vetted.
-            is_wild &= ~is_early
-        has_left = self._last_s[ids] <= time_s - self._block_s
-        is_measured = has_history & ~has_left
-        return Docket(
-            ids,
-            is_vetted,
-            is_early,
-            np.array([identity in roll.disputed for identity in ids.tolist()]),
-            has_history & (is_early | (blocks >= _LEAST_IF_NEW)),
-            has_left,
-            is_erratic,
-            is_wild,
-            self._must_differ(time_s, ids),
-            may_accuse=panel.is_vetted,
-            all_measured=bool((is_vetted & is_measured).sum() == self._is_vetted.sum()),
+    def _compare(self, time_s: float, ids: Ids, roll: Roll, hears: Mask, is_third: Mask) -> None:
+        window = self._patterns.update(self._logbook, ids, np.array(self.panel.witnesses))
+        first, second = self._pairs_due(time_s, ids, _among(ids, roll.vetted))
+        testimony = compare(window, first, second)
+        believed = credit(testimony, ~(is_third[first] & is_third[second]))
+        misses = is_third & ~hears
+        only_first, only_second = hears[first] & misses[second], hears[second] & misses[first]
+        testimony = with_absences(testimony, only_first, only_second)
+        is_old = self._from_the_start(ids, roll)
+        found = weigh(testimony, believed, is_old[first] & is_old[second])
+        is_known = (window.level_db > 0).sum(axis=1) >= _LEAST_BLOCKS
+        self._test.enter(
+            time_s, (ids[first], ids[second]), found, is_known[first] & is_known[second]
         )
 
-    def _pairs_due(self, time_s: float, ids: Ids, receivers: int) -> tuple[Ids, Ids]:
+    def _from_the_start(self, ids: Ids, roll: Roll) -> Mask:
+        """The founders, and all that were measured before there were vetted witnesses."""
+        return _among(ids, roll.vetted - roll.newcomers) | (self._first_s[ids] <= self._founding_s)
+
+    def _pairs_due(self, time_s: float, ids: Ids, is_vetted: Mask) -> tuple[Ids, Ids]:
         """Rows of `ids`. If there are too many, a stranger and a vetted identity come first."""
         first, second = np.triu_indices(len(ids), 1)
-        most = _MOST_CELLS // receivers // (4 if self._is_vetted[ids].all() else 1)
+        most = _MOST_CELLS // len(self.panel.witnesses) // (4 if is_vetted.all() else 1)
         if len(first) <= most:
             return first, second
-        one, other = ids[first], ids[second]
-        urgency = 1 + 8 * (self._is_vetted[one] != self._is_vetted[other])
-        waited_s = np.minimum(time_s - self._ledger.compared_s[one, other], 1e3)
+        urgency = 1 + 8 * (is_vetted[first] != is_vetted[second])
+        waited_s = np.minimum(time_s - self._test.compared_s[ids[first], ids[second]], 1e3)
         due = np.argpartition(-urgency * waited_s, most)[:most]
         return first[due], second[due]
 
-    def _absences(self, time_s: float, one: Ids, other: Ids) -> Ids:
-        """In a sparse fleet, few receivers hear both of a pair. The others dissent, two by two.
+    def _judge(self, time_s: float, ids: Ids, roll: Roll, hears: Mask, is_third: Mask) -> None:
+        test, cells = self._test, np.ix_(ids, ids)
+        is_vetted, first_s = _among(ids, roll.vetted), self._first_s[ids]
+        is_on_air = self._last_s[ids] > time_s - OPEN_BLOCKS * self._block_s
+        is_open = ~test.is_apart[cells] & (ids[:, None] != ids)
+        is_accused, partners = test.accuse(time_s, ids, self._prior(time_s, ids, roll, is_open))
 
-        A sender can shrink its audience by lowering its power, but it cannot trade one for another.
-        So a witness that hears only the one counts along with one that hears only the other.
-        """
-        witnesses = np.array(self.panel.witnesses)
-        hears = time_s - WINDOW_BLOCKS * self._block_s < self._reported_s[witnesses].T
-        misses = ~hears
-        misses[witnesses, np.arange(len(witnesses))] = False
-        only_one, only_other = hears[one] & misses[other], hears[other] & misses[one]
-        absences: Ids = 2 * np.minimum(only_one.sum(axis=1), only_other.sum(axis=1))
-        return absences
+        # The burden of proof is the newer one's, or a stream of ghosts would keep all waiting.
+        is_elder = is_on_air & (first_s <= first_s[:, None] + _LEAST_BLOCKS * self._block_s)
+        is_open &= is_vetted | is_elder
+        is_waived = _lack_witnesses(hears, is_third, _among(ids, roll.early))
+        is_waived &= time_s > first_s[:, None] + _LEAST_BLOCKS * self._block_s
+        is_clear = is_vetted | ~(is_open & ~is_waived).any(axis=1)
+        self._lacks_witnesses[ids] = (is_open & is_waived).any(axis=1) & ~is_vetted
+        self._lacks_witnesses[ids] |= len(self.panel.witnesses) < _FEWEST_WITNESSES
+        hops = (test.hops[cells] & is_open).any(axis=1) & self.panel.is_vetted
+        self.scores[ids] = np.select([is_accused, is_clear, hops], [0, 1, _WARNING], 0.5)
 
-    def _must_differ(self, time_s: float, ids: Ids) -> Mask:
-        """The burden of proof is the newer one's, or a stream of ghosts would keep all waiting."""
-        first_s = self._first_s[ids]
-        is_current = self._last_s[ids] > time_s - _LEAST_BLOCKS * self._block_s
-        is_elder = is_current & (first_s <= first_s[:, None] + self._block_s)
-        must_differ: Mask = self._is_vetted[ids] | is_elder
-        np.fill_diagonal(must_differ, False)
-        # A small or sparse fleet has too few witnesses to tell close neighbours apart, and must
-        # still fly.
-        cells, is_early = np.ix_(ids, ids), self._is_early[ids]
-        witnesses = self._ledger.witnesses[cells]
-        is_thin = (witnesses < _FEWEST_TO_HOLD_BACK) & np.isfinite(self._ledger.compared_s[cells])
-        must_differ &= ~(is_thin & is_early & is_early[:, None])
-        if self.panel.lone_say is LoneSay.ALL:
-            must_differ &= witnesses > 0
-        return must_differ
+        self.accused = set(ids[is_accused].tolist())
+        nearest = np.where(is_open, test.alike[cells], -np.inf).argmax(axis=1)
+        partners = ids[np.where(is_accused, partners, nearest)]
+        for row in np.flatnonzero(is_accused | ~is_clear).tolist():
+            self.doubts[ids.item(row)] = self._doubt(ids.item(row), partners.item(row))
+
+    def _prior(self, time_s: float, ids: Ids, roll: Roll, is_open: Mask) -> Floats:
+        """`[i, j]`: how far a match with `j` counts against `i`."""
+        is_vetted, is_old = _among(ids, roll.vetted), self._from_the_start(ids, roll)
+        is_sending = self._last_s[ids] > time_s - 2 * self._block_s
+        all_present = (is_vetted & is_sending).sum() == len(roll.vetted)
+        # Two that started together may just be close. And while a vetted drone is silent, a ghost
+        # may be on that one's radio, and have an honest drone as its best match.
+        is_unlikely = np.outer(is_old, is_old) & (is_vetted == is_vetted[:, None])
+        is_unlikely |= is_vetted[:, None] & (not all_present)
+        # Strangers as witnesses may keep an identity waiting, but no more.
+        prior = np.where(is_unlikely, _UNLIKELY, np.float32(1)) * self.panel.is_vetted
+        np.fill_diagonal(prior, 0)
+        # An echoed drone's pattern may be the echo's. It is accused only of a ghost that can have
+        # no other source, which catches a spawner that echoes itself.
+        is_known = is_vetted | _among(ids, roll.early)
+        may_be_source = is_open & (self._test.alike[np.ix_(ids, ids)] >= 0) & is_known
+        has_one_source = all_present & ~is_known & (may_be_source.sum(axis=1) == 1)
+        prior[_among(ids, roll.disputed)] *= has_one_source
+        return prior
+
+    def _doubt(self, identity: int, partner: int) -> Doubt:
+        """The counts include this drone."""
+        witnesses = self._test.witnesses.item(identity, partner)
+        if identity in self.accused:
+            reason = Reason.SAME_RADIO
+        elif self.scores[identity] == _WARNING:
+            return Doubt(identity, Reason.ERRATIC)
+        elif not self._test.witnesses[identity].any():
+            return Doubt(identity, Reason.FEW_PACKETS)
+        else:
+            reason = Reason.FEW_WITNESSES if witnesses < _FEWEST_WITNESSES else Reason.ALIKE
+        agreeing = self._test.agreeing.item(identity, partner)
+        return Doubt(identity, reason, partner, agreeing + 1, witnesses + 1)
+
+
+def _among(ids: Ids, chosen: IdSet) -> Mask:
+    return np.array([identity in chosen for identity in ids.tolist()], np.bool_)
+
+
+def _lack_witnesses(hears: Mask, is_third: Mask, is_early: Mask) -> Mask:
+    """The pairs that cannot be tested. A small or sparse fleet has some, and must still fly.
+
+    That never excuses an identity which came late, or which several witnesses all fail to report.
+    """
+    heard_by, could_be = hears.astype(np.float32), is_third.astype(np.float32)
+    is_plausible = hears.any(axis=1) | (is_third.sum(axis=1) <= _FEWEST_WITNESSES)
+    is_thin = (heard_by @ heard_by.T < _FEWEST_WITNESSES) & np.outer(
+        is_early & is_plausible, is_early
+    )
+    lacks: Mask = is_thin | (could_be @ could_be.T == 0)
+    return lacks

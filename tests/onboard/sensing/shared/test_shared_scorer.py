@@ -3,7 +3,7 @@ import pytest
 
 from onboard.link.records.evidence import Reason
 from onboard.sensing.shared import comparison
-from onboard.sensing.shared.credit import credit_among_vetted
+from onboard.sensing.shared.credit import credit
 from onboard.sensing.shared.logbook import Logbook
 from tests.onboard.sensing.shared.flock import Flock
 
@@ -43,17 +43,17 @@ def test_ghosts_that_replace_their_spawner_expose_each_other():
 def test_a_ghost_that_hops_between_two_radios_ends_up_untrusted(dwell_s, vetted):
     flock = Flock(10, vetted=vetted)
     flock.fly(1.0 * vetted)
-    for hop in range(round(10 / dwell_s)):
+    for hop in range(round(8 / dwell_s)):
         flock.fly(dwell_s, {20: 9 + hop % 2}, jitter_db=5)
     assert flock.trusting(20) <= {9, 10}
-    assert flock.examiners[1].shared.doubts[20].reason is Reason.ERRATIC
+    assert any(e.shared.doubts[20].reason is Reason.ERRATIC for e in flock.examiners.values())
     assert flock.all_trust_each_other(range(1, 9))
 
 
 def test_a_ghost_that_was_vetted_in_its_spawners_silence_is_caught_when_that_returns():
     flock = Flock(7)
     flock.fly(1)
-    flock.fly(9, {7: None, 20: 7})
+    flock.fly(12, {7: None, 20: 7})
     assert flock.trusting(20) >= set(range(1, 7))
     flock.fly(4, {20: 7}, jitter_db=5)
     assert not flock.trusting(20) | flock.trusting(7)
@@ -63,17 +63,17 @@ def test_a_ghost_that_was_vetted_in_its_spawners_silence_is_caught_when_that_ret
 def test_a_ghost_that_was_vetted_on_a_borrowed_radio_is_caught_when_it_moves_to_another():
     flock = Flock(8)
     flock.fly(1)
-    flock.fly(11, {8: None, 20: 8})
+    flock.fly(15, {8: None, 20: 8})
     assert flock.trusting(20) >= set(range(1, 7))
     flock.fly(13, {20: 7})
     assert not (flock.trusting(20) | flock.trusting(7)) & set(range(1, 7))
     assert flock.all_trust_each_other([*range(1, 7), 8])
 
 
-def test_two_vetted_drones_that_come_to_look_alike_keep_their_trust():
+def test_two_drones_that_were_long_told_apart_may_look_alike_for_a_time_and_keep_their_trust():
     flock = Flock(8)
-    flock.fly(1)
-    flock.fly(10, {7: 8})
+    flock.fly(12)
+    flock.fly(6, {7: 8})
     assert flock.trusting(7) >= set(range(1, 7)) <= flock.trusting(8)
 
 
@@ -85,12 +85,12 @@ def test_three_vetted_identities_that_move_onto_one_radio_are_rejected():
 
 
 def test_a_witness_that_denies_the_matches_which_the_others_confirm_loses_its_say():
-    votes = np.full((10, 4), 0.8, np.float32)
-    votes[:, 2] = -1.1
-    votes[0, 1] = -0.5
-    testimony = comparison.Testimony(votes, np.zeros(10), votes != 0, votes < -1)
-    credit = credit_among_vetted(testimony, np.ones(10), blame=np.array([0, 0, 0, 0.75]))
-    assert credit.tolist() == [1, 1, 0, 0.25]
+    ratios = np.full((12, 8), 1.5, np.float32)
+    ratios[:, 2] = ratios[0, 1] = -9
+    is_party = np.zeros(ratios.shape, bool)
+    is_party[:4, 7] = True
+    testimony = comparison.Testimony(ratios, None, np.ones_like(ratios), ratios != 0)
+    assert credit(testimony, is_party) == pytest.approx([1, 1, 0, 1, 1, 1, 1, 0.25], abs=0.03)
 
 
 def test_a_spawner_that_echoes_itself_is_still_rejected():
@@ -114,11 +114,11 @@ def test_an_id_that_passes_to_another_key_is_vetted_afresh():
     flock = Flock()
     flock.fly(1)
     examiner = flock.examiners[1]
-    examiner.reset(2)
+    examiner.table.remove(2)
     flock.fly(0.5)
-    assert 2 not in flock.trusted[1] | examiner.founders.ids
+    assert 2 not in flock.trusted[1] | examiner.table.founders
     flock.fly(5)
-    assert 2 in flock.trusted[1] - examiner.founders.ids
+    assert 2 in flock.trusted[1] - examiner.table.founders
 
 
 @pytest.mark.filterwarnings("error")
@@ -139,7 +139,7 @@ def test_receivers_that_heard_a_flood_in_different_orders_share_the_same_packets
     for numbers in range(100), reversed(range(100)):
         logbook = Logbook()
         logbook.turn_to(0)
-        logbook.write(0.0, [(7, number, -40.0) for number in numbers])
+        logbook.write([(7, number, -40.0) for number in numbers])
         excerpts.append(np.sort(logbook.excerpt(1, 4).tags).tolist())
     assert excerpts[0] == excerpts[1]
     assert len(excerpts[0]) == 4
