@@ -160,6 +160,7 @@ def _identity(
         "activity": activity_of(record, system_id),
         "measured_position": _measured(fleet, system_id),
         "release": release_of(identity),
+        "implausible": picture.implausible.get(system_id),
         "revetting": bool(record.now("revetting", system_id)),
         "search": search and search.last.reason,
         # Of a drone that has come down since its last position, none of that is true any more.

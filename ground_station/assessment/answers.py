@@ -46,6 +46,8 @@ class Outcome(NamedTuple):
         """A few words, such as "Land 6". An expulsion names the expelled, and not who was told."""
         command = self.command
         name = "Take off" if command.verb is Verb.TAKEOFF else self.verb.capitalize()
+        if command.drill:
+            return f"{name} by {command.drill.host}"
         if command.ids:
             return f"{name} {format_ids(command.ids, 8)}"
         name += f" {command.height_m:g} m" if command.height_m else ""

@@ -13,6 +13,8 @@ from ground_station.assessment.identity import Identity
 from onboard.link.extension import Kind
 from onboard.link.records.alert import Alert, decode_alert
 from onboard.link.records.condition import Condition, decode_condition
+from onboard.link.records.doubts import Doubt as Implausible
+from onboard.link.records.doubts import decode_doubts
 from onboard.link.records.evidence import Doubt, decode_evidence
 from onboard.link.records.progress import Progress, decode_progress
 from onboard.link.records.ranges import FalsePosition, decode_located
@@ -33,6 +35,7 @@ class Claims:
     alert: Alert | None = None
     progress: Progress | None = None
     located: dict[int, FalsePosition] = field(default_factory=dict)
+    implausible: dict[int, Implausible] = field(default_factory=dict)
     agreement: bytes | None = None
     doubts: dict[int, tuple[float, Doubt]] = field(default_factory=dict)
     """By the identity that is doubted: when, and why."""
@@ -52,6 +55,8 @@ class Claims:
             self.agreement = body
         elif kind == Kind.LOCATED:
             self.located = decode_located(body)
+        elif kind == Kind.DOUBTS:
+            self.implausible = decode_doubts(body)
         elif kind == Kind.EVIDENCE:
             self.doubts |= {doubt.identity: (time_s, doubt) for doubt in decode_evidence(body)}
 
@@ -63,6 +68,9 @@ class Claims:
 
     def current_located(self, time_s: float) -> dict[int, FalsePosition]:
         return self.located if self.is_current(Kind.LOCATED, time_s, _LOCATED_LIFE_S) else {}
+
+    def current_implausible(self, time_s: float) -> dict[int, Implausible]:
+        return self.implausible if self.is_current(Kind.DOUBTS, time_s, _ALERT_LIFE_S) else {}
 
     def current_doubts(self, time_s: float) -> list[Doubt]:
         return [doubt for heard_s, doubt in self.doubts.values() if time_s - heard_s <= _LIFE_S]

@@ -44,10 +44,11 @@ def conditions(
     motions: Mapping[int, Motion],
     pairs: Iterable[Pair],
     dropped: Mapping[str, int],
+    staged: IdSet,
 ) -> Iterator[Fact]:
-    """`dropped` holds the recent drops by cause."""
+    """`dropped` holds the recent drops by cause, and `staged` those that a drill wants rejected."""
     yield from _flock(picture)
-    yield from _rejections(picture, reasons)
+    yield from _rejections(picture, reasons, staged)
     yield from _trust(picture)
     yield from _proofs(picture)
     yield from mixed_releases(picture)
@@ -95,7 +96,7 @@ def _strangers(picture: Picture) -> str:
     return f"{{count}} {unlisted} {{identities}}"
 
 
-def _rejections(picture: Picture, reasons: Reasons) -> Iterator[Fact]:
+def _rejections(picture: Picture, reasons: Reasons, staged: IdSet) -> Iterator[Fact]:
     for k in sorted(picture.judged(Verdict.REJECTED)):
         ids = frozenset([k])
         if k in picture.expelled:
@@ -104,6 +105,8 @@ def _rejections(picture: Picture, reasons: Reasons) -> Iterator[Fact]:
             fact = Fact("drone_rejected", ids, "{drones} rejected by the fleet", "critical")
         else:
             fact = Fact("ghosts", ids, f"{_strangers(picture)} rejected", "warning")
+        if k in staged - picture.expelled:
+            fact = fact._replace(words=f"{fact.words}, as the drill intends", severity="notice")
         evidence, against = tuple(reasons.findings(k)), reasons.votes_against[k]
         yield fact._replace(reason=reasons.cause(k), evidence=evidence, witnesses=against)
     words = "{drones}: admitted, and being vetted again"
@@ -158,6 +161,8 @@ def _drone(picture: Picture, drone: int, motion: Motion | None) -> Iterator[Fact
         yield Fact(
             "false_position", ids, "{drones}: its position is false", "critical", excess_m=off_m
         )
+    if why := picture.implausible.get(drone):
+        yield Fact("implausible", ids, f"{{drones}}: no longer followed, as {why}", "warning")
     if area := whereabouts(picture, drone):
         is_down = not identity.is_airborne
         words = "came down in an unknown place" if is_down else "flying, place unknown"

@@ -89,8 +89,13 @@ class Fleet:
             time_s, located, picture.airborne, min(time_s - before.time_s, ASSESS_S)
         )
         self.closest = pairs[0] if pairs else None
-        facts = conditions(picture, self.reasons, located, pairs, self._drops[-1] - self._drops[0])
-        self.drill = follow_drill(self.drill, self.orders, picture)
+        drill = self.drill = follow_drill(self.drill, self.orders, picture)
+        is_running = drill is not None and drill.verdict is None
+        staged = (
+            frozenset((drill.order.host, drill.order.ghost)) if drill and is_running else NOBODY
+        )
+        dropped = self._drops[-1] - self._drops[0]
+        facts = conditions(picture, self.reasons, located, pairs, dropped, staged)
         # Some facts quote the record, so all are stated before it changes.
         self.record.update(time_s, [*own_facts, *facts, *drill_facts(self.drill)])
         self.alarms.update(time_s, alarms_in(self.record), picture.launched)

@@ -95,6 +95,7 @@ class Picture:
         self.tracking = Tracking(None, None)
         if self.field and not is_home:
             apart = self.sortie.doing(Activity.ASIDE, Activity.CATCHING_UP)
+            apart = apart.union(self.false_positions, self.implausible)
             flock = [
                 each._replace(role="other") if k in apart else each
                 for k, each in followers.items()
@@ -183,6 +184,20 @@ class Picture:
                 said.setdefault(k, []).append(found)
         agreed = ((k, agreed_position(each)) for k, each in said.items() if k in self.launched)
         return {k: found for k, found in agreed if found}
+
+    @cached_property
+    def implausible(self) -> dict[int, str]:
+        """Why most of the witnesses that hear a drone think that it cannot be flying as it says."""
+        said: dict[int, Counter[str]] = {}
+        for witness in sorted(self.witnesses):
+            for k, why in self.claims_of(witness).current_implausible(self.time_s).items():
+                said.setdefault(k, Counter())[why.words] += 1
+        hearing = self.ballots.heard[self.judgement.witnesses]
+        return {
+            k: whys.most_common(1)[0][0]
+            for k, whys in said.items()
+            if k in self.launched and 2 * whys.total() > max(hearing[:, k].sum(), 2)
+        }
 
     @cached_property
     def duplicates(self) -> IdSet:

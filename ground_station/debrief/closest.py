@@ -83,6 +83,7 @@ def _shown_false(picture: Picture) -> set[int]:
     return {
         *(k for k, count in said.items() if 2 * count > len(picture.witnesses) > 1),
         *picture.false_positions,
+        *picture.implausible,
         *(k for k, each in picture.identities.items() if each.has_jumped),
     }
 

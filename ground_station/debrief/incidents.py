@@ -126,7 +126,8 @@ def _detail(event: Event, actions: Sequence[Event]) -> str:
     if is_failsafe(event) and (action := action_after(event, actions)):
         detail += f", then {action}"
     # Where to search matters only if it was not found again.
-    return detail + (f"; {event.last.reason}" if event.last.reason and not event.until_s else "")
+    is_missing = kind in ("lost", "unlocated") and event.until_s is None
+    return f"{detail}; {event.last.reason}" if is_missing else detail
 
 
 def _told(group: Sequence[Event], actions: Sequence[Event], expelled_s: set[float]) -> Incident:

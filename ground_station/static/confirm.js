@@ -14,6 +14,7 @@ const QUESTIONS = {
   return: ["Return", "Hand # to PX4's Return", "PX4 flies each one back without avoiding the others. Home keeps them apart."],
   land: ["Land", "Land #", "Each will land where it is now."],
   expel: ["Expel", "Expel #", "The others stop trusting it, whatever its radio shows. This does not land it."],
+  drill: ["Run the drill", "Run a drill with #", "It also sends as a harmless ghost for a while. The others should reject both."],
   admit: ["Admit", "Admit # again", "The others vet it by its radio again."],
 };
 // The dialog may open under the finger, and a double tap must not confirm it.

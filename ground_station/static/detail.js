@@ -55,6 +55,7 @@ export function showDetail(view) {
   setList(find("#findings"), linesOf(identity, expelled || identity.revetting), (line) => element("li", "", line));
   // The drones may remember an expulsion from before this station started.
   const offered = { land: identity.launched, home: identity.launched, expel: !expelled, admit: expelled || kindOf(identity) === "rejected" };
+  offered.drill = kindOf(identity) === "trusted" && ["waiting", "holding"].includes(identity.state) && !state.drill?.running;
   find("#actions").hidden = !canCommand();
   for (const button of actions) button.hidden = !offered[button.dataset.action];
   const line = { colour: colourOf(identity), values: levelsOf(series.evidence[shownId]) };

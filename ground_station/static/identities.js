@@ -17,6 +17,9 @@ const TROUBLES = {
   breach: "outside the fence",
   position_bad: "bad position",
   position_stale: "no position",
+  cornered: "no room to keep clear",
+  link_late: "late link",
+  too_fast: "too fast for the spacing",
 };
 
 const body = find("#identities");
@@ -70,7 +73,7 @@ function fill(row, identity, { state, activities }) {
   // The troubles of a drone that is shut out are the result of that.
   const reported = kind === "rejected" || identity.revetting ? "" : troublesOf(own);
   const falsely = own.measured_position && `its position is false, by ${own.measured_position.from_claim_m.toFixed(0)} m`;
-  const troubles = own.search ? `place unknown, ${lastSeen(own)}` : falsely || reported;
+  const troubles = own.search ? `place unknown, ${lastSeen(own)}` : falsely || own.implausible || reported;
   const flight = flightOf(own, activities);
   // Figures from an old position would pass for the present ones.
   const motion = own.search ? {} : own;
@@ -91,8 +94,8 @@ function fill(row, identity, { state, activities }) {
   setText(row.link, linkOf(identity));
 }
 
-const needsAttention = ({ dissents, duplicate, stale, troubles, preflight, ready, search }) =>
-  Boolean(search || dissents || duplicate || stale || troubles.length || (preflight && !ready));
+const needsAttention = ({ dissents, duplicate, stale, troubles, preflight, ready, search, implausible, measured_position }) =>
+  Boolean(search || implausible || measured_position || dissents || duplicate || stale || troubles.length || (preflight && !ready));
 
 // Launched drones that need attention, then the other launched drones, then strangers.
 function rank(identity) {

@@ -112,6 +112,9 @@ def trust_headline(fleet: Fleet) -> Headline:
     if misplaced := record.holds_for("false_position"):
         detail = "The map shows both the claim, and where measured ranges put it"
         return Headline("caution", f"{name_drones(misplaced)}: false position", detail)
+    if doubted := record.holds_for("implausible"):
+        detail = "The others keep clear of what it claims, but no longer follow it"
+        return Headline("caution", f"{name_drones(doubted)}: claims that cannot be flown", detail)
     if dissenters := record.holds_for("dissent"):
         detail = "Their signals pass, but their votes contradict the fleet"
         return Headline("caution", f"{name_drones(dissenters)} may be lying", detail)

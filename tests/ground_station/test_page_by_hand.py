@@ -133,3 +133,20 @@ def test_a_phone_shows_the_map_the_commands_and_the_card_of_a_tapped_row(page, d
         middle = [box["x"] + box["width"] / 2, box["y"] + box["height"] / 2]
         assert page.evaluate(f"document.elementFromPoint(...{middle}).closest('{shown}') !== null")
     assert page.evaluate("document.documentElement.scrollWidth") == size["width"]
+
+
+def test_a_drill_is_run_from_a_card_and_its_rejection_is_no_alarm(page, desk):
+    desk.run(holding=FLEET)
+    page.click("tr[data-id='2'] b")
+    page.click("[data-action=drill]")
+    confirm(page, "Run a drill with drone 2?")
+    eventually(desk.orders, "the command")
+    for voice in desk.voices[2:]:
+        voice.trusts, voice.accuses = voice.trusts - {2}, {2}
+    desk.run(2)
+    expect(page.locator("#drill-panel h3")).to_contain_text("s to go")
+    expect(page.locator("#alarms .notice[data-kind=drone_rejected]")).to_contain_text("intends")
+    desk.run(45)
+    expect(page.locator("#drill-panel h3")).to_contain_text("Drill with drone 2: no-go")
+    expect(page.locator("#drill")).to_contain_text("did not join")
+    expect(page.locator("#alarms .critical[data-kind=drone_rejected]")).to_be_visible()

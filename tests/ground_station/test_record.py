@@ -8,6 +8,7 @@ from ground_station.state import commands_state
 from ground_station.views.page import page_view
 from onboard.base.release import VERSION
 from onboard.errors import InputError
+from onboard.link.records import doubts
 from onboard.link.records.alert import Alert, encode_alert
 from onboard.link.records.commands import Result, Verb
 from onboard.link.records.condition import Condition, Quality, encode_condition
@@ -248,6 +249,18 @@ def test_a_false_position_gives_way_to_the_place_that_witnesses_measured(
 def test_a_drone_that_px4_has_flown_out_of_the_fence_is_in_breach(bench):
     state = bench.run(put(camp(FLEET), State.RELEASED, 2, north_m=STATUS.fence_radius_m + 5))
     assert alarms(state)["breach"]["ids"] == [2]
+
+
+@pytest.mark.parametrize(("witnesses", "is_shown"), [(2, False), (3, True)])
+def test_a_claim_that_most_find_impossible_is_named_and_cannot_lose_the_target(
+    bench, witnesses, is_shown
+):
+    voices = put(camp(FLEET), State.FLOCKING, 6, north_m=90)
+    for voice in voices[:witnesses]:
+        voice.records = [doubts.encode_doubts({6: doubts.Doubt.OFF_TRACK})]
+    state = bench.run(voices)
+    assert set(alarms(state)) == {"implausible" if is_shown else "off_target"}
+    assert bool(identity(state, 6)["implausible"]) == is_shown
 
 
 def test_a_mix_of_releases_is_shown(bench):
