@@ -172,7 +172,8 @@ def _drone(picture: Picture, drone: int, motion: Motion | None) -> Iterator[Fact
         # One that was on the ground may only be having its battery changed. A rejected one can
         # fall silent as often as it likes.
         is_urgent = identity.is_airborne and is_believed
-        yield Fact("silent", ids, "{drones}: link lost", "critical" if is_urgent else "warning")
+        fact = Fact("silent", ids, "{drones}: link lost", "critical" if is_urgent else "warning")
+        yield fact._replace(in_flight=identity.is_airborne)
     # Silence in the air cures nothing, so what it said last still stands.
     if has_ended or not (drone in picture.on_air or identity.is_airborne):
         return

@@ -56,7 +56,9 @@ def write_tables(folder: Path, rows: Iterable[Row], launched: IdSet) -> None:
     with ExitStack() as files:
         writers = {}
         for name, header in headers.items():
-            file = (folder / f"{name}.csv").open("w", encoding="utf-8", newline="")
+            file = (folder / f"{name}.csv").open(
+                "w", encoding="utf-8", errors="replace", newline=""
+            )
             writers[name] = csv.writer(files.enter_context(file), lineterminator="\n")
             writers[name].writerow(header)
         for row in rows:

@@ -107,6 +107,8 @@ def incidents(fleet: Fleet, false_from_s: Mapping[int, float]) -> list[Incident]
 
 
 def _went_wrong(event: Event) -> bool:
+    if not event.first.in_flight:
+        return False  # As when a drone is switched off after the flight.
     is_alarm = not {event.first.severity, event.last.severity}.isdisjoint(("critical", "warning"))
     is_missing = event.first.kind == "unlocated" and event.until_s is None
     return is_alarm or is_missing or is_failsafe(event) or event.first.kind in _ALWAYS

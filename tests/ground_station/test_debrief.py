@@ -14,8 +14,9 @@ from mcap.reader import make_reader
 from mcap_ros2.decoder import DecoderFactory
 
 from crowdvet.cli import main
+from onboard.link.records.status import State
 from sitl.scenario import load_scenario
-from tests.ground_station.air import Voice, camp, foreign_log
+from tests.ground_station.air import STATUS, Voice, camp, foreign_log
 from tests.ground_station.flown import fly_with_logs
 
 SCENARIO = [
@@ -121,6 +122,13 @@ def test_an_outage_is_in_the_link_s_quality(tmp_path, capsys):
     (tmp_path / "a.tlog").write_bytes(foreign_log((voices, 3), (voices[:2], 4), (voices, 3)))
     link = report(capsys, tmp_path / "a.tlog", "--fleet", "1-3")["links"][2]
     assert (link["id"], link["received_percent"], link["longest_silence_s"]) == (3, 60, 4.25)
+
+
+def test_a_drone_that_is_switched_off_after_landing_is_no_incident(tmp_path, capsys):
+    voices = camp([1, 2, 3], armed=False, status=STATUS._replace(state=State.WAITING))
+    (tmp_path / "a.tlog").write_bytes(foreign_log((voices, 3), (voices[:2], 5)))
+    assert main(["report", str(tmp_path / "a.tlog"), "--fleet", "1-3"]) == 0
+    assert capsys.readouterr().out.startswith("Nothing went wrong")
 
 
 def ulog(drone, places):
