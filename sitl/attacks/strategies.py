@@ -201,10 +201,14 @@ class Takeover(Clocks):
     def _speak(self, air: Air, ghost: int, allies: set[int], struck_s: float) -> None:
         def hurried(records: list[Record]) -> Iterator[Record]:
             for kind, body in _without_signals(records):
-                if kind == Kind.PROGRESS and struck_s > _HURRY_AFTER_S:
+                if kind != Kind.PROGRESS:
+                    yield kind, body
+                elif struck_s > _HURRY_AFTER_S:
                     begun_ms = round(1000 * max(air.time_s + _HURRY_BY_S, 0))
-                    body = encode_progress(decode_progress(body)._replace(begun_ms=begun_ms))[2:]
-                yield kind, body
+                    yield (
+                        kind,
+                        encode_progress(decode_progress(body)._replace(begun_ms=begun_ms))[2:],
+                    )
 
         heard = allies if struck_s > _DEAF_AFTER_S else {*allies, *air.honest}
         accused = air.honest[:1] if 0 < struck_s < _ACCUSE_S else []
@@ -213,7 +217,8 @@ class Takeover(Clocks):
 
 
 def _overhead(air: Air, count: int) -> list[Motion]:
-    centre, velocity = air.position_ned_m(TARGET_ID), air.velocity_ned_mps(TARGET_ID)
+    centre = tuple(np.mean([air.position_ned_m(drone) for drone in air.honest], axis=0).tolist())
+    velocity = air.velocity_ned_mps(TARGET_ID)
     places = (moved(centre, (math.cos(k), math.sin(k), -1.5), 8) for k in range(count))
     return [Motion(place, velocity) for place in places]
 

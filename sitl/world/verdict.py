@@ -65,6 +65,8 @@ class Verdict:
         self._misled = np.zeros(count, np.bool_)
         self._near_s = np.zeros(count + 1)
         """When each drone, and last the centroid, was last where it should be."""
+        self._furthest_m = np.zeros(count + 1)
+        """And how far off it has been since."""
         self._to_land_m = np.full(count, np.inf)
         self._headway_s = np.zeros(count)
         self._breach_m = self._stray_m = 0.0
@@ -143,8 +145,13 @@ class Verdict:
         slack_m = self._radius_m * (1 - able.mean())
         excess_m = np.append(away_m - self._radius_m, centroid_m - slack_m)
         self._stray_m = max(self._stray_m, excess_m[:-1].max())
-        self._near_s[excess_m <= self._range_m] = time_s
+        is_near = excess_m <= self._range_m
+        self._near_s[is_near] = time_s
         lost = (time_s - self._near_s >= LOST_AFTER_S) | (excess_m > _FAR_RANGES * self._range_m)
+        self._furthest_m = np.where(is_near, 0, np.maximum(self._furthest_m, excess_m))
+        if time_s + 1 / self._scenario.rate_hz > self._scenario.duration_s:
+            # A flight must not pass by ending while the distance still grows.
+            lost |= ~is_near & (excess_m >= self._furthest_m)
         if lost[-1] and truth.orders.arrived:
             short = f"The route was not finished: the flock was {centroid_m:.1f} m from its end"
             self.note("route", centroid_m, f"{short} at {time_s:.1f} s.")

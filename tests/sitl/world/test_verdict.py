@@ -96,6 +96,14 @@ def test_the_target_is_lost_far_off_or_for_long(off_m, seconds, lost, arrived, k
     assert judge(lambda _: SQUARE, **more)["failure_kinds"] == [kind] * lost
 
 
+@pytest.mark.parametrize(("leaving_mps", "kinds"), [(1, ["target"]), (-1, [])])
+def test_a_flight_that_ends_while_the_flock_is_leaving_has_lost_it(leaving_mps, kinds):
+    def places(time_s):
+        return SQUARE + np.array([12 + leaving_mps * time_s, 0, 0])
+
+    assert judge(places, "duration_s=2", seconds=2.1)["failure_kinds"] == kinds
+
+
 def test_a_flock_may_wait_at_the_fence_for_a_target_that_has_left_it():
     at_the_margin = SQUARE + np.array([40, 0, 0])
     summary = judge(lambda _: at_the_margin, "fence.radius_m=50", target=(99, 0, -15))
