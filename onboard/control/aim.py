@@ -120,6 +120,9 @@ class Aiming:
             if each.steers and not each.silent:
                 heard.append(Body(each.id, *each.motion(time_s)))
                 newcomers += [] if each.founder else [each.id]
+                if each.takes_off:
+                    arrives = (*each.claim.position_ned_m[:2], own.position_ned_m[2])
+                    others.append(Body(each.id, arrives, ZERO))
             elif each.silent and each.founder and not each.doubt and each.keeps_place(time_s):
                 others.append(Body(each.id, *each.place(time_s, self._voter.pace)))
         own_body, target = Body(settings.system_id, *own), Body(target_id, *goal)

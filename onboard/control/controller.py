@@ -31,7 +31,7 @@ class View(NamedTuple):
 class Controller(ABC):
     """A flocking law. It is built with no arguments, and asked in each round of flocking.
 
-    Separation, the limits, the fence and the failsafes apply to whatever it answers. If it
+    The guard and the failsafes apply to whatever it answers. If it
     raises, or answers anything but three finite numbers, the drone holds.
     """
 

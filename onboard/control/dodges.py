@@ -19,8 +19,13 @@ _STUCK_MPS, _STUCK_S = 0.5, 2.0
 _BLOCKS_WITHIN = 3.0
 
 
-def sidestep(flock: FlockSettings, own: Motion, claims: Iterable[Motion]) -> Vector:
-    """From the nearest claim on a collision course, so a hundred ghosts do no more than one."""
+def sidestep(
+    flock: FlockSettings, own: Motion, claims: Iterable[Motion], most: float = STRANGER_DODGE
+) -> Vector:
+    """From the nearest claim on a collision course, so a hundred ghosts do no more than one.
+
+    It moves the drone's place by `most` separations at most.
+    """
     nearest_m, shift = math.inf, ZERO
     for position, velocity in claims:
         north, east, down = moved(position, own.position_ned_m, -1)
@@ -32,7 +37,7 @@ def sidestep(flock: FlockSettings, own: Motion, claims: Iterable[Motion]) -> Vec
         if short > 0 and math.hypot(*offset) < nearest_m:
             # Dead ahead, it turns right, as aircraft do.
             away = moved(moved(ZERO, level(miss), -1), _right_of(offset), 0.02)
-            amount_m = min(3 * short, STRANGER_DODGE) * flock.separation_m
+            amount_m = min(3 * short, most) * flock.separation_m
             nearest_m = math.hypot(*offset)
             shift = moved(ZERO, away, amount_m / (math.hypot(*away) + 1e-9))
     return moved(ZERO, shift, flock.k_ref)

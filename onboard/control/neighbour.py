@@ -153,28 +153,37 @@ class Neighbour:
         """`apart`: this drone has left the flock's motion."""
         if self.silent:
             return self._silent_regions(time_s, pace)
-        if self._shares(pace, apart=apart):
+        if self._shares(time_s, pace, apart=apart):
             return [self.in_its_place(time_s, pace, Rank.DODGE)]
         here, velocity = self.motion(time_s)
-        still = self.stands_still(time_s)
-        mode = self.peer.heartbeat and self.peer.heartbeat.custom_mode
-        rising = mode in (Mode.TAKEOFF, Mode.RETURN) and velocity[2] < _AT_REST_MPS
-        rising |= -here[2] < _GROUND_M and mode != Mode.LAND and not self.offboard
-        ranks = self._allowed(Rank.BODY, *[Rank.STILL] * still, Rank.DODGE)
-        reach_m = layer_m(self._settings.flock)
+        ranks = self._allowed(Rank.BODY, *[Rank.STILL] * self.stands_still(time_s), Rank.DODGE)
         region = Region(self.id, here, here, velocity, ranks, time_s - self.sent_s)
-        if rising and mode != Mode.RETURN:
-            return [region._replace(above_m=self._settings.flock.height_m + here[2])]
-        return [region._replace(above_m=reach_m * rising, below_m=reach_m * (not rising))]
+        flock, heartbeat = self._settings.flock, self.peer.heartbeat
+        if self.takes_off:
+            return [region._replace(above_m=flock.height_m + here[2] + layer_m(flock))]
+        if heartbeat and heartbeat.custom_mode == Mode.RETURN and velocity[2] < _AT_REST_MPS:
+            return [region._replace(above_m=layer_m(flock))]
+        return [region._replace(below_m=layer_m(flock))]
+
+    @property
+    def takes_off(self) -> bool:
+        """PX4 climbs it straight up to the flock's height, or it is armed on the ground."""
+        heartbeat, height_m = self.peer.heartbeat, -self.claim.position_ned_m[2]
+        if self.offboard or heartbeat is None or height_m > self._settings.flock.height_m:
+            return False
+        mode = heartbeat.custom_mode
+        return mode == Mode.TAKEOFF or (mode == Mode.HOLD and height_m < _GROUND_M)
 
     def in_its_place(self, time_s: float, pace: Pace, *ranks: Rank) -> Region:
         here, velocity = self.place(time_s, pace)
         allowed, age_s = self._allowed(Rank.BODY, *ranks), time_s - self.sent_s
         return Region(self.id, here, here, velocity, allowed, age_s, guarded=True)
 
-    def _shares(self, pace: Pace, *, apart: bool) -> bool:
+    def _shares(self, time_s: float, pace: Pace, *, apart: bool) -> bool:
         report = self.report
-        if not self.runs_the_guard:
+        # Whatever it says, one that stands while the flock flies is not keeping the pace.
+        stands = math.hypot(*self.claim.velocity_ned_mps[:2]) < _AT_REST_MPS
+        if not self.runs_the_guard or (stands and _flies(pace.flown(time_s - self.sent_s))):
             return False
         if not (apart or (report and report.apart)):
             return True
@@ -213,6 +222,10 @@ class Neighbour:
         if self._left_at_ned_m is None:
             return [stopped]
         return [stopped, stopped._replace(start_ned_m=latest, end_ned_m=self._left_at_ned_m)]
+
+
+def _flies(flock: Motion) -> bool:
+    return math.hypot(*flock.velocity_ned_mps[:2]) > 3 * _AT_REST_MPS
 
 
 def _braked(last: Motion, age_s: float, after_s: float, braking_mps2: float) -> Motion:

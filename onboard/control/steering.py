@@ -1,13 +1,13 @@
 """From the flight state, the goal and the traffic to one setpoint: a wish, and then the guard."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from onboard.base.geo import ZERO, Motion, Vector, dot, moved
 from onboard.control.aim import Aim, Aiming, Course
 from onboard.control.dodges import Detour, sidestep
 from onboard.control.guard import Limit, Rank, guard
-from onboard.control.layers import MOST_CLIMB, Layers, depth_of
+from onboard.control.layers import BERTH, MOST_CLIMB, Layers, depth_of
 from onboard.control.lookout import PATH_ID, Traffic
 from onboard.control.region import Clearance, Region
 from onboard.control.voting import Voter
@@ -106,10 +106,10 @@ class Steering:
         blockers = (each for each in self.regions if aim.own_place or not each.guarded)
         detour = self._detour.velocity(in_flock, own.position_ned_m, blockers, flock.separation_m)
         wish = moved(aim.wish, detour, 1)
-        if aim.placed:
-            wish = moved(wish, sidestep(flock, own, traffic.doubtful), 1)
-        # The flock passes over a drone that it has left behind, so that one stays where it is.
+        # The flock passes a drone that it has left behind, so that one stays where it is.
         passed = () if self.voter.apart and not course.own_spot else self.regions
+        if aim.placed:
+            wish = moved(wish, _sidesteps(own, flock, traffic, passed), 1)
         sink_mps = self._layers.sink_mps(
             time_s, own, flock, aim._replace(wish=wish), depth, pace, passed
         )
@@ -138,6 +138,18 @@ class Steering:
         for region in self.regions:
             yield from clearance.limits(region, own, pace)
         yield from clearance.fence_limits(course.fence, course.zones, own)
+
+
+def _sidesteps(
+    own: Motion, flock: FlockSettings, traffic: Traffic, regions: Iterable[Region]
+) -> Vector:
+    """Early, since the drones behind forbid it to brake for what it finds in its way."""
+    here, doubtful, believed = own.position_ned_m, [*traffic.doubtful], list[Motion]()
+    for region in regions:
+        if not region.guarded and region.ranks:
+            nearest = Motion(moved(here, region.offset_m(here), 1), region.velocity_ned_mps)
+            (believed if region.forces else doubtful).append(nearest)
+    return moved(sidestep(flock, own, doubtful), sidestep(flock, own, believed, BERTH), 1)
 
 
 def _leash(own: Motion, flock: FlockSettings, aim: Aim) -> Iterator[Limit]:

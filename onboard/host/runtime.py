@@ -157,8 +157,10 @@ class Runtime:
     def _steer_clock(self, time_s: float, outputs: Outputs) -> None:
         # Those that joined in flight may be ghosts that have fooled the sensor, in any number.
         voters = outputs.trusted - outputs.around.newcomers if outputs.around else frozenset()
+        # A stamp is as old as the link is slow, which is no fault of its clock.
+        delay_s = self.agent.guidance.traffic.delay_s
         offsets_s = {
-            neighbour: offset_s
+            neighbour: offset_s + delay_s
             for neighbour, offset_s in outputs.clock_offsets_s.items()
             if neighbour in voters
         }

@@ -30,10 +30,10 @@ class FlockSettings(Section):
         1.5, gt=0, le=20, description="The most that one neighbour adds to the law"
     )
     separation_m: float = Field(
-        2.5, gt=0, le=100, description="The distance that the separation step defends"
+        2.5, gt=0, le=100, description="The distance that the guard keeps between drones"
     )
     widen: bool = Field(
-        True, description="Fly further apart when the receiver's accuracy is too poor for these"
+        True, description="Fly further apart when the accuracy, speed or delay calls for it"
     )
     controller: Annotated[str, AfterValidator(_class_name)] | None = Field(
         None, description="Your own flocking law, as module:Class"
