@@ -120,7 +120,9 @@ class Station:
         recipients, down = drones or launched, NOBODY
         if wanted.drill:
             wanted = wanted._replace(drill=self._staged(wanted.drill))
-            recipients = launched & picture.on_air
+            reports = (each.current_report(self.time_s) for each in picture.identities.values())
+            overheard = (report.heard for report in reports if report)
+            recipients = launched & picture.on_air.union(*overheard)
         if wanted.verb in (Verb.TAKEOFF, Verb.START):
             down = NOBODY if drones else self.fleet.staying_down
             down |= NOBODY if may_launch is None else picture.sortie.grounded - may_launch

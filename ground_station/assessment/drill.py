@@ -41,7 +41,7 @@ class DrillWatch:
         self.left_s = order.total_s
         self._issued_s = given.time_s - (given.command.sent_after_s or 0.0)
         self._drones = given.command.recipients
-        self._trial = Trial({str(order.host), str(order.ghost)}, set(map(str, self._drones)))
+        self._trial = Trial({str(order.host), str(order.ghost)})
         self._reports: dict[int, DrillReport] = {}
         self._round_trips_s: defaultdict[int, list[float]] = defaultdict(list)
         self._ghost_seen_s: list[float] = []
@@ -91,7 +91,7 @@ class DrillWatch:
         time_s = picture.time_s
         if before_the_ghost:
             self._trusted_the_host |= self._trusting_the_host(picture)
-        for drone in self._drones & picture.identities.keys():
+        for drone in self._reports.keys() & picture.identities.keys():
             if report := picture.identities[drone].current_report(time_s):
                 doubts = picture.claims_of(drone).current_doubts(time_s)
                 why = {doubt.identity: doubt.describe() for doubt in doubts}
@@ -117,13 +117,14 @@ class DrillWatch:
 
     def _judge(self, doubters: frozenset[int]) -> Verdict:
         host, seen_s = self.order.host, self._ghost_seen_s
+        was_staged = bool(seen_s) and seen_s[-1] - seen_s[0] >= _ENOUGH_SHARE * self.order.ghost_s
         faults = []
         if absent := self._drones - self._reports.keys():
             faults.append(
                 f"{name_drones(absent).lower()} did not join, so no ghost was sent: "
                 "check the link, and that every drone runs release 0.3 or later"
             )
-        elif not seen_s or seen_s[-1] - seen_s[0] < _ENOUGH_SHARE * self.order.ghost_s:
+        elif not was_staged:
             faults.append(
                 f"drone {host} sent its ghost too briefly or never: it moved off, a drone that "
                 "it hears is not in the drill, or it does not hear one that is"
@@ -134,7 +135,11 @@ class DrillWatch:
             )
         delays_s = {str(k): _one_way_s(each) for k, each in self._round_trips_s.items()}
         return self._trial.verdict(
-            loss=self._loss(), delays_s=delays_s, too_close=self._too_close, faults=faults
+            loss=self._loss(),
+            delays_s=delays_s,
+            too_close=self._too_close,
+            faults=faults,
+            was_staged=was_staged,
         )
 
     def _loss(self) -> float:

@@ -125,17 +125,19 @@ class Trial:
         delays_s: Mapping[str, float] | None = None,
         too_close: Iterable[tuple[str, str, float]] = (),
         faults: Iterable[str] = (),
+        was_staged: bool = True,
     ) -> Verdict:
         """The arguments are what the caller knows besides.
 
         `loss` is the share of packets lost on a usual link. `delays_s` is how late each receiver's
         link is. `too_close` holds pairs and their distance in metres, which count only if vetting
         failed. `faults` are further reasons, such as those that a drone found by itself.
+        Without `was_staged` the ghost was never sent, so its escape says nothing.
         """
         judges = {key: link for key, link in self._links.items() if key[0] not in self._fakes}
         honest = {key: link for key, link in judges.items() if key[1] not in self._fakes}
         fake = {key: link for key, link in judges.items() if key[1] in self._fakes}
-        failures = [*self._uncaught(fake), *_shut_out(honest)]
+        failures = [*(self._uncaught(fake) if was_staged else ()), *_shut_out(honest)]
         causes = [*faults, *self.receiver_faults(), *self._thin_links(loss)]
         causes += [
             f"the link of receiver {name} is {delay_s:.1f} s late, and vetting allows "
@@ -147,7 +149,7 @@ class Trial:
             f"{one} and {other} are too close, at {gap_m:.1f} m: move them apart"
             for one, other, gap_m in (too_close if failures else ())
         ]
-        is_caught = bool(fake) and not any(link.is_trusted for link in fake.values())
+        is_caught = was_staged and bool(fake) and not any(link.is_trusted for link in fake.values())
         detection_s = self._trusted_for_s(fake.values()) if is_caught else None
         return Verdict(causes + failures, detection_s, _untrusted_share(honest.values()))
 
