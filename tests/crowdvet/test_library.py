@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[2]
 OWN_NAMES = {
     *("Air", "Attacker", "Body", "Controller", "View", "run_scenario"),
     *("Findings", "Neighbour", "OwnState", "Place", "Vetting"),
-    *("InputError", "Recording", "RunError", "open_sources"),
+    *("InputError", "Recording", "Rule", "RunError", "open_sources"),
 }
 TINY = {"drones": 4, "duration_s": 3, "attack.spawners": 1, "attack.start_s": 1}
 
