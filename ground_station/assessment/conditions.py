@@ -187,13 +187,16 @@ def _drone(picture: Picture, drone: int, motion: Motion | None) -> Iterator[Fact
     troubles |= Trouble.BREACH if beyond_m > 0 else Trouble(0)
     for trouble in troubles:
         severity: Severity | None = TROUBLES[trouble].severity
-        if status and status.state is State.WAITING:
+        is_outside = trouble is Trouble.BREACH and beyond_m > 0
+        is_waiting = activity is Activity.WAITING or not identity.is_airborne
+        if status and status.state is State.WAITING and not is_outside:
             severity = "notice"
         if drone in picture.revetting and trouble in _SHUT_OUT:
             severity = None
         fact = claimed(str(trouble.name).lower(), TROUBLES[trouble].words, severity)
-        fact = fact._replace(in_flight=identity.is_airborne and activity is not Activity.WAITING)
-        yield fact._replace(excess_m=max(beyond_m, 0.0)) if trouble is Trouble.BREACH else fact
+        yield fact._replace(
+            in_flight=is_outside or not is_waiting, excess_m=beyond_m if is_outside else 0.0
+        )
 
 
 def _where_to_search(area: Whereabouts) -> str:

@@ -4,6 +4,7 @@ import pytest
 
 from ground_station.assessment.record import Fact, Record
 from ground_station.commander import Instruction
+from ground_station.debrief.incidents import by_subject
 from ground_station.state import commands_state
 from ground_station.views.page import page_view
 from onboard.base.release import VERSION
@@ -246,9 +247,12 @@ def test_a_false_position_gives_way_to_the_place_that_witnesses_measured(
     assert state["closest_pair"]["distance_m"] == pytest.approx(3 if is_shown else 10, abs=0.05)
 
 
-def test_a_drone_that_px4_has_flown_out_of_the_fence_is_in_breach(bench):
-    state = bench.run(put(camp(FLEET), State.RELEASED, 2, north_m=STATUS.fence_radius_m + 5))
-    assert alarms(state)["breach"]["ids"] == [2]
+@pytest.mark.parametrize("state", [State.RELEASED, State.WAITING])
+def test_a_drone_that_px4_has_flown_out_of_the_fence_is_in_breach(bench, state):
+    voices = put(camp(FLEET), state, 2, armed=True, north_m=STATUS.fence_radius_m + 5)
+    assert alarms(bench.run(voices))["breach"]["severity"] == "critical"
+    (breach,) = by_subject(bench.station.fleet.record.events(), {})["breaches"]
+    assert (breach["id"], breach["beyond_m"]) == (2, pytest.approx(5, abs=0.02))
 
 
 @pytest.mark.parametrize(("witnesses", "is_shown"), [(2, False), (3, True)])
