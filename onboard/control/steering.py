@@ -149,6 +149,8 @@ def _sidesteps(
         if not region.guarded and region.ranks:
             nearest = Motion(moved(here, region.offset_m(here), 1), region.velocity_ned_mps)
             (believed if region.forces else doubtful).append(nearest)
+    if not (doubtful or believed):
+        return ZERO
     return moved(sidestep(flock, own, doubtful), sidestep(flock, own, believed, BERTH), 1)
 
 

@@ -24,6 +24,7 @@ STOPPING_MPS = 3.0
 """A drone that stops without warning is closing about this fast by the time that it is passed."""
 SPARE = 0.1
 """The pace leaves this share of the speed limit for keeping clear."""
+_WELL = Trouble(0)
 
 
 def layer_m(flock: FlockSettings) -> float:
@@ -84,7 +85,7 @@ class Spacing:
     def __init__(self, settings: VehicleSettings) -> None:
         self.flock = settings.flock
         """The gains to fly on."""
-        self.troubles = Trouble(0)
+        self.troubles = _WELL
         """Why the flock is wider or slower than its settings and its receivers alone make it."""
         self._settings = settings
         self._round_s = 1 / settings.rate_hz
@@ -109,4 +110,4 @@ class Spacing:
             self.flock = widened(flock, round(self._factor, 2))
         cause = Trouble.LINK_LATE if delay_s > 2 * self._round_s else Trouble.TOO_FAST
         noticeable = wider_m > TOLERANCE_M * flock.widen
-        self.troubles = cause if flying and noticeable else Trouble(0)
+        self.troubles = cause if flying and noticeable else _WELL

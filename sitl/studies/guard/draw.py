@@ -9,7 +9,7 @@ from onboard.base.geo import Motion
 from onboard.settings.flight import SPACING_FOR
 from sitl.studies.guard.controllers import HOSTILE
 
-DURATION_S = 7.0
+DURATION_S = 6.0
 HEIGHT_M = 30.0
 # What a route's trajectory asks for at most.
 _ROUTE_MPS2 = 0.7
@@ -60,7 +60,7 @@ def draw(seed: int) -> Encounter:
         return cmath.rect(1, rng.uniform(0, math.tau))
 
     # Two drones meet in the same way in any flock, so small ones, which cost less, come oftener.
-    drones = min(int(2 * 7 ** rng.random() ** 1.5), 13)
+    drones = min(int(2 * 7 ** rng.random() ** 2), 13)
     ids = rng.sample(range(1, drones + 1), drones)
     liars = rng.choice([0, drones // 3, drones // 3])
     honest = ids[liars:]
@@ -76,7 +76,7 @@ def draw(seed: int) -> Encounter:
     jitter_s = rng.choice([0.0, min(0.1, delay_s)])
 
     event = rng.choice(["none", "none", "hold all", "link", *_MISHAPS])
-    at_s = rng.uniform(0.5, 2.5)
+    at_s = rng.uniform(0.0, 1.5)
     until_s = at_s + rng.choice([rng.uniform(0.3, 3), math.inf])
     troubles = {}
     if event == "process":
@@ -96,7 +96,7 @@ def draw(seed: int) -> Encounter:
         {k: rng.choice(_LIES) for k in ids[:liars]},
         {k: rng.choice([None, *HOSTILE]) if mixed else common for k in honest},
         SPACING_FOR[rng.choice(["rtk", "rtk", "gnss"])],
-        rng.choice([10, 10, 10, 20]),
+        20 if rng.random() < 0.1 else 10,
         velocity,
         acceleration,
         max(fastest_mps / 0.75, 3.0),
