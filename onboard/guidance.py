@@ -59,7 +59,7 @@ class Guidance:
         if now.vehicle.airborne is False:
             steering.aiming.law.fault = None
         traffic = self.traffic = self._lookout.look(now)
-        parked = [each.claim.position_ned_m for each in traffic.landed]
+        parked = [(each.id, each.claim.position_ned_m) for each in traffic.landed]
         navigator.columns.update(steering.regions, parked)
         goal = navigator.goal(now)
         company = self._contact.company(now.time_s, now.around, traffic)

@@ -50,7 +50,7 @@ class Aim(NamedTuple):
     own_place: bool = True
     """Reynolds's drones have none, so they never need to get past each other."""
     placed: bool = True
-    """False while it brakes, when it has no place from which a dodge could be bounded."""
+    """False while it brakes, when it has no place to bound its dodging of ghosts."""
 
 
 class Aiming:
@@ -116,7 +116,7 @@ class Aiming:
         settings, target_id = self._settings, self._settings.target.system_id or PATH_ID
         heard, newcomers = [], []
         others = [Body(target_id, *traffic.target)] if traffic.target else []
-        for each in traffic.aircraft:
+        for each in (*traffic.aircraft, *traffic.vanished):
             if each.steers and not each.silent:
                 heard.append(Body(each.id, *each.motion(time_s)))
                 newcomers += [] if each.founder else [each.id]

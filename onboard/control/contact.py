@@ -1,5 +1,7 @@
 """Sums up whether this drone still has its flock, for the health checks."""
 
+import math
+
 from onboard.control.lookout import Traffic
 from onboard.control.neighbour import quiet_s
 from onboard.flight.health import Company
@@ -8,6 +10,7 @@ from onboard.swarm.surroundings import Surroundings
 
 # A drone takes its transmitter for dead when over this share of its neighbours do not hear it.
 _UNHEARD_SHARE = 2 / 3
+_LONGEST_GAP_S, _GAP_MARGIN = 2.0, 1.25
 
 
 class Contact:
@@ -16,6 +19,7 @@ class Contact:
         """It has lost its flock: it hears nobody, or nobody hears it."""
         self._settings = settings
         self._was_heard = self._has_heard = False
+        self._alone_s, self._gap_s, self._gap_ended_s = math.inf, 0.0, -math.inf
         self._due_s: float | None = None
 
     def company(self, time_s: float, around: Surroundings, traffic: Traffic) -> Company:
@@ -46,5 +50,19 @@ class Contact:
         )
         aircraft = [each for each in known if each.peer.aircraft]
         alone = all(each.silent for each in aircraft) and any(not each.landed for each in aircraft)
-        self.cut_off = alone or company.unheard or company.isolated
+        self.cut_off = (
+            self._has_lost_all(time_s, alone=alone) or company.unheard or company.isolated
+        )
         return company
+
+    def _has_lost_all(self, time_s: float, *, alone: bool) -> bool:
+        """On a link that delivers in bursts, the usual gap between two is no loss."""
+        if alone:
+            self._alone_s = min(self._alone_s, time_s)
+            recent = self._alone_s - self._gap_ended_s < _LONGEST_GAP_S
+            return time_s - self._alone_s >= _GAP_MARGIN * self._gap_s * recent
+        if self._alone_s < time_s:
+            gap_s = time_s - self._alone_s
+            self._gap_s, self._gap_ended_s = gap_s * (gap_s < _LONGEST_GAP_S), time_s
+            self._alone_s = math.inf
+        return False

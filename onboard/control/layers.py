@@ -25,6 +25,7 @@ _OVER = 1.1
 _TOO_HIGH = 0.7
 # A drone has come back to its own height within this time.
 _RETURNS_S = 8.0
+_CONTENT_MPS = 0.2
 
 
 def depth_of(flock: FlockSettings, condition: Condition) -> float:
@@ -42,6 +43,8 @@ class Layers:
         self._limits = limits
         self._from_level_m = 0.0
         """Where the drone was, below the goal, before it began to drop or climb."""
+        self._content_m = 0.0
+        """The same, when it was last at the height that it wished for."""
         self._used_s = -math.inf
 
     def sink_mps(
@@ -58,12 +61,14 @@ class Layers:
         down_m, level_m, layer = own.position_ned_m[2], aim.centre.position_ned_m[2], layer_m(flock)
         if time_s - self._used_s > _RETURNS_S:
             self._from_level_m = down_m - level_m
+            if aim.own_place and abs(aim.wish[2] - aim.centre.velocity_ned_mps[2]) < _CONTENT_MPS:
+                self._content_m = self._from_level_m
         start_m, sink_mps = level_m + self._from_level_m, aim.wish[2]
         if depth:
             sink_mps = max(sink_mps, _GAIN_PER_S * (start_m + depth * layer - down_m))
         if depth < _FAILING_DEPTH:
             # The flock passes over where it last heard a drone, so one that is cut off stays down.
-            highest_m = (start_m if aim.own_place else level_m) - MOST_CLIMB * layer
+            highest_m = level_m + self._content_m * aim.own_place - MOST_CLIMB * layer
             highest_m = start_m if depth == _CUT_OFF_DEPTH else highest_m
             over_m = max(self._passing_down_m(flock, own, pace, regions), highest_m)
             sink_mps = min(sink_mps, _GAIN_PER_S * (over_m - down_m))

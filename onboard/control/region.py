@@ -53,6 +53,10 @@ class Region(NamedTuple):
             north, east = north * kept, east * kept
         return north, east, min(max(0.0, down - self.above_m), down + self.below_m)
 
+    def distance_m(self, here: Vector) -> float:
+        """As the guard counts it, with height worth less."""
+        return math.hypot(*_scaled(self.offset_m(here)))
+
     def miss_m(self, start: Vector, end: Vector) -> float:
         """Seen from above, how near the line between two places comes to the region."""
         a, b, c, d = (complex(north, east) for north, east, _ in (start, end, *self[1:3]))

@@ -108,8 +108,7 @@ class Steering:
         wish = moved(aim.wish, detour, 1)
         # The flock passes a drone that it has left behind, so that one stays where it is.
         passed = () if self.voter.apart and not course.own_spot else self.regions
-        if aim.placed:
-            wish = moved(wish, _sidesteps(own, flock, traffic, passed), 1)
+        wish = moved(wish, _sidesteps(own, flock, traffic, passed, placed=aim.placed), 1)
         sink_mps = self._layers.sink_mps(
             time_s, own, flock, aim._replace(wish=wish), depth, pace, passed
         )
@@ -141,7 +140,7 @@ class Steering:
 
 
 def _sidesteps(
-    own: Motion, flock: FlockSettings, traffic: Traffic, regions: Iterable[Region]
+    own: Motion, flock: FlockSettings, traffic: Traffic, regions: Iterable[Region], *, placed: bool
 ) -> Vector:
     """Early, since the drones behind forbid it to brake for what it finds in its way."""
     here, doubtful, believed = own.position_ned_m, [*traffic.doubtful], list[Motion]()
@@ -149,6 +148,7 @@ def _sidesteps(
         if not region.guarded and region.ranks:
             nearest = Motion(moved(here, region.offset_m(here), 1), region.velocity_ned_mps)
             (believed if region.forces else doubtful).append(nearest)
+    doubtful = doubtful if placed else []
     if not (doubtful or believed):
         return ZERO
     return moved(sidestep(flock, own, doubtful), sidestep(flock, own, believed, BERTH), 1)

@@ -86,6 +86,7 @@ class Health:
             and battery <= settings.failsafe.low_battery_percent,
             # A takeoff, a landing or a pilot may be anywhere.
             Trouble.BREACH: vehicle.offboard
+            and vehicle.airborne is not False
             and position_ned_m is not None
             and has_breached(fence, position_ned_m, zones),
             # One accuser may be a hidden adversary.

@@ -3,9 +3,9 @@
 import cmath
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from onboard.base.geo import Vector
+from onboard.base.geo import ZERO, Vector
 from onboard.control.layers import BERTH
 from onboard.control.region import Region
 from onboard.flight.limits import inside
@@ -13,58 +13,64 @@ from onboard.flight.spacing import TOLERANCE_M
 from onboard.route.zones import Zones
 from onboard.settings import VehicleSettings
 
-# A neighbour within this of our height is beside us, and not above or below.
 LEVEL_M = 1.5
+"""A neighbour within this of our height is beside us, and not above or below."""
 # Drones may have been set down closer together than they fly.
 _PARKED_M = 2.0
 # An honest drone does not follow another from one landing place to the next.
 _MOST_FOLLOWED = 3
+# In separations. Anything nearer may be what holds a drone back.
+_HOLDS_BACK = 1.5
 _RINGS, _PER_RING = 6, 12
+# One radio can be any number of newcomers, so they are also counted as one.
 _NEWCOMERS = 0
 
 
 class Columns:
     def __init__(self, settings: VehicleSettings) -> None:
         self.regions: Sequence[Region] = ()
-        self._parked: Sequence[Vector] = ()
+        self._parked: Sequence[tuple[int, Vector]] = ()
         self._settings = settings
         self._displaced_by: Counter[int] = Counter()
 
-    def update(self, regions: Sequence[Region], parked: Sequence[Vector]) -> None:
+    def update(self, regions: Sequence[Region], parked: Sequence[tuple[int, Vector]]) -> None:
+        """`parked` are the ids and the places of those that are on the ground."""
         self.regions, self._parked = regions, parked
 
     def forgive(self) -> None:
         self._displaced_by.clear()
 
-    def below(self, place: Vector) -> set[int]:
+    def under(self, place: Vector) -> list[Region]:
         """Those in the way of a landing from `place`."""
-        ids = {_key(each) for each in self._near(place) if each.offset_m(place)[2] > -LEVEL_M}
-        if any(math.dist(place[:2], each[:2]) < _PARKED_M for each in self._parked):
-            ids.add(_NEWCOMERS)
-        return ids
+        return [each for each in self._near(place) if each.start_ned_m[2] > place[2] + LEVEL_M]
 
-    def under(self, place: Vector) -> set[int]:
-        """The same, without those that are level with it."""
-        return {
-            _key(each) for each in self._near(place) if each.start_ned_m[2] > place[2] + LEVEL_M
-        }
-
-    def over(self, place: Vector) -> set[int]:
-        """Those in the way of a climb from `place`, other than drones that are taking off."""
+    def over(self, place: Vector) -> list[Region]:
+        """Those in the way of a climb from `place`, other than drones that climb themselves."""
         higher = (each for each in self._near(place) if each.start_ned_m[2] < place[2] - LEVEL_M)
-        return {_key(each) for each in higher if not each.above_m}
+        return [each for each in higher if not each.above_m]
 
-    def believed(self, ids: set[int]) -> set[int]:
-        return {k for k in ids if self._displaced_by[k] < _MOST_FOLLOWED}
+    def parked_at(self, place: Vector) -> list[Region]:
+        near = ((k, at) for k, at in self._parked if math.dist(place[:2], at[:2]) < _PARKED_M)
+        return [Region(k, at, at, ZERO, ()) for k, at in near]
 
-    def elsewhere(self, near: Vector, blockers: set[int], zones: Zones | None) -> Vector:
+    def between(self, here: Vector, place: Vector) -> list[Region]:
+        """Those that may be keeping a drone from `place`."""
+        reach_m = _HOLDS_BACK * self._settings.flock.separation_m
+        return self._near(place) + [e for e in self.regions if e.distance_m(here) < reach_m]
+
+    def believed(self, blockers: Iterable[Region]) -> list[Region]:
+        """Without those that have followed this drone about."""
+        counts = self._displaced_by
+        return [e for e in blockers if all(counts[k] < _MOST_FOLLOWED for k in _keys(e))]
+
+    def elsewhere(self, near: Vector, blockers: Iterable[Region], zones: Zones | None) -> Vector:
         """The nearest place that is well clear of everyone, in the air or on the ground."""
-        self._displaced_by.update(blockers)
+        self._displaced_by.update({key for each in blockers for key in _keys(each)})
         step_m = self._settings.flock.separation_m
 
         def room_m(place: Vector) -> float:
             gaps_m = [math.hypot(*each.offset_m(place)[:2]) for each in self.regions]
-            gaps_m += [math.dist(place[:2], each[:2]) for each in self._parked]
+            gaps_m += [math.dist(place[:2], at[:2]) for _, at in self._parked]
             return min([*gaps_m, BERTH * step_m + 2 * TOLERANCE_M])
 
         # Each drone starts its rings in a direction of its own, so two seldom choose alike.
@@ -84,6 +90,5 @@ class Columns:
         ]
 
 
-def _key(region: Region) -> int:
-    """One radio can be any number of newcomers, so they count as one."""
-    return region.id if region.forces else _NEWCOMERS
+def _keys(region: Region) -> tuple[int, ...]:
+    return (region.id,) if region.forces else (region.id, _NEWCOMERS)

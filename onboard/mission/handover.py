@@ -34,7 +34,7 @@ class Handover:
         here, columns = own.position_ned_m, self._columns
         fast = math.hypot(*own.velocity_ned_mps[:2]) > STOPPING_MPS
         if not (fast and columns.regions and time_s - self._asked_s < _BRAKING_S):
-            blockers = columns.under(here) if Event.LAND in events else set()
+            blockers = columns.under(here) + columns.parked_at(here) if Event.LAND in events else []
             if Event.RETURN in events and Event.LAND not in events:
                 blockers = columns.over(here)
             if not columns.believed(blockers):

@@ -47,6 +47,8 @@ class Homing:
         self._left_m: dict[int, float] = {}
         """The least way to go that this drone, or the least height that a neighbour, has had."""
         self._stalled_s = 0.0
+        self._lowest_m = -math.inf
+        """Its goal never rises again, so no claim can lift it step by step."""
         self.fence = self._settings.fence
         """Its floor is lowered for the last metres over the spot."""
 
@@ -68,23 +70,29 @@ class Homing:
         here, place = own.position_ned_m, self._place or self.spot
         off_m = math.dist(here[:2], place[:2])
         self.over_spot |= off_m < self._near_m
-        blockers = self._columns.below((*place[:2], here[2]))
-        if off_m < _ABOUT * self._near_m:
-            self._watch_progress(here, off_m)
-        stalls = self._stalled_s / _STALLED_S
-        if stalls > 1 and self._columns.believed(blockers):
-            self._place = self._columns.elsewhere(self.spot, blockers, zones)
+        self._lowest_m = max(self._lowest_m, here[2] if self.over_spot else cruise_down_m)
+        self._watch_progress(here, off_m)
+        # In gusts, or among claims that follow it about, it takes ever less care.
+        slack_m = max(self._stalled_s / _STALLED_S - 1, 0.0)
+        columns = self._columns
+        clear = not columns.believed(columns.under(here))
+        blockers = columns.parked_at(place) + (columns.between(here, place) if slack_m else [])
+        if columns.believed(blockers):
+            near = self.spot if off_m < _ABOUT * self._near_m else (*here[:2], place[2])
+            self._place = place = columns.elsewhere(near, blockers, zones)
             self._stalled_s, self._left_m[self._settings.system_id] = 0.0, math.inf
             self.fence = self._settings.fence
-        # In gusts, or under a claim that follows it about, it takes ever less care.
-        slack_m = max(stalls - 1, 0.0)
+            return (*place[:2], self._lowest_m)
+        if blockers and slack_m and clear:
+            self.at_home = True
+            return (*here[:2], self._lowest_m)
         if off_m > self._near_m + slack_m or self._must_wait(here, place):
-            return (*place[:2], here[2] if self.over_spot else cruise_down_m)
+            return (*place[:2], self._lowest_m)
 
         floor_m = max(self._settings.fence.floor_m, _LOWEST_M - place[2])
         height_m, centred = -here[2], off_m < _ON_SPOT_M + slack_m
         low_enough = height_m < floor_m + _AT_FLOOR_M
-        down_m = min(here[2] + _SINK_M, -floor_m)
+        down_m = min(self._lowest_m + _SINK_M, -floor_m)
         if low_enough and self._seen_on_ground and off_m < _DRIFTED_M:
             lowered_m = _LOWERED_FLOOR_M - place[2]
             if self.fence.floor_m > lowered_m:
@@ -92,8 +100,7 @@ class Homing:
             down_m = here[2] + _CREEP_M * centred
             low_enough = height_m + place[2] < _HAND_OVER_M
         at_rest = math.hypot(*own.velocity_ned_mps[:2]) < _AT_REST_MPS + slack_m
-        ready = (low_enough or stalls > 2) and centred and at_rest
-        clear = not self._columns.believed(self._columns.under(here))
+        ready = (low_enough or slack_m > 1) and centred and at_rest
         # The estimate of height drifts during a flight, so the ground may come early.
         self.at_home = (ready and clear) or now.vehicle.airborne is False
         return (*place[:2], down_m)

@@ -106,9 +106,11 @@ class Drone:
             self._let_px4_fly(time_s, round_s)
             return None
         now, traffic = self.look(time_s)
-        lost_s = self._lost_for_s(time_s)
+        unheard_s = self._unheard_for_s(time_s)
+        alone_s = time_s - max(each.heard_s for each in (*traffic.aircraft, *traffic.vanished))
         alone = all(each.silent for each in traffic.aircraft)
-        condition = _CUT_OFF if alone or (lost_s >= 0 and self.has(time_s, "mute")) else _WELL
+        condition = _CUT_OFF if alone or unheard_s >= 0 else _WELL
+        lost_s = max(unheard_s, alone_s - self._settings.link.timing.silence_s)
         held = self.has(time_s, "hold") or lost_s > _SWARM_LOST_S
         goal = Motion(self._encounter.goal(time_s)[0], self._encounter.goal(time_s + RESPONSE_S)[1])
         state = State.HOLDING if held else State.FLOCKING
@@ -122,12 +124,12 @@ class Drone:
         clock_s = time_s + now.clock_lead_s
         return Packet(self.id, clock_s, now.own, condition, [item[2:] for item in records])
 
-    def _lost_for_s(self, time_s: float) -> float:
-        """Since the link's timeout ran out, here or in the neighbours' reports."""
-        if not self.has(time_s, "radio", "deaf", "mute"):
+    def _unheard_for_s(self, time_s: float) -> float:
+        """Since the neighbours' reports began to leave it out."""
+        if not self.has(time_s, "mute"):
             return -math.inf
-        reported_s = 2 * self._encounter.delay_s * self.has(time_s, "mute")
-        return time_s - self.trouble.at_s - self._settings.link.timing.silence_s - reported_s
+        told_s = self._settings.link.timing.silence_s + 2 * self._encounter.delay_s
+        return time_s - self.trouble.at_s - told_s
 
     def _let_px4_fly(self, time_s: float, round_s: float) -> None:
         change: Vector = ZERO
