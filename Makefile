@@ -10,12 +10,12 @@ demo: $(VENV)/.all
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist loadgroup
 
-# The tests that fly nothing and start no process.
+# File and wire formats, the table of peers, the checks, the build and the docs.
 quick: $(VENV)/.dev
 	$(BIN)/pytest -n 2 -q $(QUICK)
 
-QUICK := $(addprefix tests/onboard/,graph link peers route settings trust sensing/readers) \
-	$(addprefix tests/onboard/host/test_,keys.py preflight.py px4_params.py px4_telemetry.py) \
+QUICK := $(addprefix tests/onboard/,route settings sensing/readers link/records link/test_frames.py \
+	peers/test_table.py trust/test_algorithms.py host/test_keys.py host/test_preflight.py) \
 	tests/ground_station/fleet/test_build.py tests/test_docs.py tests/test_lock.py
 
 # Linux's own Wi-Fi stack, with simulated radios, in QEMU.

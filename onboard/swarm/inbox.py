@@ -55,6 +55,7 @@ class Inbox:
     ) -> None:
         self._target_id = settings.target.system_id
         self._roster = frozenset(settings.link.roster or range(1, SYSTEM_IDS))
+        self.drill_ghost: int | None = None
         self._silence_s = settings.link.timing.silence_s
         self._frame = LocalFrame(settings.origin)
         self._operator_key = operator_key
@@ -105,7 +106,7 @@ class Inbox:
                 peer.found_flocking = heartbeat.armed and heartbeat.custom_mode == _OFFBOARD
 
     def _position(self, time_s: float, peer: Peer, payload: bytes, unread: Unread) -> None:
-        if peer.system_id not in self._roster:
+        if peer.system_id not in self._roster and peer.system_id != self.drill_ghost:
             raise MalformedError("not on the roster")
         fix = telemetry.decode_position(payload)
         position = self._frame.to_ned(fix.latitude_deg, fix.longitude_deg, fix.altitude_m)

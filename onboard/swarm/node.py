@@ -195,6 +195,7 @@ class SwarmNode:
         if not is_ours and any(bundle.packet is not None for bundle in received.as_us):
             self._dropped[Fit.CONFLICT.value] += 1
             self._own_clash_s = time_s
+        self._inbox.drill_ghost = table.drill[0] if table.drill else None
         unread = self._inbox.sort(time_s, admission.accepted, admission.commands)
         self._clock_names.translate_arrivals(time_s, unread.records)
         self._member_gossip.hear(unread.records.get(Kind.MEMBERS, ()), unread.commands)

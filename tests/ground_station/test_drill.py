@@ -24,7 +24,7 @@ class Field:
     def __init__(self, count=4, seed=0, closed=True, apart_m=10, ghost_s=10, **faults):
         ids, columns = range(1, count + 1), math.ceil(math.sqrt(count))
         sections = {
-            "link": {"closed": closed},
+            "link": {"closed": closed, "roster": ids if closed else ()},
             "mission": {"start": "operator", "takeoff": True, "operator_key_file": "key"},
             "flock": {"height_m": 6},
         }
