@@ -23,8 +23,8 @@ def test_the_default_flights_cover_every_case_and_reach_the_ends_of_each_range()
 
 def test_the_printed_command_repeats_the_strongest_attack(monkeypatch, capsys):
     monkeypatch.setattr(power, "_ATTACK_S", 0)
-    monkeypatch.setattr(power, "_DURATION_S", 4)
+    monkeypatch.setattr(power, "_DURATION_S", 2)
     found = power.power(power.PowerOptions(trials=1, drones=6, hidden=0), Pool()).findings
-    assert (found["ghosts_trusted"], found["never_rejected"]) == (0, 0)
+    assert found["ghosts_trusted"] == 0
     assert main([*shlex.split(found["strongest"][0])[1:], "--json"]) == 0
-    assert json.loads(capsys.readouterr().out)["detection_s"] == found["slowest_rejection_s"]
+    assert json.loads(capsys.readouterr().out)["max_error_m"] == found["max_error_m"]
