@@ -206,7 +206,9 @@ def settings(**others):
 def _key(schema, definitions):
     described = {}
     for part in [*schema.get("anyOf", ()), *filter(None, [schema.get("items")])]:
+        choices = described.get("choices", {})
         described |= _key(part, definitions)
+        described.get("choices", {}).update(choices)
     if "$ref" in schema:
         described |= _key(definitions[schema["$ref"].rpartition("/")[2]], definitions)
     if "properties" in schema:

@@ -26,6 +26,8 @@ from tests.promises import surface
 RELEASES = ("0.1", "0.2")
 RELAYED_ROW = 2
 MODELS = {"vehicle.yaml": VehicleSettings, "fleet.yaml": FleetFile, "station.yaml": StationSettings}
+# The simulator's radio was fitted to real ones. `docs/guides/upgrading.md` says so.
+CHANGED_ON_PURPOSE = ["/scenario/observations/antenna_db/default was 1.5, and is 2.5"]
 READ_STORED_FILES = ("report", "replay", "GET /api/state")
 
 
@@ -100,7 +102,7 @@ def test_an_output_has_its_keys_and_their_types(name, tmp_path):
 
 def test_each_setting_has_its_default_and_accepts_what_it_did(release):
     now = surface.settings(fleet=FleetFile, station=StationSettings)
-    assert broken(released(release, "settings"), now) == []
+    assert broken(released(release, "settings"), now) == CHANGED_ON_PURPOSE
 
 
 def test_each_settings_file_opens_whole(release, folder):
