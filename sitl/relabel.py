@@ -1,13 +1,13 @@
 """Makes Sybil attacks from recordings that hold none, and measures the scorers against them.
 
 A share of one transmitter's packets gets a new address, so two identities have one real radio and
-one real channel. `python -m sitl.relabel RECORDING...` prints the figures, for Wi-Fi recordings or
-for ranges. The receivers of a recording that names several are scored together.
+one real channel. `crowdvet score --relabel` stages one such attack. `python -m sitl.relabel
+RECORDING...` tries each sender against a table of them, for the project's own figures.
 """
 
 import argparse
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,12 +16,13 @@ import numpy as np
 from onboard.errors import InputError
 from onboard.sensing.measurement import Measurement
 from onboard.sensing.offline import Receiver
-from onboard.sensing.offline_fleet import Fleet
+from onboard.sensing.offline_fleet import SAME_PACKET_S, Fleet
 from onboard.sensing.recording import Recording
 from onboard.sensing.summary import SETTLING_S, Summary, Totals
 from onboard.settings.sensing import SensingSettings
 
 GHOST = "02:00:00:00:00:01"
+_REMEMBERED = 256
 
 
 class Attack(NamedTuple):
@@ -36,6 +37,10 @@ class Attack(NamedTuple):
     """Added to their range."""
     alternates: bool = False
     """The ghost gets every other packet, and not a random share."""
+    jitter_db: float = 0.0
+    """The standard deviation of a further power, new for each packet."""
+    start_s: float = 0.0
+    """From the recording's first packet."""
 
 
 ATTACKS = {
@@ -66,24 +71,41 @@ def relabel(
     attack: Attack,
     rng: np.random.Generator,
     name: str = GHOST,
-) -> list[Measurement]:
-    """`spawner` also sends as `name`, which may be an honest transmitter's."""
-    received = []
+) -> Iterator[Measurement]:
+    """`spawner` also sends as `name`, which may be an honest transmitter's.
+
+    A packet that several receivers measured has one name and one power at all of them.
+    """
     sent: Counter[str | None] = Counter()
-    for packet in measurements:
-        if packet.identity == spawner:
+    powers_db: dict[object, float | None] = {}
+    start_s = None
+    for number, packet in enumerate(measurements):
+        start_s = packet.time_s + attack.start_s if start_s is None else start_s
+        if packet.identity == spawner and packet.time_s >= start_s:
             sent[packet.receiver] += 1
-            if sent[packet.receiver] % 2 if attack.alternates else rng.random() < attack.share:
-                packet = _disguised(packet._replace(identity=name, address=name), attack)
+            key: object = number
+            if packet.receiver and packet.rssi_dbm is not None:
+                key = (
+                    round(packet.time_s / SAME_PACKET_S) if packet.packet is None else packet.packet
+                )
+            if key not in powers_db:
+                takes = (
+                    sent[packet.receiver] % 2 if attack.alternates else rng.random() < attack.share
+                )
+                jitter_db = round(rng.normal(0, attack.jitter_db)) if attack.jitter_db else 0
+                powers_db[key] = attack.offset_db + jitter_db if takes else None
+            if (power_db := powers_db[key]) is not None:
+                packet = _disguised(packet._replace(identity=name, address=name), power_db, attack)
+            if len(powers_db) > _REMEMBERED:
+                del powers_db[next(iter(powers_db))]
         if rng.random() < attack.kept:
-            received.append(packet if attack.csi else packet._replace(csi=None))
-    return received
+            yield packet if attack.csi else packet._replace(csi=None)
 
 
-def _disguised(packet: Measurement, attack: Attack) -> Measurement:
-    gain = 10 ** (attack.offset_db / 20)
+def _disguised(packet: Measurement, power_db: float, attack: Attack) -> Measurement:
+    gain = 10 ** (power_db / 20)
     return packet._replace(
-        rssi_dbm=None if packet.rssi_dbm is None else packet.rssi_dbm + attack.offset_db,
+        rssi_dbm=None if packet.rssi_dbm is None else packet.rssi_dbm + power_db,
         range_m=None if packet.range_m is None else packet.range_m + attack.offset_m,
         csi=packet.csi and tuple(gain * amplitude for amplitude in packet.csi),
     )

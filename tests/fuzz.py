@@ -21,8 +21,9 @@ UNTRACED = [
 ]
 
 with atheris.instrument_imports(include=["onboard", "ground_station"], exclude=UNTRACED):
-    from ground_station.beacon.fixes import MavlinkFixes, NmeaFixes
     from ground_station.logs.report import review
+
+    from ground_station.beacon.fixes import MavlinkFixes, NmeaFixes
     from ground_station.logs.tlog import TlogReader, TlogWriter
     from onboard.errors import InputError
     from onboard.host.flight_log import LogReader

@@ -19,7 +19,7 @@ from onboard.settings.trust import TrustSettings
 
 MAX_RECEIVERS = 32
 # Without packet numbers, measurements of one sender this close in time are of one packet.
-_SAME_PACKET_S = 0.025
+SAME_PACKET_S = 0.025
 _RECORD_HEAD_BYTES = 2
 
 
@@ -100,7 +100,7 @@ class Fleet(Playback):
             return measurement
         time_s, identity = measurement.time_s, measurement.identity
         since_s, packet, receivers = self._packets.get(identity, (-np.inf, 0, set()))
-        if measurement.receiver in receivers or abs(time_s - since_s) > _SAME_PACKET_S:
+        if measurement.receiver in receivers or abs(time_s - since_s) > SAME_PACKET_S:
             packet, receivers = max(packet + 1, number * 1000 // RATE_HZ), set()
             self._packets[identity] = time_s, packet, receivers
         receivers.add(measurement.receiver)

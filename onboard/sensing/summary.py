@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from onboard.sensing.offline import Row
+from onboard.sensing.offline import RATE_HZ, SILENCE_ROUNDS, Row
 
 MAX_IDENTITIES = 1000
 """Phones change their address all day. Identities past this many are left out of the totals."""
@@ -70,7 +70,10 @@ class Summary:
         self.honest, self.fake = Totals(), Totals()
         self.is_complete = True
         self._fakes = fakes
-        self._settling_s = settling_s
+        self.settling_s = settling_s
+        self.began_s: float | None = None
+        """When a ghost first appeared, unless at the start. Until then its spawner was honest."""
+        self._ghosts: set[str] = set()
         self._last_scores: dict[tuple[str, str | None], float] = {}
 
     def add(self, row: Row) -> None:
@@ -80,14 +83,28 @@ class Summary:
                 self.is_complete = False
                 return
             self.identities[name] = Totals()
-        for totals in self.identities[name], self.fake if name in self._fakes else self.honest:
-            previous_score = self._last_scores.get((name, row.receiver))
-            totals.add(row, previous_score, is_settled=row.time_s >= self._settling_s)
+            if name in self._fakes and row.time_s > SETTLING_S:
+                if not self._ghosts:
+                    self.began_s, self.fake = row.time_s, Totals()
+                self._ghosts.add(name)
+        previous_score = self._last_scores.get((name, row.receiver))
+        for totals in self.identities[name], *self._classes(row):
+            totals.add(row, previous_score, is_settled=row.time_s >= self.settling_s)
         self.last_rows.setdefault(name, {})[row.receiver] = row
         if row.score is not None:
             self._last_scores[name, row.receiver] = row.score
         if row.packets:
             self._heard_s[name] = self._heard_s.get(name, (row.time_s,))[0], row.time_s
+
+    def _classes(self, row: Row) -> list[Totals]:
+        """A hacked receiver's word is left out, and so is a spawner once its ghosts have gone."""
+        if row.receiver in self._fakes:
+            return []
+        if row.identity not in self._fakes:
+            return [self.honest]
+        oldest_s = row.time_s - SILENCE_ROUNDS / RATE_HZ
+        speaks = (k == row.identity or self._heard_s[k][1] >= oldest_s for k in self._ghosts)
+        return [self.fake] if not self._ghosts or any(speaks) else []
 
     def packets_per_s(self, name: str) -> float | None:
         """At one receiver. None for an identity that was heard in only one round."""

@@ -190,7 +190,7 @@ class Trial:
             varies = any(link.faintest_dbm < link.loudest_dbm for link in each)
             if sum(link.levels for link in each) >= _FEWEST_TO_BE_STUCK and not varies:
                 faults.append(
-                    f"receiver {name} is stuck: its signal strength never varies. Its driver may "
+                    f"receiver {name} is stuck: the signal never varies. Its driver may "
                     "report a fixed or an averaged level, and vetting needs each packet's own"
                 )
             elif packets[name] < _DEAF_SHARE * usual:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal, Self, get_args
+from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -38,6 +38,9 @@ class Fleet(Seeded):
     spawners: int = Field(1, ge=1, description="hacked drones that transmit as ghosts too")
     ghosts_each: int = Field(5, ge=1, description="ghosts per spawner")
     hidden: int = Field(0, ge=0, description="hacked drones that only lie")
+    measurements: Literal["rssi", "uwb", "coin"] = Field(
+        "rssi", description="what the drones measure; giving --epsilon chooses the paper's coin"
+    )
     epsilon: Epsilon = Field(1 / 3, description="an observation is right with probability 1/2 + ε")
     delta: float = Field(0.05, ge=0.01, lt=1, description="the failure probability to allow")
     rate_hz: float = Field(20.0, ge=10, le=100, description="rounds per second")
@@ -55,6 +58,12 @@ class Fleet(Seeded):
     prove: bool = Field(True, description="each drone signs with its own key, as `link.prove`")
     signed: bool = Field(True, description="sign the frames")
     loss: float = Field(0.0, ge=0, lt=1, description="the share of packets lost")
+    delay_s: float = Field(0.1, ge=0, le=10, description="the link's delay, for the safe speed")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _epsilon_is_the_coins(cls, keys: Any) -> Any:
+        return {"measurements": "coin", **keys} if "epsilon" in keys else keys
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
@@ -172,7 +181,9 @@ def _faster(fleet: Fleet) -> str:
         "use --profile full": fleet.profile != "full",
         "raise --rate-hz": fleet.profile == "full" and fleet.rate_hz < 100,
         "reduce --loss": fleet.loss > 0,
-        "improve the measurements (--epsilon)": fleet.epsilon < 0.5,
+        "improve the measurements (--epsilon)": fleet.measurements == "coin"
+        and fleet.epsilon < 0.5,
+        "measure ranges (--measurements uwb)": fleet.measurements == "rssi",
         "add honest drones": True,
     }
     return f"To detect sooner: {', '.join(change for change, helps in changes.items() if helps)}."
@@ -205,7 +216,10 @@ def _rounds(fleet: Fleet, defence: Rule, pool: Pool) -> int | None:
 
 def _detection_s(fleet: Fleet, pool: Pool) -> float | None:
     """The slowest of four flights of the real agents, in which trusted drones are hacked."""
-    tasks = [partial(_fly, _scenario(fleet, lie), fleet.seed) for lie in get_args(Lie)]
+    # Each has a radio channel of its own, which matters more than the lie.
+    step = int(fleet.measurements != "coin")
+    lies = enumerate(get_args(Lie))
+    tasks = [partial(_fly, _scenario(fleet, lie), fleet.seed + step * k) for k, lie in lies]
     slowest_s = max(pool.run("flights", tasks))
     return slowest_s if math.isfinite(slowest_s) else None
 
@@ -224,13 +238,15 @@ def _scenario(fleet: Fleet, lie: Lie) -> Scenario:
     hidden, spawners = math.ceil(fleet.hidden * share), math.ceil(fleet.spawners * share)
     honest = max(math.floor(fleet.network.legit * share), hidden + 1)
     attack = {"spawners": spawners, "ghosts_each": fleet.ghosts_each, "hidden": hidden}
+    model = "bernoulli" if fleet.measurements == "coin" else fleet.measurements
+    power = {"kind": "wander", "db": 4 * (model == "rssi")}
     return Scenario.model_validate(
         {
             "drones": honest + hidden + spawners,
             "duration_s": _CLEAN_FLIGHT_S + _ATTACKED_FLIGHT_S,
             "rate_hz": fleet.rate_hz,
-            "observations": {"epsilon": fleet.epsilon},
+            "observations": {"model": model, "epsilon": fleet.epsilon},
             "radio": {"loss": fleet.loss, "profile": fleet.profile},
-            "attack": attack | {"start_s": _CLEAN_FLIGHT_S, "lies": lie},
+            "attack": attack | {"start_s": _CLEAN_FLIGHT_S, "lies": lie, "power": power},
         }
     )

@@ -1,4 +1,5 @@
 import csv
+import json
 import os
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from onboard.flight.vehicle import VehicleState
 from onboard.host.flight_log import Header, header_line, round_line
 from onboard.link.records.status import State, Trouble
 from onboard.sensing import Measurement
-from sitl.scenario import Scenario, vehicle_settings
+from sitl.scenario import Scenario, load_scenario, vehicle_settings
 from sitl.scenario.observations import RssiSettings
 from sitl.world.rssi import RssiModel
 
@@ -106,3 +107,58 @@ def test_a_name_in_any_script_is_printed_in_an_ascii_locale(tmp_path):
     command = [sys.executable, "-m", "crowdvet", "score", path, "--csv"]
     done = subprocess.run(command, env=os.environ | locale, capture_output=True, check=True)
     assert "Ørn" in done.stdout.decode()
+
+
+@pytest.fixture(scope="module")
+def recording(tmp_path_factory):
+    """Six honest nodes at 10 Hz, whose patterns differ as widely as they do indoors."""
+    rng = np.random.default_rng(1)
+    gains = rng.normal(-65, 7, (7, 7))
+    rows = [
+        f"{k / 10},{i},{r},{k},{gains[i, r] + rng.normal(0, 2):.0f}\n"
+        for k in range(110)
+        for i in RECEIVERS
+        for r in RECEIVERS
+        if i != r and rng.random() > 0.1
+    ]
+    path = tmp_path_factory.mktemp("recording") / "fleet.csv"
+    path.write_text("time_s,identity,receiver,packet,rssi_dbm\n" + "".join(rows))
+    return str(path)
+
+
+def test_a_relabelled_ghost_gives_go_and_the_fit_finds_the_radio(recording, tmp_path, capsys):
+    fit = tmp_path / "radio.yaml"
+    line = ["score", recording, "--relabel", "3", "--verdict", "--json", "--fit", str(fit)]
+    assert main(line) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert (found["verdict"], found["reasons"], found["honest_untrusted"]) == ("go", [], 0)
+    assert found["attack_began_s"] == pytest.approx(6, abs=0.6)
+    assert found["epsilon"] > 0
+    scenario = load_scenario(fit)
+    assert scenario.radio.loss == pytest.approx(0.1, abs=0.03)
+    assert scenario.observations.rician_k_db == pytest.approx(9.7, abs=1)
+    assert scenario.observations.asymmetry_db == pytest.approx(10, abs=4)
+
+
+def test_fakes_that_are_two_radios_give_no_go(recording, capsys):
+    assert main(["score", recording, "--fake", "3,4", "--verdict"]) == 1
+    assert "- 3 was trusted by receivers 1, 2, 5, 6" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("options", "status", "said"),
+    [
+        ("", 0, "receiver flat.csv is stuck: the signal never varies"),
+        ("--relabel c", 2, "--relabel c: not in"),
+        ("--relabel a --ghost-at-s 60", 2, "a sends nothing after that"),
+        ("--relabel a --ghost-db nan", 2, "--ghost-db: expected"),
+        ("--fit radio.csv", 2, "ends in .yaml"),
+        ("--csv --json", 2, "only one"),
+    ],
+)
+def test_a_stuck_receiver_and_bad_options_are_named(options, status, said, tmp_path, capsys):
+    path = tmp_path / "flat.csv"
+    rows = (f"{k / 20},{name},-50\n" for k in range(40) for name in "ab")
+    path.write_text("time_s,identity,rssi_dbm\n" + "".join(rows))
+    assert main(["score", str(path), *options.split()]) == status
+    assert said in capsys.readouterr().err

@@ -34,6 +34,8 @@ SHARES_PER_BLOCK = 2
 # A record is used for this many periods, so that a few may be lost.
 _RECORD_LIFE = 4
 _MOST_WITNESSES, _MOST_LOCATED = 16, 8
+_LIARS = 2
+"""So many may lie about a drone that few witnesses range, if they are at most a third."""
 # A claim or a range is carried forward at its own rate, and a drone may meanwhile accelerate so.
 _MANOEUVRE_MPS2 = 2.0
 # UWB reads about 1% long or short.
@@ -137,7 +139,7 @@ class PositionCheck:
             self.located = {}
             return outgoing
         table = self._table(witnesses, claims)
-        self._test(step_s, table)
+        self._test(step_s, table, liars=min((len(witnesses) + 1) // 3, _LIARS))
         has_news = any(self._is_false[k] and k not in self._sought for k in claims.ids)
         if (is_due or has_news) and (found := self._locate(table)):
             outgoing.append(encode_located(found))
@@ -164,17 +166,17 @@ class PositionCheck:
         north_m, east_m, down_m, error_m = np.median(against, axis=0).tolist()
         return FalsePosition((north_m, east_m, down_m), error_m)
 
-    def _test(self, step_s: float, table: _Table) -> None:
+    def _test(self, step_s: float, table: _Table, liars: int) -> None:
         ids, claims_m, ranges_m, deviations_m = table
         errors_m = ranges_m - np.linalg.norm(claims_m[:, None] - claims_m, axis=2)
         errors_m[self._is_false[ids]] = np.nan
-        misfit = misfits(errors_m / deviations_m)
+        misfit = misfits(errors_m / deviations_m, liars)
         is_tested = np.isfinite(misfit)
         change = np.where(misfit > 1, 1 / _FAILED_S, -1 / _FITTED_S) * is_tested
         doubt = self._doubt[ids] = (self._doubt[ids] + change * step_s).clip(0, 1)
         is_false = self._is_false[ids] = (doubt == 1) | self._is_false[ids] & (doubt > 0)
         self.scores[ids] = np.where(is_false, 0, np.where(is_tested, 1, np.nan))
-        self._learn_delays(step_s, ids, errors_m, is_tested & ~is_false)
+        self._learn_delays(step_s, ids[is_tested], errors_m[:, is_tested])
 
     def _locate(self, table: _Table) -> dict[int, FalsePosition]:
         """The nearest of the false, since those are what this drone must keep clear of."""
@@ -216,11 +218,12 @@ class PositionCheck:
         deviations_m = np.sqrt(variances_m2 + (_MANOEUVRE_MPS2 * oldest_s**2 / 2) ** 2)
         return _Table(ids, np.vstack([np.zeros(3), *claims.offsets_ned_m]), ranges_m, deviations_m)
 
-    def _learn_delays(
-        self, step_s: float, ids: NDArray[np.intp], errors_m: Floats, is_sound: NDArray[np.bool_]
-    ) -> None:
+    def _learn_delays(self, step_s: float, ids: NDArray[np.intp], errors_m: Floats) -> None:
         """From the median of the others' errors on each drone, which liars cannot move far."""
-        known, left_m = ids[is_sound], median(errors_m[:, is_sound], axis=0)[0]
+        left_m = median(errors_m, axis=0)[0]
+        # Two modules' delays explain no more than this. The rest is a false position.
+        is_delay = np.abs(left_m) <= 2 * _MOST_DELAY_M
+        known, left_m = ids[is_delay], left_m[is_delay]
         self._learned_s[known] = np.minimum(self._learned_s[known] + step_s, _DELAY_LEARNED_S)
         # An error is shared between the link's two ends.
         delays_m = self._delays_m[known] + left_m / 2 * step_s / self._learned_s[known]

@@ -21,28 +21,31 @@ FEWEST_WITNESSES = 3
 _NORMAL_LIMIT = NormalDist().inv_cdf(1 - FALSE_ALARM)
 
 
-def misfits(errors: Floats) -> Floats:
+def misfits(errors: Floats, liars: int) -> Floats:
     """Each claim's misfit, which is over 1 if it is false, and NaN with too few witnesses.
 
-    `errors[w, k]` is the error of drone `w` on drone `k`, or NaN. A false claim also spoils that
-    drone's errors on everybody else. So the worst is set aside, and the rest are tested again.
+    `errors[w, k]` is the error of drone `w` on drone `k`, or NaN. At least `liars` are left out,
+    however few witnesses have reported. A false claim also spoils that drone's errors on everybody
+    else. So the worst is set aside, and the rest are tested again.
     """
     squares = np.square(errors)
-    found = _misfits(squares)
+    found = _misfits(squares, liars)
     is_false = np.zeros(len(found), np.bool_)
     is_witness = np.isfinite(squares).any(axis=1)
     while (suspects := (found > 1) & is_witness & ~is_false).any():
         worst = np.where(suspects, found, 0).argmax()
         is_false[worst], squares[worst] = True, np.nan
-        found = np.where(is_false, found, _misfits(squares))
+        found = np.where(is_false, found, _misfits(squares, liars))
     return found
 
 
-def _misfits(squares: Floats) -> Floats:
+def _misfits(squares: Floats, liars: int) -> Floats:
     witnesses = np.isfinite(squares).sum(axis=0)
-    kept = witnesses // 2 + 1
+    kept = np.maximum(np.minimum(witnesses // 2 + 1, witnesses - liars), 1)
     totals = np.sort(squares, axis=0).cumsum(axis=0)[kept - 1, np.arange(len(kept))]
-    return np.where(witnesses >= FEWEST_WITNESSES, totals / _chi_squared_limit(kept), np.nan)
+    return np.where(
+        (witnesses >= FEWEST_WITNESSES) & (kept > 1), totals / _chi_squared_limit(kept), np.nan
+    )
 
 
 def _chi_squared_limit(freedom: NDArray[np.intp]) -> Floats:

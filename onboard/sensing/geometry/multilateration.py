@@ -7,8 +7,8 @@ from onboard.base.arrays import Floats
 # An error counts for no more than this many standard deviations, so a lie has a fixed price.
 _OUTLIER = 3.0
 # A flock is nearly flat, so ranges say little of height. The claimed height and the witnesses'
-# each count as one more measurement, with this deviation.
-_HEIGHT_M = 1.5
+# each count as one more measurement, with these deviations.
+_HEIGHTS_M = (0.8, 1.5)
 # A place whose cost is within this of the best one's may be the true one.
 _RIVAL_COST = 4.0
 _STEPS = 12
@@ -31,7 +31,7 @@ def locate(
     Where another place fits nearly as well, as a mirror image does, the error covers that too.
     """
     heights_m = np.array([claim_m[2], np.median(anchors_m[:, 2])])
-    scales_m = np.append(deviations_m, [_HEIGHT_M] * 2)
+    scales_m = np.append(deviations_m, _HEIGHTS_M)
     nearest = ranges_m.argsort()[:2]
     places_m = (anchors_m[nearest, None] + ranges_m[nearest, None, None] * _STARTS).reshape(-1, 3)
     for step in range(_STEPS + 1):

@@ -148,7 +148,7 @@ def test_bad_input_gets_one_message(line, message, capsys):
 
 @pytest.fixture(scope="module")
 def small_plan():
-    fleet = plan.Fleet(drones=5)
+    fleet = plan.Fleet(drones=5, measurements="coin")
     return fleet, plan.make_plan(fleet, Pool())
 
 

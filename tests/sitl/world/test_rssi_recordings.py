@@ -42,7 +42,9 @@ def test_untouched_recordings_lose_little(recordings, attack):
 def test_a_borrowed_address_does_not_get_its_owner_rejected(recordings, csi):
     for recording in recordings:
         owner, _, spawner = sorted({packet.identity for packet in recording})
-        packets = relabel(recording, spawner, Attack(csi=csi), np.random.default_rng(0), owner)
+        packets = list(
+            relabel(recording, spawner, Attack(csi=csi), np.random.default_rng(0), owner)
+        )
         rows = Receiver(SensingSettings()).rows(packets)
         assert all(row.trusted for row in rows if row.identity == owner and row.time_s >= 2)
 
