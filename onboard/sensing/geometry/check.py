@@ -92,7 +92,7 @@ class PositionCheck:
         self._smoother = RangeSmoother()
         self._ranges: dict[int, tuple[float, dict[int, Range]]] = {}
         self._reports: dict[int, tuple[float, dict[int, FalsePosition]]] = {}
-        self._delays_m, self._learned_s, self._doubt = np.zeros((3, SYSTEM_IDS))
+        self._delays_m, self._learned_s, self._doubt, self._below_m = np.zeros((4, SYSTEM_IDS))
         self._is_false = np.zeros(SYSTEM_IDS, np.bool_)
         self._sought = NOBODY
         self._time_s = self._shared_s = -math.inf
@@ -101,7 +101,7 @@ class PositionCheck:
         self._smoother.reset(identity)
         self._ranges.pop(identity, None)
         self._reports.pop(identity, None)
-        for values in self._delays_m, self._learned_s, self._doubt, self._is_false:
+        for values in self._delays_m, self._learned_s, self._doubt, self._below_m, self._is_false:
             values[identity] = 0
 
     def step(
@@ -176,6 +176,8 @@ class PositionCheck:
         doubt = self._doubt[ids] = (self._doubt[ids] + change * step_s).clip(0, 1)
         is_false = self._is_false[ids] = (doubt == 1) | self._is_false[ids] & (doubt > 0)
         self.scores[ids] = np.where(is_false, 0, np.where(is_tested, 1, np.nan))
+        if (fits := is_tested & (doubt == 0)).any():
+            self._below_m[ids[fits]] = claims_m[fits, 2] - median(claims_m[fits, 2], axis=0)
         self._learn_delays(step_s, ids[is_tested], errors_m[:, is_tested])
 
     def _locate(self, table: _Table) -> dict[int, FalsePosition]:
@@ -188,7 +190,7 @@ class PositionCheck:
         for k in suspects[ranges_m[0, suspects].argsort()][:_MOST_LOCATED].tolist():
             rows = is_anchor[:, k]
             place_m, error_m = locate(
-                claims_m[rows], ranges_m[rows, k], deviations_m[rows, k], claims_m[k]
+                claims_m[rows], ranges_m[rows, k], deviations_m[rows, k], self._below_m[ids[k]]
             )
             self.located[ids.item(k)] = Located(_vector(place_m), error_m)
             found[ids.item(k)] = FalsePosition(_vector(place_m - claims_m[k]), error_m)

@@ -6,9 +6,9 @@ from onboard.base.arrays import Floats
 
 # An error counts for no more than this many standard deviations, so a lie has a fixed price.
 _OUTLIER = 3.0
-# A flock is nearly flat, so ranges say little of height. The claimed height and the witnesses'
-# each count as one more measurement, with these deviations.
-_HEIGHTS_M = (0.8, 1.5)
+# A flock is nearly flat, so ranges say little of height. The height at which the drone was last
+# known to be, and the witnesses' own, each count as a measurement with these deviations.
+_HEIGHTS_M = (1.0, 1.5)
 # A place whose cost is within this of the best one's may be the true one.
 _RIVAL_COST = 4.0
 _STEPS = 12
@@ -23,14 +23,15 @@ _DOWN = np.array([0.0, 0.0, 1.0])
 
 
 def locate(
-    anchors_m: Floats, ranges_m: Floats, deviations_m: Floats, claim_m: Floats
+    anchors_m: Floats, ranges_m: Floats, deviations_m: Floats, below_m: float
 ) -> tuple[Floats, float]:
     """The place that fits best, and its error of about two standard deviations.
 
+    `below_m` is how far it was below the witnesses when its claim last fitted.
     Robust Gauss-Newton runs from all round the two nearest witnesses, since one of them may lie.
     Where another place fits nearly as well, as a mirror image does, the error covers that too.
     """
-    heights_m = np.array([claim_m[2], np.median(anchors_m[:, 2])])
+    heights_m = np.median(anchors_m[:, 2]) + np.array([below_m, 0])
     scales_m = np.append(deviations_m, _HEIGHTS_M)
     nearest = ranges_m.argsort()[:2]
     places_m = (anchors_m[nearest, None] + ranges_m[nearest, None, None] * _STARTS).reshape(-1, 3)

@@ -33,7 +33,7 @@ _MOST_APART, _MOST_GUILT = 30.0, 2 * _ACCUSED
 # that were there from the start. And real noise has long tails, so it is never below the last.
 _LIARS, _FROM_THE_START, _OUTLIERS = 1 / 3, 0.05, 1e-3
 # From this much evidence, a newcomer may be hopping. From the second, anybody is.
-_MAY_HOP, _HOPS = 1.0, 3.0
+_MAY_HOP, _HOPS = 2.5, 4.5
 
 
 class Finding(NamedTuple):
