@@ -143,6 +143,14 @@ class VettingPipeline:
         # It takes witnesses to tell founders apart, so at first each candidate is one.
         is_founded = len(table.founders & table.trusted) >= _FIRST_FOUNDERS
         newcomers = table.newcomers if is_founded else table.newcomers - table.early
-        roll = Roll(table.heard, table.trusted, newcomers, disputed, vetted, table.early)
+        roll = Roll(
+            table.heard,
+            table.trusted,
+            newcomers,
+            disputed,
+            vetted,
+            table.early,
+            table.sortie.in_flight,
+        )
         records = self.shared.step(now.time_s, roll, packets, signals)
         return self.shared.crowd_scores, records

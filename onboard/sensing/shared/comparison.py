@@ -17,7 +17,7 @@ SPREAD_DB = 4.0
 """How much two radios' patterns differ at a witness: a standard deviation."""
 
 # Even on a quiet link, levels come in whole dB.
-_LEAST_ERROR_DB = 0.3
+_LEAST_ERROR_DB = 0.4
 # Real receivers report 0.7 to 1 dB for each dB. So where two identities differ in power, a witness
 # whose response is not this drone's errs by about this share of the difference.
 _RESPONSE_ERROR = 0.1

@@ -28,6 +28,8 @@ class Roll(NamedTuple):
     """The trusted, and founders that are only silent. Each is taken for a radio of its own."""
     early: IdSet
     """On the air since before the start, if only out of this drone's earshot."""
+    has_started: bool = False
+    """Until then, every identity that is heard is early."""
 
 
 class Panel:

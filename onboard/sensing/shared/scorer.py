@@ -153,18 +153,18 @@ class SharedScorer:
         self.scores[:], self._lacks_witnesses[:] = 0.5, False
         self.doubts, self.accused = {}, set()
         if self.panel.witnesses and len(ids):
-            # By identity and witness. Nobody measures their own radio.
-            witnesses = np.array(self.panel.witnesses)
-            is_third = ids[:, None] != witnesses
-            hears = is_third & (self._reported_s[witnesses].T[ids] > time_s - self._window_s)
-            self._compare(time_s, ids, roll, hears, is_third)
-            self._judge(time_s, ids, roll, hears, is_third)
+            self._judge(time_s, ids, roll, self._compare(time_s, ids, roll))
         elif len(ids) and time_s >= self._first_s[ids].min() + OPEN_BLOCKS * self._block_s:
             # It is now clear that nobody shares, so this receiver must judge alone.
             self.scores[:], self._lacks_witnesses[:] = np.nan, True
 
-    def _compare(self, time_s: float, ids: Ids, roll: Roll, hears: Mask, is_third: Mask) -> None:
-        window = self._patterns.update(self._logbook, ids, np.array(self.panel.witnesses))
+    def _compare(self, time_s: float, ids: Ids, roll: Roll) -> Mask:
+        """Enter the newest window. Returns which identities have been measured for long enough."""
+        witnesses = np.array(self.panel.witnesses)
+        # By identity and witness. Nobody measures their own radio.
+        is_third = ids[:, None] != witnesses
+        hears = is_third & (self._reported_s[witnesses].T[ids] > time_s - self._window_s)
+        window = self._patterns.update(self._logbook, ids, witnesses)
         first, second = self._pairs_due(time_s, ids, _among(ids, roll.vetted))
         testimony = compare(window, first, second)
         believed = credit(testimony, ~(is_third[first] & is_third[second]))
@@ -173,10 +173,11 @@ class SharedScorer:
         testimony = with_absences(testimony, only_first, only_second)
         is_old = self._from_the_start(ids, roll)
         found = weigh(testimony, believed, is_old[first] & is_old[second])
-        is_known = (window.level_db > 0).sum(axis=1) >= _LEAST_BLOCKS
+        is_known: Mask = (window.level_db > 0).sum(axis=1) >= _LEAST_BLOCKS
         self._test.enter(
             time_s, (ids[first], ids[second]), found, is_known[first] & is_known[second]
         )
+        return is_known
 
     def _from_the_start(self, ids: Ids, roll: Roll) -> Mask:
         """The founders, and all that were measured before there were vetted witnesses."""
@@ -193,7 +194,7 @@ class SharedScorer:
         due = np.argpartition(-urgency * waited_s, most)[:most]
         return first[due], second[due]
 
-    def _judge(self, time_s: float, ids: Ids, roll: Roll, hears: Mask, is_third: Mask) -> None:
+    def _judge(self, time_s: float, ids: Ids, roll: Roll, is_known: Mask) -> None:
         test, cells = self._test, np.ix_(ids, ids)
         is_vetted, first_s = _among(ids, roll.vetted), self._first_s[ids]
         is_on_air = self._last_s[ids] > time_s - OPEN_BLOCKS * self._block_s
@@ -203,8 +204,7 @@ class SharedScorer:
         # The burden of proof is the newer one's, or a stream of ghosts would keep all waiting.
         is_elder = is_on_air & (first_s <= first_s[:, None] + _LEAST_BLOCKS * self._block_s)
         is_open &= is_vetted | is_elder
-        is_waived = _lack_witnesses(hears, is_third, _among(ids, roll.early))
-        is_waived &= time_s > first_s[:, None] + _LEAST_BLOCKS * self._block_s
+        is_waived = self._untestable(time_s, ids, roll, is_known)
         is_clear = is_vetted | ~(is_open & ~is_waived).any(axis=1)
         self._lacks_witnesses[ids] = (is_open & is_waived).any(axis=1) & ~is_vetted
         self._lacks_witnesses[ids] |= len(self.panel.witnesses) < _FEWEST_WITNESSES
@@ -216,6 +216,24 @@ class SharedScorer:
         partners = ids[np.where(is_accused, partners, nearest)]
         for row in np.flatnonzero(is_accused | ~is_clear).tolist():
             self.doubts[ids.item(row)] = self._doubt(ids.item(row), partners.item(row))
+
+    def _untestable(self, time_s: float, ids: Ids, roll: Roll, is_known: Mask) -> Mask:
+        """`[i, j]`: `i` need not differ from `j`, since a small or sparse fleet must still fly.
+
+        That never excuses a latecomer that enough drones could witness, nor an identity whose
+        packets no witness reports.
+        """
+        is_third = (ids[:, None] != self.panel.witnesses).astype(np.float32)
+        could_witness = is_third @ is_third.T
+        witnesses = self._test.witnesses[np.ix_(ids, ids)]
+        is_early, is_old = _among(ids, roll.early), self._from_the_start(ids, roll)
+        is_old |= is_early & roll.has_started
+        is_thin = (witnesses < _FEWEST_WITNESSES) | ~is_known
+        is_thin &= np.outer(is_old, is_old) | (could_witness < _FEWEST_WITNESSES)
+        is_thin &= np.outer(is_early & is_known & witnesses.any(axis=1), is_early)
+        has_waited = time_s > self._first_s[ids, None] + _LEAST_BLOCKS * self._block_s
+        untestable: Mask = (is_thin | (could_witness == 0)) & has_waited
+        return untestable
 
     def _prior(self, time_s: float, ids: Ids, roll: Roll, is_open: Mask) -> Floats:
         """`[i, j]`: how far a match with `j` counts against `i`."""
@@ -254,17 +272,3 @@ class SharedScorer:
 
 def _among(ids: Ids, chosen: IdSet) -> Mask:
     return np.array([identity in chosen for identity in ids.tolist()], np.bool_)
-
-
-def _lack_witnesses(hears: Mask, is_third: Mask, is_early: Mask) -> Mask:
-    """The pairs that cannot be tested. A small or sparse fleet has some, and must still fly.
-
-    That never excuses an identity which came late, or which several witnesses all fail to report.
-    """
-    heard_by, could_be = hears.astype(np.float32), is_third.astype(np.float32)
-    is_plausible = hears.any(axis=1) | (is_third.sum(axis=1) <= _FEWEST_WITNESSES)
-    is_thin = (heard_by @ heard_by.T < _FEWEST_WITNESSES) & np.outer(
-        is_early & is_plausible, is_early
-    )
-    lacks: Mask = is_thin | (could_be @ could_be.T == 0)
-    return lacks

@@ -31,7 +31,7 @@ _MOST_APART, _MOST_GUILT = 30.0, 2 * _ACCUSED
 # The chance that a witness lies: up to a third in a large fleet, and less in a small one, where a
 # spawner and one more liar would be too many anyway. It is this share of that for two identities
 # that were there from the start. And real noise has long tails, so it is never below the last.
-_LIARS, _FROM_THE_START, _OUTLIERS = 1 / 3, 0.05, 1e-3
+_LIARS, _FROM_THE_START, _OUTLIERS = 1 / 3, 0.02, 1e-3
 # From this much evidence, a newcomer may be hopping. From the second, anybody is.
 _MAY_HOP, _HOPS = 2.5, 4.5
 

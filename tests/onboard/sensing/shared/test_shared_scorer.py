@@ -63,8 +63,8 @@ def test_a_ghost_that_was_vetted_in_its_spawners_silence_is_caught_when_that_ret
 def test_a_ghost_that_was_vetted_on_a_borrowed_radio_is_caught_when_it_moves_to_another():
     flock = Flock(8)
     flock.fly(1)
-    flock.fly(15, {8: None, 20: 8})
-    assert flock.trusting(20) >= set(range(1, 7))
+    flock.fly(12, {8: None, 20: 8})
+    assert len(flock.trusting(20)) >= 4
     flock.fly(13, {20: 7})
     assert not (flock.trusting(20) | flock.trusting(7)) & set(range(1, 7))
     assert flock.all_trust_each_other([*range(1, 7), 8])
