@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from onboard.base.arrays import Floats
+from onboard.sensing.shared.logbook import ZERO_DBM
 from onboard.sensing.shared.patterns import Window
 
 SPREAD_DB = 4.0
@@ -18,9 +19,9 @@ SPREAD_DB = 4.0
 
 # Even on a quiet link, levels come in whole dB.
 _LEAST_ERROR_DB = 0.4
-# Real receivers report 0.7 to 1 dB for each dB. So where two identities differ in power, a witness
-# whose response is not this drone's errs by about this share of the difference.
-_RESPONSE_ERROR = 0.1
+# Real receivers report only 0.7 to 1 dB for each dB of a strong signal. So where two identities
+# differ in power, a witness whose response is not this drone's errs by this share of that.
+_STRONG_DBM, _RESPONSE_ERROR = -55, 0.1
 # This drone's own noise is in every difference. It is between these shares of the least variance.
 _LEAST_OWN, _MOST_OWN = 0.3, 0.6
 # The standard deviation of the log of the ratio of two links' scatter, and the most that one
@@ -54,6 +55,9 @@ def compare(window: Window, first: NDArray[np.intp], second: NDArray[np.intp]) -
     louder_db = ((window.level_db[first] - window.level_db[second])[:, None] @ weights)[:, 0]
     variance_db2 = 1 / np.maximum(total, 1e-6) + _LEAST_ERROR_DB**2
     response_db2 = _RESPONSE_ERROR**2 * np.maximum(louder_db * (louder_db + difference_db), 0)
+    loudest_db = (window.level_db[..., None] + np.maximum(window.pattern_db, 0)).max(axis=1)
+    is_strong = loudest_db > _STRONG_DBM - ZERO_DBM
+    response_db2 *= is_strong[first] | is_strong[second]
 
     least_db2 = variance_db2.min(axis=1, keepdims=True)
     own_db2, witness_db2 = _MOST_OWN * least_db2, variance_db2 - _LEAST_OWN * least_db2

@@ -31,7 +31,7 @@ OPEN_BLOCKS = 3
 _EXCERPT_BYTES, _FEWEST_PACKETS = 960, 2
 _NO_PACKET = -1
 # Levels are stored in a byte, above this, so that 0 can stand for "not measured".
-_ZERO_DBM = FAINTEST_DBM - 1
+ZERO_DBM = FAINTEST_DBM - 1
 
 
 Packet = tuple[int, int, float]
@@ -85,7 +85,7 @@ class Logbook:
                 levels[identity, place] = 0
             numbers[identity, place] = number
             level_dbm = min(max(round(rssi_dbm), FAINTEST_DBM), LOUDEST_DBM)
-            levels[identity, place, OWN] = level_dbm - _ZERO_DBM
+            levels[identity, place, OWN] = level_dbm - ZERO_DBM
 
     def measured(self) -> NDArray[np.intp]:
         """The identities that have a packet in the current block."""
@@ -99,7 +99,7 @@ class Logbook:
         lots = np.where(numbers == _NO_PACKET, LOTS, lot(ids[:, None], numbers))
         ranks = lots.argsort(axis=1).argsort(axis=1)
         rows, places = ((ranks < packets_each) & (numbers != _NO_PACKET)).nonzero()
-        dbm = self._levels[page, ids[rows], places, OWN].astype(np.int64) + _ZERO_DBM
+        dbm = self._levels[page, ids[rows], places, OWN].astype(np.int64) + ZERO_DBM
         return Signals(ids[rows], numbers[rows, places] % tag_modulus(own_id), dbm)
 
     def copy_in(self, witnesses: Integers, signals: Signals) -> None:
@@ -122,7 +122,7 @@ class Logbook:
         entries, cells = np.divmod(fits, numbers.shape[1])
         is_sure = np.bincount(entries)[entries] == 1
         entries, (pages, places) = entries[is_sure], np.divmod(cells[is_sure], PACKETS_PER_BLOCK)
-        levels = signals.dbm[entries] - _ZERO_DBM
+        levels = signals.dbm[entries] - ZERO_DBM
         self._levels[pages, signals.ids[entries], places, witnesses[entries]] = levels
 
     def read(self, ids: NDArray[np.intp], receivers: NDArray[np.intp]) -> Floats:

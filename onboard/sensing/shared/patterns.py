@@ -23,7 +23,7 @@ class Window(NamedTuple):
     packets: Floats
     """How many each of those rests on."""
     level_db: Floats
-    """By identity and block: the mean level here."""
+    """By identity and block: the mean level here, above `ZERO_DBM`, or 0."""
     noise_db2: Floats
     """By identity and witness: the variance of one packet's pattern about its block's."""
     scatter_db2: Floats
