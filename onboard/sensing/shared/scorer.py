@@ -228,7 +228,8 @@ class SharedScorer:
         witnesses = self._test.witnesses[np.ix_(ids, ids)]
         is_early, is_old = _among(ids, roll.early), self._from_the_start(ids, roll)
         is_old |= is_early & roll.has_started
-        is_thin = (witnesses < _FEWEST_WITNESSES) | ~is_known
+        is_barely_heard = ~is_known & (self._test.alike[np.ix_(ids, ids)] < 1)
+        is_thin = (witnesses < _FEWEST_WITNESSES) | is_barely_heard
         is_thin &= np.outer(is_old, is_old) | (could_witness < _FEWEST_WITNESSES)
         is_thin &= np.outer(is_early & is_known & witnesses.any(axis=1), is_early)
         has_waited = time_s > self._first_s[ids, None] + _LEAST_BLOCKS * self._block_s
