@@ -25,7 +25,7 @@ class View(NamedTuple):
     neighbours: Sequence[Body]
     """The trusted ones, by id."""
     newcomers: frozenset[int] = frozenset()
-    """The ids of those that joined in flight. A fooled radio may have let in any number."""
+    """The ids of those that are no founders. A fooled radio may have let in any number."""
 
 
 class Controller(ABC):

@@ -155,7 +155,7 @@ class Runtime:
             self._drill_flag.set(self.agent.drill.sends_ghost)
 
     def _steer_clock(self, time_s: float, outputs: Outputs) -> None:
-        # Those that joined in flight may be ghosts that have fooled the sensor, in any number.
+        # Newcomers may be ghosts that have fooled the sensor, in any number.
         voters = outputs.trusted - outputs.around.newcomers if outputs.around else frozenset()
         # A stamp is as old as the link is slow, which is no fault of its clock.
         delay_s = self.agent.guidance.traffic.delay_s

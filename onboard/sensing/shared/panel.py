@@ -21,7 +21,7 @@ class Roll(NamedTuple):
     heard: IdSet
     trusted: IdSet
     newcomers: IdSet
-    """Those of `trusted` that joined in flight."""
+    """Those of `trusted` that are no founders."""
     disputed: IdSet
     """Those of `trusted` that another radio is echoing. Any measurement may be of that radio."""
     vetted: IdSet
@@ -51,7 +51,7 @@ class Panel:
             (k for k, last in self._shared_in.items() if last > block - _SHARING_LAPSES_BLOCKS),
             key=lambda k: (k - self._own_id) % SYSTEM_IDS,
         )
-        # However many joined in flight, they are one witness.
+        # However many newcomers there are, they are one witness.
         vetted = [k for k in sharers if k in roll.newcomers][:1]
         vetted += [k for k in sharers if k in roll.trusted and k not in roll.newcomers]
         if vetted and roll.heard <= roll.trusted:

@@ -16,7 +16,7 @@ from onboard.sensing.scorers.uniqueness import CrowdScores
 from onboard.sensing.shared.comparison import compare, with_absences
 from onboard.sensing.shared.credit import credit
 from onboard.sensing.shared.logbook import OPEN_BLOCKS, PACKETS_PER_BLOCK, Logbook, Packet
-from onboard.sensing.shared.panel import Panel, Roll
+from onboard.sensing.shared.panel import MOST_STRANGERS, Panel, Roll
 from onboard.sensing.shared.patterns import WINDOW_BLOCKS, Patterns
 from onboard.sensing.shared.sequential import Ids, Mask, SequentialTest, weigh
 
@@ -167,7 +167,10 @@ class SharedScorer:
         window = self._patterns.update(self._logbook, ids, witnesses)
         first, second = self._pairs_due(time_s, ids, _among(ids, roll.vetted))
         testimony = compare(window, first, second)
-        believed = credit(testimony, ~(is_third[first] & is_third[second]))
+        # Among hundreds, chance matches would discredit every witness.
+        believed = np.ones(len(self.panel.witnesses), np.float32)
+        if len(roll.early) <= MOST_STRANGERS or not self.panel.is_vetted:
+            believed = credit(testimony, ~(is_third[first] & is_third[second]))
         misses = is_third & ~hears
         only_first, only_second = hears[first] & misses[second], hears[second] & misses[first]
         testimony = with_absences(testimony, only_first, only_second)
@@ -203,6 +206,11 @@ class SharedScorer:
 
         # The burden of proof is the newer one's, or a stream of ghosts would keep all waiting.
         is_elder = is_on_air & (first_s <= first_s[:, None] + _LEAST_BLOCKS * self._block_s)
+        if len(roll.early) > MOST_STRANGERS:
+            # The first few witnesses cannot tell hundreds apart. Those that started together need
+            # only differ from the vetted, and the table makes founders only of those told apart.
+            is_old = self._from_the_start(ids, roll)
+            is_elder &= ~np.outer(is_old, is_old)
         is_open &= is_vetted | is_elder
         is_waived = self._untestable(time_s, ids, roll, is_known)
         is_clear = is_vetted | ~(is_open & ~is_waived).any(axis=1)
