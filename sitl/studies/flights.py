@@ -15,7 +15,7 @@ from sitl.studies.result import Chart, Result
 
 def convergence(options: Flown, pool: Pool) -> Result:
     """the flock closing on its target without an attack, beside the paper's formula"""
-    settings = ["drones=10", "attack.spawners=0", "duration_s=6", *options.set]
+    settings = ["drones=10", "attack.spawners=0", "duration_s=12", *options.set]
     starts_m = (1.4, 5.0)
     scenarios = [load_scenario("paper", [*settings, f"vehicle.behind_m={m}"]) for m in starts_m]
     tasks = [partial(_errors_m, scenario, options.seed, None) for scenario in scenarios]

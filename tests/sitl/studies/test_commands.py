@@ -101,12 +101,19 @@ def test_compare_and_theorem_cover_both_rules(study):
 
 
 def test_the_flock_settles_where_the_papers_formula_says(study):
-    report = study("convergence")
+    report = study("convergence --set drones=4")
     assert report["settled_error_m"] == pytest.approx(report["predicted_m"], abs=0.15)
 
 
 def test_the_papers_attack_works_only_without_a_defence(study, monkeypatch):
-    sooner = flights.load_scenario("paper", ["attack.start_s=3", "duration_s=4.5"])
+    sooner = flights.load_scenario(
+        "paper",
+        [
+            "drones=6",
+            "attack={start_s: 8, spawners: 1, ghosts_each: 3, standoff_m: 0.1}",
+            "duration_s=11",
+        ],
+    )
     monkeypatch.setattr(flights, "load_scenario", lambda *_: sooner)
     report = study("flocking")
     assert report["crowd_max_error_m"] < report["convergence_range_m"]
