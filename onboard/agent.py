@@ -19,6 +19,7 @@ from onboard.mission.machine import Event
 from onboard.peers.memory import Keys, Memory
 from onboard.sensing.measurement import Measurement
 from onboard.settings import VehicleSettings
+from onboard.settings.route import Action
 from onboard.swarm.node import SwarmNode
 from onboard.swarm.surroundings import Surroundings
 from onboard.trust.bounds import convergence_range_m
@@ -64,6 +65,10 @@ class Outputs(NamedTuple):
     own: Motion | None = None
     ghost: bytes = b""
     """In a drill, a second datagram for the swarm link."""
+    heading_deg: float | None = None
+    """Goes with the setpoint. None leaves the nose as it is."""
+    actions: Sequence[Action] = ()
+    """Camera and gimbal commands for PX4."""
 
 
 class Agent:
@@ -162,6 +167,8 @@ class Agent:
             around,
             own,
             ghost,
+            decision.work.heading_deg,
+            decision.work.actions,
         )
 
     def _resume_sortie(self, inputs: Inputs) -> None:

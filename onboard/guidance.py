@@ -17,6 +17,7 @@ from onboard.link.records.condition import Quality
 from onboard.link.records.status import Trouble
 from onboard.mission.navigator import Navigator
 from onboard.settings import VehicleSettings
+from onboard.survey.surveyor import Work
 
 
 class Decision(NamedTuple):
@@ -26,6 +27,7 @@ class Decision(NamedTuple):
     goal: Motion | None
     records: list[bytes]
     """For the swarm link."""
+    work: Work = Work()
 
 
 class Guidance:
@@ -82,6 +84,11 @@ class Guidance:
             troubles |= Trouble.CONTROLLER_FAULT
         request, records = navigator.decide(now, troubles)
         course = Course(navigator.state, goal, navigator.own_spot, navigator.fence, navigator.zones)
+        work = navigator.formation.work(now, navigator.state, None if navigator.own_spot else goal)
+        course = course._replace(line=navigator.formation.line)
         setpoint = steering.setpoint(now, course, traffic, condition)
         records += self._bulletin.records(now.time_s, condition, steering.voter.report, traffic)
-        return Decision(setpoint, request, troubles | steering.troubles, goal, records)
+        goal = course.line.centre if course.line and not course.own_spot else goal
+        return Decision(
+            setpoint, request, troubles | steering.troubles, goal, [*records, *work.records], work
+        )

@@ -24,11 +24,20 @@ _HOLD_GAIN_PER_S = 0.6
 _STOPS_S = 12.0
 # In layers. A drone that is further than this from the flock's height was not flying at it.
 _DISPLACED = 2.5
+# How much faster than its place a drone flies to reach it.
+_JOINING_MPS = 4.0
 
 
 def leash_m(flock: FlockSettings, neighbours: int) -> float:
     """No claim moves a drone further than this from the goal."""
     return max(flock_radius_m(flock, neighbours), 2 * flock.separation_m)
+
+
+class Line(NamedTuple):
+    """A formation in which this drone has a place."""
+
+    centre: Motion
+    on_lane: bool
 
 
 class Course(NamedTuple):
@@ -40,6 +49,8 @@ class Course(NamedTuple):
     """The goal is this drone's alone, and not the flock's centre."""
     fence: FenceSettings
     zones: Zones | None = None
+    line: Line | None = None
+    """Then `goal` is this drone's place in it."""
 
 
 class Aim(NamedTuple):
@@ -84,7 +95,10 @@ class Aiming:
             return Aim(moved(ZERO, way, flock.k_ref), goal, flock.separation_m)
         if goal and course.state is State.FLOCKING and not self.law.fault:
             self._anchor, self._level_m, self._held_s = None, goal.position_ned_m[2], math.inf
-            aim = self._flock(time_s, own, flock, goal, traffic, cut_off=condition.cut_off)
+            if course.line:
+                aim = self._keep_place(own, flock, goal, course.line, traffic, condition)
+            else:
+                aim = self._flock(time_s, own, flock, goal, traffic, cut_off=condition.cut_off)
             leaving = condition.cut_off or condition.quality is not Quality.GOOD
         else:
             self._held_s = min(self._held_s, time_s)
@@ -138,6 +152,24 @@ class Aiming:
         if top_mps < top_speed_mps(settings, 0.0):
             wish = (*capped(level(wish), top_mps + AT_REST_MPS)[:2], wish[2])
         return Aim(wish, centre, radius_m, own_place=bool(flock.controller))
+
+    def _keep_place(
+        self,
+        own: Motion,
+        flock: FlockSettings,
+        place: Motion,
+        line: Line,
+        traffic: Traffic,
+        condition: Condition,
+    ) -> Aim:
+        way, radius_m = moved(place.position_ned_m, own.position_ned_m, -1), leash_m(flock, 0)
+        beyond_m = ZERO if condition.cut_off else level(moved(way, capped(way, radius_m), -1))
+        top_mps = top_speed_mps(self._settings, traffic.delay_s)
+        self._voter.follow(line.centre, beyond_m, top_mps)
+        wish = moved(place.velocity_ned_mps, capped(way, _JOINING_MPS / flock.k_ref), flock.k_ref)
+        if top_mps < top_speed_mps(self._settings, 0.0):
+            wish = (*capped(level(wish), top_mps + AT_REST_MPS)[:2], wish[2])
+        return Aim(wish, place, radius_m)
 
     def _hold(self, own: Motion, flock: FlockSettings, course: Course, *, overdue: bool) -> Aim:
         """Brake as the guard allows, and hold the place where that ends."""

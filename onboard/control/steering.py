@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 
-from onboard.base.geo import ZERO, Motion, Vector, dot, moved
+from onboard.base.geo import ZERO, Motion, Vector, capped, dot, moved
 from onboard.control.aim import Aim, Aiming, Course
 from onboard.control.dodges import Detour, sidestep
 from onboard.control.guard import Limit, Rank, guard
@@ -24,6 +24,8 @@ _STEERED = (State.FLOCKING, State.HOLDING)
 _HANDING_OVER = (State.PARKING, State.RETURNING, State.LANDING)
 # The guard is cornered when it has missed a limit by this much, for this long.
 _CORNERED_MPS, _CORNERED_S = 0.5, 1.0
+# On a survey's lane, which a ghost could otherwise spoil. The guard and the layers are not bounded.
+_LANE_SIDESTEP_M = 1.5
 
 
 class Steering:
@@ -108,7 +110,9 @@ class Steering:
         wish = moved(aim.wish, detour, 1)
         # The flock passes a drone that it has left behind, so that one stays where it is.
         passed = () if self.voter.apart and not course.own_spot else self.regions
-        wish = moved(wish, _sidesteps(own, flock, traffic, passed, placed=aim.placed), 1)
+        step = _sidesteps(own, flock, traffic, passed, placed=aim.placed)
+        most_m = _LANE_SIDESTEP_M if course.line and course.line.on_lane else math.inf
+        wish = moved(wish, capped(step, flock.k_ref * most_m), 1)
         sink_mps = self._layers.sink_mps(
             time_s, own, flock, aim._replace(wish=wish), depth, pace, passed
         )

@@ -46,6 +46,14 @@ class Identity(NamedTuple):
     """None until PX4 has said. A build from a source tree without tags says 0.0.0."""
 
 
+class Shot(NamedTuple):
+    """A CAMERA_TRIGGER message."""
+
+    number: int
+    clock_s: float
+    """On the clock of `Fix.clock_s`."""
+
+
 class VehicleState(NamedTuple):
     """The newest of everything that the autopilot has sent. Times are on the agent's clock."""
 
@@ -70,6 +78,8 @@ class VehicleState(NamedTuple):
     """RTL_RETURN_ALT: the height above its home at which PX4 flies back."""
     home: tuple[float, float] | None = None
     """The latitude and longitude of PX4's home, which is where the vehicle was armed."""
+    shot: Shot | None = None
+    """The last time that PX4 triggered the camera."""
 
     @property
     def offboard(self) -> bool:

@@ -31,13 +31,20 @@ from onboard.host.px4_telemetry import Fields, Telemetry, stream_periods_s
 from onboard.host.serial_bridge import SerialBridge
 from onboard.settings import VehicleSettings
 from onboard.settings.host import split_serial_url
+from onboard.settings.route import Action, Payload
 
 _log = logging.getLogger(__name__)
 
 _AUTOPILOT: int = mavlink.MAV_COMP_ID_AUTOPILOT1
 # Everything but the velocity and the yaw rate is ignored.
 _VELOCITY_ONLY = 0b0101_1100_0111
+_VELOCITY_AND_YAW = 0b1001_1100_0111
+# PX4 passes these on to a MAVLink camera, and obeys the others itself.
+_FOR_THE_CAMERA = frozenset(each for each in Payload if not each.name.startswith("DO_"))
+# To take primary control of the gimbal, and leave secondary control as it is.
+_TAKE_GIMBAL = (-2, -2, -1, -1)
 _REQUEST_NAMES = {
+    **{each.value: f"the plan's {each.name}" for each in Payload},
     mavlink.MAV_CMD_COMPONENT_ARM_DISARM: "to arm or disarm",
     mavlink.MAV_CMD_NAV_TAKEOFF: "to take off",
     mavlink.MAV_CMD_DO_SET_MODE: "to change mode",
@@ -81,17 +88,17 @@ class _Px4:
         if (message.system_id, message.component_id) == (self.system_id, _AUTOPILOT):
             handler(json.loads(message.fields_json))
 
-    def send(self, name: str, fields: Fields) -> None:
-        text = json.dumps(fields | {"target_system": self.system_id, "target_component": 1})
+    def send(self, name: str, fields: Fields, component: int = _AUTOPILOT) -> None:
+        text = json.dumps(fields | {"target_system": self.system_id, "target_component": component})
         try:
-            self._direct.send_message(MavlinkMessage(name, 0, 0, self.system_id, _AUTOPILOT, text))
+            self._direct.send_message(MavlinkMessage(name, 0, 0, self.system_id, component, text))
         except mavsdk.MavsdkError as error:
             # A dead link shows as a lost heartbeat, which the state machine acts on.
             _log.debug("could not send %s: %s", name, error)
 
-    def command(self, command: int, *values: float | None) -> None:
+    def command(self, command: int, *values: float | None, component: int = _AUTOPILOT) -> None:
         fields = {f"param{number}": value for number, value in enumerate(values, 1)}
-        self.send("COMMAND_LONG", fields | {"command": command})
+        self.send("COMMAND_LONG", fields | {"command": command}, component)
 
     def read(self, name: str, kind: type) -> bool:
         """Refresh one of `parameters`. Returns whether PX4 gave a value."""
@@ -174,13 +181,23 @@ class Autopilot:
         """Why the link is not open."""
         return self._bridge.fault if self._bridge else self._fault
 
-    def set_velocity(self, velocity_ned_mps: Vector) -> None:
+    def set_velocity(self, velocity_ned_mps: Vector, heading_deg: float | None = None) -> None:
+        fields: Fields = dict(zip(("vx", "vy", "vz"), velocity_ned_mps, strict=True))
+        fields |= {"coordinate_frame": mavlink.MAV_FRAME_LOCAL_NED, "type_mask": _VELOCITY_ONLY}
+        if heading_deg is not None:
+            yaw_rad = math.radians(math.remainder(heading_deg, 360))
+            fields |= {"type_mask": _VELOCITY_AND_YAW, "yaw": yaw_rad}
         if self._px4:
-            self._px4.send(
-                "SET_POSITION_TARGET_LOCAL_NED",
-                dict(zip(("vx", "vy", "vz"), velocity_ned_mps, strict=True))
-                | {"coordinate_frame": mavlink.MAV_FRAME_LOCAL_NED, "type_mask": _VELOCITY_ONLY},
-            )
+            self._px4.send("SET_POSITION_TARGET_LOCAL_NED", fields)
+
+    def act(self, action: Action) -> None:
+        """Pass on one of a plan's camera or gimbal items."""
+        if self._px4 is None:
+            return
+        if action.command in (Payload.DO_GIMBAL_MANAGER_PITCHYAW, Payload.DO_MOUNT_CONTROL):
+            self._px4.command(mavlink.MAV_CMD_DO_GIMBAL_MANAGER_CONFIGURE, *_TAKE_GIMBAL)
+        component = mavlink.MAV_COMP_ID_CAMERA if action.command in _FOR_THE_CAMERA else _AUTOPILOT
+        self._px4.command(action.command, *action.params, component=component)
 
     def request(self, request: Request) -> None:
         px4 = self._px4

@@ -6,7 +6,7 @@ from typing import Any
 
 from pymavlink.dialects.v20 import common as mavlink
 
-from onboard.flight.vehicle import Identity, VehicleState
+from onboard.flight.vehicle import Identity, Shot, VehicleState
 from onboard.link.telemetry import Fix, heartbeat_of
 
 Fields = dict[str, Any]
@@ -33,6 +33,8 @@ def stream_periods_s(rate_hz: float) -> dict[int, float]:
         mavlink.MAVLINK_MSG_ID_SYS_STATUS: 0.5,
         mavlink.MAVLINK_MSG_ID_SYSTEM_TIME: 1.0,
         mavlink.MAVLINK_MSG_ID_HOME_POSITION: 1.0,
+        # Sent only when the camera is triggered, and then this soon.
+        mavlink.MAVLINK_MSG_ID_CAMERA_TRIGGER: 0.05,
     }
 
 
@@ -85,6 +87,7 @@ class Telemetry:
             "SYS_STATUS": self._on_status,
             "SYSTEM_TIME": self._on_time,
             "HOME_POSITION": self._on_home,
+            "CAMERA_TRIGGER": self._on_trigger,
         }
 
     @property
@@ -175,6 +178,9 @@ class Telemetry:
 
     def _on_home(self, fields: Fields) -> None:
         self.state = self.state._replace(home=(fields["latitude"] / 1e7, fields["longitude"] / 1e7))
+
+    def _on_trigger(self, fields: Fields) -> None:
+        self.state = self.state._replace(shot=Shot(fields["seq"], fields["time_usec"] / 1e6))
 
     def _on_time(self, fields: Fields) -> None:
         if fields["time_unix_usec"]:

@@ -146,7 +146,9 @@ class Runtime:
 
     def _act(self, outputs: Outputs) -> None:
         if self._job is Job.FLY and outputs.setpoint_ned_mps:
-            self.autopilot.set_velocity(outputs.setpoint_ned_mps)
+            self.autopilot.set_velocity(outputs.setpoint_ned_mps, outputs.heading_deg)
+        for action in outputs.actions if self._job is Job.FLY else ():
+            self.autopilot.act(action)
         if self._job is Job.FLY and outputs.request:
             self.autopilot.request(outputs.request)
         if self._job is not Job.CHECK:

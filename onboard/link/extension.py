@@ -54,6 +54,8 @@ class Kind(IntEnum):
     LOCATED = 27
     RELEASE = 28
     DRILL = 29
+    SWEEP = 32
+    PHOTO = 33
 
 
 def record(kind: Kind, body: bytes) -> bytes:

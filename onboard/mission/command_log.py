@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 from onboard.link.idset import NOBODY, IdSet
 from onboard.link.records.commands import Command, Verb
+from onboard.link.records.progress import WRAP
 from onboard.link.records.reasons import Answer, RefusalError
 from onboard.link.records.route import Assembly
 from onboard.mission.course import Course
 from onboard.mission.planner import Planner
+from onboard.route.abreast import Sweep
 from onboard.settings.route import Route
 
 PAUSING = (Verb.START, Verb.HOLD, Verb.TAKEOFF)
@@ -44,6 +46,8 @@ class CommandLog:
         self._membership: dict[int, Command] = {}
         """For each id, the newest EXPEL or ADMIT. These outlast a sortie."""
         self._routes: dict[bytes, Assembly] = {}
+        self._sweeps: dict[int, tuple[Sweep, ...]] = {}
+        """By `Course.name`."""
         self.began_s: float | None = None
         self._landed_us = self._launched_us = math.inf
         """The stamps of the newest commands when this drone last landed, and flew again."""
@@ -95,9 +99,18 @@ class CommandLog:
     def drop(self, unwanted: Callable[[Command], bool]) -> None:
         """Forget commands of a sortie that is over."""
         self._commands = {us: each for us, each in self._commands.items() if not unwanted(each)}
+        kept = {stamp_us % WRAP for stamp_us in self._commands}
+        self._sweeps = {name: each for name, each in self._sweeps.items() if name in kept}
         self._base, self._sum = _Courses(self._configured), None
         self._landed_us = math.inf
         self._take_stock()
+
+    def agree(self, name: int, sweeps: tuple[Sweep, ...]) -> None:
+        """How the drones have shared out the route of that name."""
+        if sweeps != self._sweeps.get(name, ()):
+            self._sweeps[name], self._sum = sweeps, None
+            if not (name or self._base.stamp_us):
+                self._base = _Courses(Course.configured(self._configured.planner, sweeps))
 
     def begin(self, operator_s: float | None) -> None:
         """When the path began without any command, as it does when a pilot starts the flight."""
@@ -177,20 +190,21 @@ class CommandLog:
         started. A drone that was sent elsewhere rejoins at the flock's next destination.
         """
         flock, own, route = courses.flock, courses.own, self._route_of(command)
+        sweeps = self._sweeps.get(command.issued_unix_us % WRAP, ())
         ours = self._own_id in command.recipients
         if command.aside:
             if ours and (own or command.verb not in PAUSING):
-                own = (own or flock).after(command, route)
+                own = (own or flock).after(command, route, sweeps)
             return flock, own
         if ours:
             stays_apart = own and command.verb not in MOVING
-            own = own.after(command, route) if own and stays_apart else None
+            own = own.after(command, route, sweeps) if own and stays_apart else None
         elif command.sent_after_s is None:
             # A station of release 0.1 does not say whether the recipients are the flock.
             return flock, own
         elif not self._shares(command, flock):
             own = own or flock
-        return flock.after(command, route), own
+        return flock.after(command, route, sweeps), own
 
     def _shares(self, command: Command, flock: Course) -> bool:
         """Whether this drone stays with the flock through a command that does not name it."""

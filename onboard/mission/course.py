@@ -4,18 +4,22 @@ Times are on the operator's clock. So every drone that has the same commands has
 whenever and in whatever order it came by them.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-from onboard.base.geo import ZERO, Motion
+from onboard.base.geo import ZERO, Motion, moved
 from onboard.errors import InputError
 from onboard.flight.limits import inside
 from onboard.link.records.commands import Command, Verb
+from onboard.link.records.progress import WRAP
 from onboard.mission.paths import on_path
 from onboard.mission.planner import Planner
+from onboard.route.abreast import Abreast, Sweep
 from onboard.route.track import Phase, Trajectory
 from onboard.route.zones import Airspace
 from onboard.settings.route import Route
+from onboard.survey.surveyor import Along
 
 # From arming to offboard mode takes about this long, and PX4 climbs at MPC_TKO_SPEED.
 _LAUNCH_S = 8.0
@@ -38,13 +42,15 @@ class Course:
     """None while the fleet is told to hold, or has yet to start."""
     lacks_route: bool = False
     """The route has been ordered, and this drone does not have it."""
+    name: int = 0
+    """The stamp of the command that gave the track, modulo `WRAP`."""
 
     @classmethod
-    def configured(cls, planner: Planner) -> Self:
+    def configured(cls, planner: Planner, sweeps: Sequence[Sweep] = ()) -> Self:
         target = planner.settings.target
         if target.path == "route" and target.route is None:
             raise InputError(f"target.plan: {target.plan} has not been read")
-        track = planner.route(planner.at_origin(), target.route) if target.route else None
+        track = planner.route(planner.at_origin(), target.route, sweeps) if target.route else None
         return cls(planner, planner.airspace(target.route), track)
 
     def run_s(self, time_s: float) -> float:
@@ -85,6 +91,19 @@ class Course:
         paused = self.running_since_s is None and (self.track or not followed)
         return Motion(position, ZERO if paused else velocity)
 
+    def along(self, time_s: float) -> Along:
+        return Along(self.name, self.track, self.run_s(time_s) - self.track_from_s)
+
+    def place(self, time_s: float, drone: int) -> Motion | None:
+        """That drone's own, if it has one in a formation."""
+        agreed = self.track if isinstance(self.track, Abreast) and self.track.sweeps else None
+        offset = agreed and agreed.offset(self.along(time_s).time_s, drone)
+        centre = offset and self.target(time_s)
+        if not (offset and centre):
+            return None
+        running = self.running_since_s is not None
+        return Motion(moved(centre[0], offset[0], 1), moved(centre[1], offset[1], running))
+
     def _above(self, target: Motion) -> Motion:
         """At the flock's height, and inside the fence."""
         settings = self.planner.settings
@@ -97,7 +116,7 @@ class Course:
             return self
         return replace(self, running_since_s=time_s)
 
-    def after(self, command: Command, route: Route | None) -> Self:
+    def after(self, command: Command, route: Route | None, sweeps: Sequence[Sweep] = ()) -> Self:
         """`route` is the one that the command names. Raises `RefusalError`."""
         time_s, verb = command.issued_unix_us / 1e6, command.verb
         if command.grounded and verb in (Verb.TAKEOFF, Verb.START):
@@ -112,6 +131,7 @@ class Course:
             return replace(self, climb=climb, climb_from_s=run_s)
         # A track that waits for the flock to climb hands that wait on to the next.
         onward = replace(self, track_from_s=max(run_s, self.track_from_s), lacks_route=False)
+        onward = replace(onward, name=command.issued_unix_us % WRAP)
         if command.target_deg:
             place = self.planner.frame.to_ned(*command.target_deg, 0.0)[:2]
             return replace(onward, track=self.planner.transit(start, place, self.airspace))
@@ -119,7 +139,7 @@ class Course:
             return replace(onward, track=self.planner.home(start, self.airspace)).running(time_s)
         if route is None:
             return replace(onward, track=self.planner.stay(start), lacks_route=True)
-        track, airspace = self.planner.route(start, route), self.planner.airspace(route)
+        track, airspace = self.planner.route(start, route, sweeps), self.planner.airspace(route)
         return replace(onward, track=track, airspace=airspace, climb=None)
 
     def _rewound(self) -> Self:

@@ -17,6 +17,7 @@ from onboard.mission.ack_limiter import AckLimiter
 from onboard.mission.agreement import Agreement
 from onboard.mission.catchup import CatchUp
 from onboard.mission.columns import Columns
+from onboard.mission.formation import Formation
 from onboard.mission.homing import Homing
 from onboard.mission.machine import Event
 from onboard.mission.mission import Mission
@@ -47,6 +48,7 @@ class Navigator:
         self._preview_s = RESPONSE_S * settings.flock.feed_forward
         self._detour: Point | None = None
         self._announcement: list[bytes] = []
+        self.formation = Formation(settings, self._orders, dropped)
         self.agreement = Agreement(settings)
         self.phase = Phase.PATH
         self.own_spot = False
@@ -85,10 +87,11 @@ class Navigator:
         self._orders.tick(now.time_s, now.unix_s, self.state)
         self._catch_up.listen(now, self.state)
         self._homing.note_spot(now, waiting=waiting)
+        self.formation.vote(now, self.state)
 
         course, operator_s = self._orders.command_log.course, self._orders.clock.operator_s
         self.phase, _ = course.stage(operator_s)
-        goal = course.target(operator_s, now.around.target)
+        goal = self.formation.goal(operator_s, now.around.target)
         if self.phase not in _HOMEWARD:
             self._homing.cancel()
         self.own_spot = False
@@ -108,7 +111,7 @@ class Navigator:
         if corner:
             return Motion(corner, ZERO)
         # A vehicle lags its setpoint, so it is told of each turn that much sooner.
-        soon = course.target(operator_s + self._preview_s, now.around.target)
+        soon = self.formation.goal(operator_s + self._preview_s, now.around.target)
         return Motion(goal.position_ned_m, (soon or goal).velocity_ned_mps)
 
     def _corner_before(self, time_s: float, here: Vector, goal: Vector) -> Vector | None:

@@ -1,17 +1,22 @@
 """Fits transits and routes to one fleet: its fence, its width and its speed."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise, starmap
 
 from onboard.base.geo import ZERO, LocalFrame, Motion, Origin, Vector
 from onboard.flight.limits import inside
+from onboard.flight.response import braking_mps2
 from onboard.link.records.reasons import Reason, RefusalError, item_and_band, item_and_room
+from onboard.route.abreast import Abreast, Limits, Sweep
+from onboard.route.passes import Room
 from onboard.route.track import Phase, Stop, Trajectory
 from onboard.route.zones import Airspace, Point, Zones
 from onboard.settings import VehicleSettings
 from onboard.settings.flight import FlockSettings
 from onboard.settings.route import Route, Waypoint, Zone
+from onboard.survey.surveyor import vote_s
 
 # The rest of each limit is left for catching up and for dodging.
 _SHARE_OF_SPEED = 0.75
@@ -20,6 +25,10 @@ _SHARE_OF_CLIMB = 0.6
 _OUTERMOST = 0.87
 # For the flock's error on its target, and a drone's within the flock.
 _ERROR_M = 2.0
+# In separations, between the places of a line. Over √2, so that it can change its shape.
+_GAP = 1.5
+# Of the pace's own. Drones with places of their own need not wait for a flock to settle.
+_SHARE_OF_BRAKING = 0.6
 
 
 def room_m(flock: FlockSettings, drones: int) -> float:
@@ -77,7 +86,7 @@ class Planner:
         vertical = Motion((0.0, 0.0, start.position_ned_m[2]), (0, 0, start.velocity_ned_mps[2]))
         return Trajectory(vertical, [Stop((0.0, 0.0, -height_m), self._climb_mps)], self._climb_mps)
 
-    def route(self, start: Motion, route: Route) -> Trajectory:
+    def route(self, start: Motion, route: Route, sweeps: Sequence[Sweep] = ()) -> Trajectory:
         """A transit to the first waypoint that has a place, then the plan's legs as drawn."""
         airspace, here = self.airspace(route), start.position_ned_m
         stops: list[Stop] = []
@@ -91,11 +100,23 @@ class Planner:
             if waypoint.place_deg and not on_route:
                 stops += self._way(here, position[:2], airspace, Phase.TRANSIT)[:-1]
                 speed_mps, on_route = self._transit_mps, True
-            stops.append(Stop(position, speed_mps, Phase.ROUTE, waypoint.item, waypoint.hold_s))
+            tasks = waypoint.hold_s, waypoint.heading_deg, waypoint.actions, waypoint.lane
+            stops.append(Stop(position, speed_mps, Phase.ROUTE, waypoint.item, *tasks))
             here = position
         # Planned even if it is not to be flown, since `home` must never be refused later.
         way_home = self._way_home(here, airspace)
-        return Trajectory(start, stops + way_home * route.ends_at_home, self._climb_mps)
+        stops += way_home * route.ends_at_home
+        if self.settings.flock.formation == "abreast":
+            return Abreast(start, stops, sweeps, route.drones or 1, self._line_limits(airspace))
+        return Trajectory(start, stops, self._climb_mps)
+
+    def _line_limits(self, flock: Airspace) -> Limits:
+        settings = self.settings
+        one_m = min(2 * _ERROR_M, flock.room_m)
+        one = Airspace(flock.zones, one_m, max(settings.fence.radius_m - one_m, flock.radius_m))
+        room = Room(one, _GAP * settings.flock.separation_m)
+        rate = _SHARE_OF_BRAKING * braking_mps2(settings.limits)
+        return Limits(room, flock, self._climb_mps, rate, vote_s(settings))
 
     def slows(self, route: Route) -> bool:
         return max(map(self._speed_mps, route.waypoints)) > self.top_speed_mps

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from pymavlink.dialects.v20 import common as mavlink
 
 from onboard.errors import InputError
-from onboard.settings.route import MAX_WAYPOINTS, Place
+from onboard.settings.route import MAX_WAYPOINTS, LaneMark, Payload, Place
 
 
 class Item(NamedTuple):
@@ -17,6 +17,7 @@ class Item(NamedTuple):
     frame: int
     params: Sequence[float]
     """All seven. NaN stands for one that is not set."""
+    lane: LaneMark = "none"
 
     @property
     def name(self) -> str:
@@ -36,33 +37,19 @@ _PLACES = _commands(
 )
 _HOLDS = _commands("NAV_WAYPOINT", "NAV_LOITER_TIME")
 _DELAYS = _commands("NAV_DELAY", "CONDITION_DELAY")
-# These point a camera or the nose, or are only markers, so the flight is the same without them.
-_PAYLOAD = _commands(
+# The flight is the same without these.
+_LEFT_OUT = _commands(
     "CONDITION_YAW",
     "DO_CONTROL_VIDEO",
     "DO_DIGICAM_CONFIGURE",
-    "DO_DIGICAM_CONTROL",
-    "DO_GIMBAL_MANAGER_CONFIGURE",
-    "DO_GIMBAL_MANAGER_PITCHYAW",
     "DO_LAND_START",
-    "DO_MOUNT_CONFIGURE",
-    "DO_MOUNT_CONTROL",
-    "DO_SET_CAM_TRIGG_DIST",
-    "DO_SET_CAM_TRIGG_INTERVAL",
     "DO_SET_ROI",
     "DO_SET_ROI_LOCATION",
     "DO_SET_ROI_NONE",
     "DO_SET_ROI_WPNEXT_OFFSET",
-    "DO_TRIGGER_CONTROL",
-    "IMAGE_START_CAPTURE",
-    "IMAGE_STOP_CAPTURE",
-    "SET_CAMERA_FOCUS",
-    "SET_CAMERA_MODE",
-    "SET_CAMERA_ZOOM",
-    "VIDEO_START_CAPTURE",
-    "VIDEO_STOP_CAPTURE",
-    "CONDITION_GATE",
 )
+_PAYLOAD = frozenset(Payload)
+_ONE_SHOT = (0, 0, 0, 0, 1, 0, 0)
 _SEA_LEVEL_FRAMES = (mavlink.MAV_FRAME_GLOBAL, mavlink.MAV_FRAME_GLOBAL_INT)
 _HOME_FRAMES = (mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT, mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT)
 _TERRAIN_FRAMES = (mavlink.MAV_FRAME_GLOBAL_TERRAIN_ALT, mavlink.MAV_FRAME_GLOBAL_TERRAIN_ALT_INT)
@@ -87,6 +74,14 @@ class Reading:
         self._last: Item | None = None
         """The item that ends the flight, once there is one."""
         self._left_out: dict[str, dict[int, None]] = {}
+        self._actions: list[dict[str, Any]] = []
+        """Those of the newest waypoint. The first also takes any that come before it."""
+        self._gate_m = 0.0
+        self._heading_deg: float | None = None
+        # Some planners write 0 for every heading, and mean none.
+        self._has_headings = any(
+            item.params[3] != 0 for item in items if item.command == mavlink.MAV_CMD_NAV_WAYPOINT
+        )
         problems: dict[str, None] = {}
         for item in _unrolled(items):
             try:
@@ -109,7 +104,16 @@ class Reading:
 
     def _read(self, item: Item) -> None:
         if item.command in _PAYLOAD:
-            self._note(item, f"{item.name} is left out, since crowdvet only sets the flight path")
+            self._act(item)
+        elif item.command == mavlink.MAV_CMD_DO_GIMBAL_MANAGER_CONFIGURE:
+            pass  # Each drone takes control of its gimbal whenever it points it.
+        elif item.command == mavlink.MAV_CMD_CONDITION_GATE:
+            gate, before = place_of(item), self._last_place()
+            self._gate_m = math.hypot(*way_m(before, gate)) if gate and before else 0.0
+        elif item.command == mavlink.MAV_CMD_CONDITION_YAW and item.params[3] != 1:
+            self._heading_deg = None if math.isnan(item.params[0]) else item.params[0] % 360
+        elif item.command in _LEFT_OUT:
+            self._note(item, f"{item.name} is left out, since crowdvet does not pass it on")
         elif item.command == mavlink.MAV_CMD_DO_CHANGE_SPEED:
             self._change_speed(item)
         elif self._last:
@@ -119,13 +123,30 @@ class Reading:
         elif item.command in _DELAYS:
             if not item.params[0] >= 0:
                 raise item.refusal("waiting for a time of day is not supported; give seconds")
-            self.waypoints.append({"item": item.number, "hold_s": item.params[0]})
+            self._add({"item": item.number, "hold_s": item.params[0]})
         elif item.command == mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH:
             self._last, self.ends_at_home = item, True
         elif item.command == mavlink.MAV_CMD_NAV_LAND:
             self._land(item)
         else:
             raise item.refusal("a flock of multicopters cannot carry it out; remove it")
+
+    def _add(self, waypoint: dict[str, Any]) -> None:
+        if self.waypoints:
+            self._actions, self._gate_m = [], 0.0
+        self.waypoints.append(waypoint | {"actions": self._actions})
+
+    def _act(self, item: Item) -> None:
+        command, params = item.command, item.params
+        if command == Payload.IMAGE_START_CAPTURE and params[2] == 1:
+            # This way it goes through PX4's trigger, which fires any camera and reports it.
+            command, params = Payload.DO_DIGICAM_CONTROL.value, _ONE_SHOT
+        given = [None if math.isnan(value) else value for value in params]
+        self._actions.append({"command": command, "params": given, "after_m": self._gate_m})
+
+    def _last_place(self) -> Place | None:
+        places = (point.get("place_deg") for point in reversed(self.waypoints))
+        return next(filter(None, places), None)
 
     def _change_speed(self, item: Item) -> None:
         kind, speed_mps = item.params[:2]
@@ -141,13 +162,15 @@ class Reading:
             raise item.refusal("heights above terrain are not supported; use relative or AMSL")
         if item.frame not in (*_SEA_LEVEL_FRAMES, *_HOME_FRAMES):
             raise item.refusal(f"frame {item.frame} is not supported; use relative or AMSL heights")
-        place, height_m = _place(item), item.params[6]
+        place, height_m = place_of(item), item.params[6]
         if item.command == mavlink.MAV_CMD_NAV_TAKEOFF:
             self._home = self._home or place
         if item.command == mavlink.MAV_CMD_NAV_LOITER_UNLIM:
             self._last = item
         hold_s = item.params[0] if item.command in _HOLDS else 0.0
-        self.waypoints.append(
+        yaw_deg = item.params[3]
+        points = item.command == mavlink.MAV_CMD_NAV_WAYPOINT and self._has_headings
+        self._add(
             {
                 "item": item.number,
                 "place_deg": place,
@@ -156,16 +179,17 @@ class Reading:
                 # The link carries no more than this, and no flock is that fast.
                 "speed_mps": self._speed_mps and min(self._speed_mps, 25),
                 "hold_s": hold_s if hold_s > 0 else 0.0,
+                "heading_deg": yaw_deg % 360
+                if points and not math.isnan(yaw_deg)
+                else self._heading_deg,
+                "lane": item.lane,
             }
         )
 
     def _land(self, item: Item) -> None:
         self._last, self.ends_at_home = item, True
-        place = _place(item) or next(
-            (point["place_deg"] for point in reversed(self.waypoints) if point.get("place_deg")),
-            None,
-        )
-        away_m = _distance_m(place, self._home) if place and self._home else 0.0
+        place = place_of(item) or self._last_place()
+        away_m = math.hypot(*way_m(self._home, place)) if place and self._home else 0.0
         if away_m > _SAME_FIELD_M:
             raise item.refusal(
                 f"it lands {away_m:.0f} m from the plan's start, but each drone lands where it "
@@ -174,7 +198,7 @@ class Reading:
         self._note(item, "each drone lands where it took off, not at this point")
 
 
-def _place(item: Item) -> Place | None:
+def place_of(item: Item) -> Place | None:
     """None for "where the vehicle is", which plans write as zeros or leave unset."""
     latitude, longitude = item.params[4:6]
     if math.isnan(latitude) != math.isnan(longitude):
@@ -182,9 +206,10 @@ def _place(item: Item) -> Place | None:
     return None if math.isnan(latitude) or latitude == longitude == 0 else (latitude, longitude)
 
 
-def _distance_m(one: Place, other: Place) -> float:
-    east_deg = ((one[1] - other[1] + 180) % 360 - 180) * math.cos(math.radians(one[0]))
-    return math.hypot(one[0] - other[0], east_deg) * _METRES_PER_DEG
+def way_m(start: Place, end: Place) -> tuple[float, float]:
+    """North and east."""
+    east_deg = ((end[1] - start[1] + 180) % 360 - 180) * math.cos(math.radians(end[0]))
+    return (end[0] - start[0]) * _METRES_PER_DEG, east_deg * _METRES_PER_DEG
 
 
 def _unrolled(items: Sequence[Item]) -> Iterator[Item]:

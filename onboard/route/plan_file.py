@@ -12,6 +12,7 @@ from pymavlink.dialects.v20 import common as mavlink
 from onboard.base.schema import validate
 from onboard.errors import InputError
 from onboard.route.items import Item, Reading
+from onboard.route.patterns import with_lanes
 from onboard.settings.route import Place, Route, Waypoint, Zone
 from onboard.settings.yaml_file import read_text
 
@@ -150,11 +151,11 @@ def _json_items(entries: list[Any]) -> Iterator[Item]:
                     f"{where}: the file holds no waypoints for it. Surveys and corridor scans "
                     "saved by a current QGroundControl do; replace any other pattern"
                 )
+        items = []
         for each in simple:
-            number += 1
-            item = _json_item(each, number)
-            number = item.number
-            yield item
+            items.append(_json_item(each, number + 1))
+            number = items[-1].number
+        yield from items if simple == [entry] else with_lanes(items, entry)
 
 
 def _json_item(entry: Any, number: int) -> Item:

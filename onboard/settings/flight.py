@@ -38,6 +38,12 @@ class FlockSettings(Section):
     controller: Annotated[str, AfterValidator(_class_name)] | None = Field(
         None, description="Your own flocking law, as module:Class"
     )
+    formation: Literal["reynolds", "abreast"] = Field(
+        "reynolds", description="`abreast` flies a route in a line, and shares out a survey's lanes"
+    )
+    heading: Literal["fixed", "track"] = Field(
+        "fixed", description="`track` turns the nose along the way, or to the plan's own heading"
+    )
 
 
 SPACING_FOR = {

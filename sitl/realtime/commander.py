@@ -54,6 +54,7 @@ class Script:
 
     def hear(self, datagrams: Sequence[bytes]) -> None:
         self._operator.hear(datagrams)
+        self._truth.overhear(datagrams)
 
     def tick(self, unix_s: float, clock_s: float, _from_station: list[bytes]) -> Moment:
         time_s = self._launch(unix_s, clock_s)
@@ -101,7 +102,7 @@ class Follower:
         self._truth = TrueTarget(scenario, public_key)
 
     def hear(self, datagrams: Sequence[bytes]) -> None:
-        """The station hears them itself."""
+        self._truth.overhear(datagrams)
 
     def tick(self, unix_s: float, _clock_s: float, from_station: list[bytes]) -> Moment:
         truth = self._truth

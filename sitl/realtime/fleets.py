@@ -13,12 +13,15 @@ from sitl.realtime.px4 import Px4Fleet, airframe_parameters
 from sitl.realtime.standin import StandIn
 from sitl.scenario import Scenario
 from sitl.scenario.vehicles import USUAL, VehicleScenario
+from sitl.world.camera import Exposure
 from sitl.world.conditions import Conditions, level, low_battery_percent, return_height_m
 from sitl.world.faults import Faults
 from sitl.world.weather import Weather
 
 # A parameter travels by UDP, and nobody waits for the answer.
 _REPEAT_S = 1.0
+# Triggered by distance, with a gimbal that obeys MAVLink.
+_CAMERA = {"TRIG_MODE": 4, "MNT_MODE_IN": 4}
 _SATELLITES, _FULL_PERCENT = 10, 100.0
 
 
@@ -38,6 +41,9 @@ class StandInFleet:
 
     def attitudes_rad(self) -> list[Vector]:
         return [standin.model.airframe.attitude_rad for standin in self.standins]
+
+    def exposures(self) -> list[list[Exposure]]:
+        return [standin.model.camera.collect() for standin in self.standins]
 
     def clock_s(self) -> float:
         return time.monotonic()
@@ -90,6 +96,7 @@ class ScenarioPx4s(Px4Fleet):
             parameters=[
                 {"RTL_RETURN_ALT": return_height_m(scenario, drone)}
                 | airframe_parameters(scenario.vehicle)
+                | (_CAMERA if _has_a_camera(scenario) else {})
                 for drone in range(scenario.drones)
             ],
         )
@@ -125,6 +132,19 @@ class ScenarioPx4s(Px4Fleet):
                 super().motions(), self._errors_m.tolist(), self._led_mps, strict=True
             )
         ]
+
+    def exposures(self) -> list[list[Exposure]]:
+        """Where each vehicle truly was at each of PX4's own CAMERA_TRIGGER messages."""
+        poses = zip(self.motions(), self.attitudes_rad(), self.triggers(), strict=True)
+        return [
+            [Exposure(moved(*motion, -ago_s), math.degrees(yaw_rad) % 360) for ago_s in triggers]
+            for motion, (_, _, yaw_rad), triggers in poses
+        ]
+
+
+def _has_a_camera(scenario: Scenario) -> bool:
+    routes = (scenario.target.route, *(command.route for command in scenario.commands))
+    return any(point.actions for route in routes if route for point in route.waypoints)
 
 
 def refuse_what_px4_cannot_do(scenario: Scenario) -> None:

@@ -234,6 +234,7 @@ class _Run(NamedTuple):
         truth = truth._replace(attitudes_rad=np.array(self.fleet.attitudes_rad()))
         delivery = self.world.exchange(truth, sent, self.hub.verdicts)
         self.operator.hear(delivery.ground)
+        self.world.photograph(time_s, self.fleet.exposures())
         if time_s >= 0:
             self.world.judge(truth, self.hub.states)
         from_ground = self.world.from_ground(truth, [*from_station, *moment.commands])

@@ -36,6 +36,7 @@ _TRUTH_HZ = 25
 _TRUTH = "HIL_STATE_QUATERNION"
 # PX4 leaves the time in the true state at zero.
 _CLOCK = "HIL_ACTUATOR_CONTROLS"
+_TRIGGER = "CAMERA_TRIGGER"
 _SILENCE_S = 10.0
 
 
@@ -61,6 +62,7 @@ def _lean_links(instance: int) -> str:
         f"mavlink start -m custom -r 5000 -u {truth} -o {truth_peer}\n"
         f"mavlink stream -s {_TRUTH} -r {_TRUTH_HZ} -u {truth}\n"
         f"mavlink stream -s {_CLOCK} -r {_TRUTH_HZ} -u {truth}\n"
+        f"mavlink stream -s {_TRIGGER} -r {_TRUTH_HZ} -u {truth}\n"
     )
 
 
@@ -121,6 +123,7 @@ class Px4Fleet:
         self._parser.robust_parsing = True
         self._seen = [(0.0, Motion(start, ZERO)) for start in starts_ned_m]
         self.clocks_s = [0.0] * count
+        self._triggers_s: list[list[float]] = [[] for _ in range(count)]
         self._attitudes_rad = [ZERO] * count
         with ExitStack() as opened:
             try:
@@ -171,6 +174,8 @@ class Px4Fleet:
                 for datagram, _ in drain(source)
                 for message in self._parser.parse_buffer(datagram) or ()
             ]
+            triggers = (each for each in arrived if each.get_type() == _TRIGGER)
+            self._triggers_s[instance] += [each.time_usec / 1e6 for each in triggers]
             newest = {message.get_type(): message for message in arrived}
             if clock := newest.get(_CLOCK):
                 self.clocks_s[instance] = clock.time_usec / 1e6
@@ -189,6 +194,12 @@ class Px4Fleet:
     def attitudes_rad(self) -> list[Vector]:
         """Roll, pitch and yaw, as of `motions`."""
         return self._attitudes_rad
+
+    def triggers(self) -> list[list[float]]:
+        """How long ago each camera trigger was, of those since this was last asked."""
+        taken, self._triggers_s = self._triggers_s, [[] for _ in self._triggers_s]
+        pairs = zip(self.clocks_s, taken, strict=True)
+        return [[clock_s - at_s for at_s in times_s] for clock_s, times_s in pairs]
 
     def set_parameter(self, instance: int, name: str, value: float) -> None:
         """An `int` sets one of PX4's integers. No answer is awaited."""

@@ -11,10 +11,11 @@ from typing import Any
 from pymavlink.dialects.v20 import development as mavlink
 
 from onboard.base.geo import LocalFrame, Origin, Vector
-from onboard.flight.vehicle import Mode, Request, VehicleState
+from onboard.flight.vehicle import Mode, Request, Shot, VehicleState
 from onboard.host.px4_params import NEEDED
 from onboard.link import frames, telemetry
 from onboard.link.cadence import Every
+from onboard.settings.route import Action, Payload
 from sitl.scenario.vehicles import USUAL, VehicleScenario
 from sitl.world.autopilot_model import AutopilotModel
 from sitl.world.dynamics import Airframe
@@ -37,6 +38,7 @@ _OTHER_PARAMETERS: dict[str, float] = {
     "GF_MAX_VER_DIST": 0.0,
     "NAV_RCL_ACT": 2,
     "RTL_RETURN_ALT": 0.0,
+    "TRIG_MODE": 4,
 }
 _TICK_S = 0.025
 _UNKNOWN = 65535
@@ -68,6 +70,7 @@ class StandIn:
         self.connected = True
         self.hears_transmitter = True
         self._origin = origin
+        self._shot: Shot | None = None
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.bind(("127.0.0.1", 0))
         self._socket.setblocking(False)
@@ -123,6 +126,9 @@ class StandIn:
         if state.fix and now_s - self._positioned_s >= self.position_period_s:
             self._positioned_s = now_s
             self.write(self._writer.pack(frames.POSITION, telemetry.encode_position(state.fix), 0))
+        if state.shot and state.shot != self._shot:
+            self._shot = state.shot
+            self._mavlink.camera_trigger_send(round(state.shot.clock_s * 1e6), state.shot.number)
         if not self.model.failsafe:
             self._intended_mode = self.model.mode
         if self._estimate.due(now_s):
@@ -203,5 +209,10 @@ class StandIn:
                 return False
             version = int.from_bytes(bytes([*self.version, mavlink.FIRMWARE_VERSION_TYPE_OFFICIAL]))
             self._mavlink.autopilot_version_send(0, version, 0, 0, 0, *[bytes(8)] * 3, 0, 0, 0)
+            return True
+        if command.command in set(Payload):
+            values = (getattr(command, f"param{number}") for number in range(1, 8))
+            params = tuple(None if math.isnan(value) else value for value in values)
+            self.model.camera.obey(Action(command=command.command, params=params))
             return True
         return bool(command.command == mavlink.MAV_CMD_SET_MESSAGE_INTERVAL)

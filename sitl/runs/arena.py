@@ -17,6 +17,8 @@ from sitl.attacks.attack import Attack
 from sitl.runs.recorder import Recorder
 from sitl.scenario import Defence, Scenario
 from sitl.world.beacon import Beacon
+from sitl.world.camera import Exposure
+from sitl.world.coverage import Coverage
 from sitl.world.credentials import Credentials
 from sitl.world.link import GroundLink
 from sitl.world.metrics import Metrics
@@ -44,6 +46,7 @@ class Arena:
         self.attack = Attack(scenario, self.cast, credentials, streams[1])
         self.metrics = Metrics(scenario, self.cast)
         self.verdict = Verdict(scenario, self.cast)
+        self.coverage = Coverage(scenario)
         self.links: NDArray[np.bool_] = np.zeros((scenario.drones,) * 2, np.bool_)
         self._radio = Radio(
             scenario, self.cast, streams[2], oracle=defence == "oracle", phases_s=phases_s
@@ -84,7 +87,16 @@ class Arena:
         """Call this after `exchange`, from time 0."""
         self.metrics.sample_states(states)
         if truth.time_s <= self.scenario.duration_s:
+            self.coverage.follow(truth.orders.track)
             self.verdict.sample(truth, states, self.attack.claims)
+
+    def photograph(self, time_s: float, exposures: Sequence[Sequence[Exposure]]) -> None:
+        """Each drone's photos of this round."""
+        for drone, taken in enumerate(exposures, 1):
+            for exposure in taken:
+                self.coverage.add(time_s, exposure)
+                if self._recorder:
+                    self._recorder.photo(time_s, drone, exposure)
 
     def from_ground(self, truth: Truth, datagrams: Sequence[bytes]) -> list[list[bytes]]:
         """What each drone hears of the ground station's datagrams."""
@@ -109,6 +121,7 @@ class Arena:
             "hidden": (np.flatnonzero(cast.hacked & ~cast.spawners) + 1).tolist(),
             **self.metrics.summary(),
             **self.verdict.summary(),
+            **self.coverage.summary(),
             **more,
         }
         if self._recorder:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from ground_station.logs.tlog import TlogWriter
 from onboard.base.geo import Motion
@@ -13,6 +13,7 @@ from onboard.errors import InputError
 from onboard.link.frames import FrameReader
 from onboard.link.idset import NOBODY, IdSet
 from sitl.scenario import TARGET_ID, Scenario
+from sitl.world.camera import Exposure
 from sitl.world.truth import Truth
 
 _TRUTH_PERIOD_S = 0.1
@@ -20,6 +21,7 @@ _FILES = (
     "summary.json",
     "truth.csv",
     "trust.csv",
+    "photos.csv",
     "swarm.tlog",
     "run.png",
     "logs/drone-[0-9]*.log",
@@ -56,6 +58,7 @@ class Recorder:
         self._files.callback(self._tlog.close)
         self._truth.write("time_s,id,role,north_m,east_m,down_m\n")
         self._trust.write("time_s,observer,subject,trusted\n")
+        self._photos: TextIO | None = None
         self._reader = FrameReader()
         self._verdicts = [NOBODY] * scenario.drones
         self._round_s = 1 / scenario.rate_hz
@@ -87,6 +90,14 @@ class Recorder:
         ]
         for identity, role, (north_m, east_m, down_m) in rows:
             self._truth.write(f"{time},{identity},{role},{north_m:.3f},{east_m:.3f},{down_m:.3f}\n")
+
+    def photo(self, time_s: float, drone: int, exposure: Exposure) -> None:
+        """A flight without photos leaves no such file."""
+        if self._photos is None:
+            self._photos = self._files.enter_context((self._folder / "photos.csv").open("w"))
+            self._photos.write("time_s,id,north_m,east_m,down_m,heading_deg\n")
+        pose = ",".join(f"{value:.3f}" for value in (*exposure[0], exposure.heading_deg))
+        self._photos.write(f"{time_s:.3f},{drone},{pose}\n")
 
     def finish(self, summary: Mapping[str, Any]) -> None:
         (self._folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")

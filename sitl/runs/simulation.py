@@ -142,6 +142,8 @@ class Simulation:
         delivery = self.world.exchange(truth, sent, [output.trusted for output in self.outputs])
         self._inboxes = delivery.drones
         self._operator.hear(delivery.ground)
+        self._true_target.overhear(delivery.ground)
+        self.world.photograph(truth.time_s, [each.camera.collect() for each in self.autopilots])
         self._sent_bytes += sum(len(output.datagram) for output in self.outputs)
         self._rounds += 1
         if self._round >= 0:
@@ -207,7 +209,10 @@ class Simulation:
         if output.request:
             autopilot.request(output.request)
         if output.setpoint_ned_mps:
-            autopilot.set_velocity(self._station_keeping(drone, truth) or output.setpoint_ned_mps)
+            setpoint = self._station_keeping(drone, truth) or output.setpoint_ned_mps
+            autopilot.set_velocity(setpoint, output.heading_deg)
+        for action in output.actions:
+            autopilot.camera.obey(action)
         autopilot.advance(1 / self.scenario.rate_hz - clock.phase_s)
         return output
 

@@ -6,6 +6,7 @@ from onboard.base.geo import ZERO, LocalFrame, Motion, Vector, moved
 from onboard.flight.vehicle import REQUESTED_MODES, Mode, Request, VehicleState
 from onboard.link.telemetry import Fix, Heartbeat
 from sitl.world.auto_flight import LANDING_MPS, AutoFlight, landing_mps, stopping_point
+from sitl.world.camera import CameraTrigger, Exposure
 from sitl.world.dynamics import Airframe
 from sitl.world.estimator import Estimator
 
@@ -24,6 +25,7 @@ class AutopilotModel:
     ) -> None:
         self.airframe = airframe
         self.estimator = Estimator(gnss_error_m)
+        self.camera = CameraTrigger()
         self.mode = Mode.HOLD
         self.armed = self.airborne
         self.failsafe = False
@@ -64,6 +66,7 @@ class AutopilotModel:
             fix_type=fix_type,
             satellites=satellites,
             return_height_m=self.return_height_m or None,
+            shot=self.camera.shot,
         )
 
     def reset_estimate(self, step_m: Vector) -> None:
@@ -107,6 +110,9 @@ class AutopilotModel:
     def advance(self, duration_s: float) -> None:
         self.estimator.advance(duration_s)
         self._run_failsafes()
+        if not self.camera.is_idle:
+            truth = Exposure(self.airframe.position_ned_m, self.airframe.heading_deg)
+            self.camera.run(self._uptime_s, self._estimate().position_ned_m, truth)
         self._uptime_s += duration_s
         if self.armed and self._descending_blind:
             self.airframe.drift(LANDING_MPS, duration_s)

@@ -1,6 +1,8 @@
 """The point that the flock ought to be on, given every command that the operator has signed."""
 
 import contextlib
+import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from onboard.base.geo import Motion
@@ -9,10 +11,12 @@ from onboard.link.extension import Kind, unpack_records
 from onboard.link.idset import NOBODY, IdSet
 from onboard.link.records.commands import Command, Verb, decode_command
 from onboard.link.records.status import State
+from onboard.link.records.survey import decode_sweep
 from onboard.link.telemetry import MalformedError
 from onboard.mission.command_log import LOGGED, MOVING, PAUSING, CommandLog
 from onboard.mission.orders import FLYING
 from onboard.mission.planner import Planner
+from onboard.route.abreast import Sweep
 from onboard.route.track import Phase
 from sitl.scenario import Scenario, vehicle_settings
 from sitl.world.truth import Orders, target_at
@@ -29,7 +33,7 @@ def records_in(
 
 
 class TrueTarget:
-    """It loses no packet, and takes no drone's word for anything."""
+    """It loses no packet, and takes no drone's word but for how a survey is shared out."""
 
     def __init__(self, scenario: Scenario, public_key: bytes) -> None:
         self.started_unix_s: float | None = None
@@ -42,6 +46,8 @@ class TrueTarget:
         self._heard: set[int] = set()
         self._sent_away = self._held = self._down = self._landing = NOBODY
         self._has_flown = False
+        self._results: dict[tuple[int, int], dict[int, Sweep]] = {}
+        """By route and vote, what each drone has decided."""
 
     def begin(self, unix_s: float) -> None:
         """The pilots have started the flight."""
@@ -52,6 +58,23 @@ class TrueTarget:
             if kind == Kind.COMMAND:
                 with contextlib.suppress(MalformedError):
                     self._obey(decode_command(body, self._public_key))
+
+    def overhear(self, from_drones: Sequence[bytes]) -> None:
+        """A line flies the sweeps that most of its drones hold."""
+        abreast = self._scenario.flock.formation == "abreast"
+        for drone, kind, body in records_in(self._reader, from_drones) if abreast else ():
+            with contextlib.suppress(MalformedError):
+                if kind == Kind.SWEEP and drone in self._fleet:
+                    route, vote, sweep, decided, *_ = decode_sweep(body)
+                    if decided:
+                        self._results.setdefault((route, vote), {})[drone] = sweep
+                        self._agree(route)
+
+    def _agree(self, route: int) -> None:
+        sweeps: list[Sweep] = []
+        while results := self._results.get((route, len(sweeps))):
+            sweeps.append(Counter(results.values()).most_common(1)[0][0])
+        self._logbook.agree(route, tuple(sweeps))
 
     def _obey(self, command: Command) -> None:
         verb, stamp_us, drones = command.verb, command.issued_unix_us, command.recipients
@@ -89,6 +112,7 @@ class TrueTarget:
         if self._has_flown and not flying and 2 * len(waiting) > len(states):
             self._logbook.drop(lambda _: True)
             self._logbook.begin(None)
+            self._results.clear()
             self._has_flown, self._sent_away, self._down = False, NOBODY, self._fleet
 
     def at(self, unix_s: float, time_s: float) -> Motion:
@@ -113,4 +137,7 @@ class TrueTarget:
         course = self._logbook.flock
         phase = course.stage(unix_s)[0]
         landing = self._fleet - self._held if phase is Phase.DESCENT else self._landing
-        return Orders(landing, phase is Phase.ARRIVED, course.airspace.zones)
+        _, track, time_s = course.along(unix_s)
+        offsets = (track and track.offset(time_s, drone) for drone in self._fleet)
+        reach_m = max((math.hypot(*each[0]) for each in offsets if each), default=0.0)
+        return Orders(landing, phase is Phase.ARRIVED, course.airspace.zones, track, reach_m)

@@ -10,6 +10,7 @@ from onboard.base.geo import Motion
 from onboard.control.reynolds import closest_pair_m
 from onboard.flight.spacing import widening
 from onboard.mission.paths import on_path
+from onboard.route.track import Trajectory
 from onboard.route.zones import Zones
 from sitl.scenario import Scenario
 from sitl.world.faults import Faults
@@ -26,6 +27,9 @@ class Orders(NamedTuple):
     arrived: bool = False
     """The target has come to the end of its route or transit."""
     zones: Zones | None = None
+    track: Trajectory | None = None
+    reach_m: float = 0.0
+    """How far from the target a formation has its outermost place."""
 
 
 class Truth(NamedTuple):

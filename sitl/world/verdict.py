@@ -142,8 +142,9 @@ class Verdict:
         away_m = np.linalg.norm(offsets_m, axis=1)
         centroid_m = math.hypot(*offsets_m.sum(axis=0)) / max(able.sum(), 1)
         # The drones that are missing from a flock leave the centroid of the rest to one side.
-        slack_m = self._radius_m * (1 - able.mean())
-        excess_m = np.append(away_m - self._radius_m, centroid_m - slack_m)
+        radius_m = max(self._radius_m, truth.orders.reach_m)
+        slack_m = radius_m * (1 - able.mean())
+        excess_m = np.append(away_m - radius_m, centroid_m - slack_m)
         self._stray_m = max(self._stray_m, excess_m[:-1].max())
         is_near = excess_m <= self._range_m
         self._near_s[is_near] = time_s

@@ -10,7 +10,7 @@ from hashlib import sha256
 from operator import attrgetter
 
 from onboard.link.extension import Kind, record
-from onboard.link.records.route import route_id
+from onboard.link.records.route import encode_path
 from onboard.settings import VehicleSettings
 from onboard.settings.route import Route
 
@@ -44,6 +44,7 @@ KEYS = (
     "target.route",
     "limits.climb_mps",
     "flock.widen",
+    "flock.formation",
 )
 _DIGEST_BYTES = 2
 _ASKING = 1
@@ -58,7 +59,7 @@ def digests_of(settings: VehicleSettings) -> Digests:
 
 def _digest(value: object) -> bytes:
     if isinstance(value, Route):
-        return route_id(value)[:_DIGEST_BYTES]
+        return sha256(encode_path(value)).digest()[:_DIGEST_BYTES]
     # Seven decimals are a centimetre of latitude. Adding zero makes -0.0 the same as 0.0.
     text = f"{round(value, 7) + 0.0:.7f}" if isinstance(value, int | float) else str(value)
     return sha256(text.encode()).digest()[:_DIGEST_BYTES]

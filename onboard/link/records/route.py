@@ -1,15 +1,18 @@
 """A route on the air. It is cut into parts, and each rides in a command that the operator signs."""
 
+import math
 import struct
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator
 from hashlib import sha256
+from typing import Any, get_args
 
 from pydantic import ValidationError
 
 from onboard.link.extension import fields
 from onboard.link.records.commands import ROUTE_ID_BYTES, Command
 from onboard.link.telemetry import MalformedError
-from onboard.settings.route import Place, Route, Waypoint, Zone
+from onboard.settings.route import Action, LaneMark, Place, Route, Waypoint, Zone
 
 # Ends at home; drones; waypoints; zones.
 _HEAD = struct.Struct("<BBHB")
@@ -18,6 +21,13 @@ _WAYPOINT = struct.Struct("<HBiiHBH")
 # Inclusion; corners; radius in cm.
 _ZONE = struct.Struct("<BBI")
 _CORNER = struct.Struct("<ii")
+# The tasks follow the zones, deflated. For each waypoint: lane mark; heading; actions.
+_TASK = struct.Struct("<BHB")
+# MAV_CMD; its parameters; metres past the waypoint.
+_ACTION = struct.Struct("<H8f")
+_LANE_MARKS = get_args(LaneMark)
+_NO_HEADING = 65535
+_MOST_TASK_BYTES = 1 << 20
 _HAS_PLACE, _HAS_HEIGHT, _ABOVE_SEA, _HEIGHT_BIT_16 = 1, 2, 4, 8
 _LOWEST_M = -500
 
@@ -29,6 +39,34 @@ ALL_PARTS = (1 << MAX_PARTS) - 1
 
 def encode_route(route: Route) -> bytes:
     """Everything that decides how it is flown, which leaves out its name and notes."""
+    path, tasks = encode_path(route), b"".join(map(_encode_task, route.waypoints))
+    whole = path + zlib.compress(tasks, 9)
+    fits = len(whole) <= MAX_PARTS * _PART_BYTES and len(tasks) <= _MOST_TASK_BYTES
+    return whole if fits and route.has_tasks else path
+
+
+def _encode_task(point: Waypoint) -> bytes:
+    heading = _NO_HEADING if point.heading_deg is None else round(point.heading_deg * 100)
+    data = _TASK.pack(_LANE_MARKS.index(point.lane), heading, len(point.actions))
+    for action in point.actions:
+        params = (math.nan if value is None else value for value in action.params)
+        data += _ACTION.pack(action.command, *params, action.after_m)
+    return data
+
+
+def _decode_task(take: Callable[[struct.Struct], tuple[Any, ...]]) -> dict[str, Any]:
+    lane, heading, count = take(_TASK)
+    actions = []
+    for _ in range(count):
+        command, *params, after_m = take(_ACTION)
+        given = tuple(None if math.isnan(value) else value for value in params)
+        actions.append(Action(command=command, params=given, after_m=after_m))
+    heading_deg = None if heading == _NO_HEADING else heading / 100
+    return {"lane": _LANE_MARKS[lane], "heading_deg": heading_deg, "actions": tuple(actions)}
+
+
+def encode_path(route: Route) -> bytes:
+    """Without lanes, headings and actions. It is all that release 0.2 reads of a route."""
     data = _HEAD.pack(route.ends_at_home, route.drones or 0, len(route.waypoints), len(route.zones))
     data += b"".join(map(_encode_waypoint, route.waypoints))
     for zone in route.zones:
@@ -70,13 +108,18 @@ def decode_route(data: bytes) -> Route:
 
     ends_at_home, drones, waypoints, zones = take(_HEAD)
     try:
+        points = [_waypoint(*take(_WAYPOINT)) for _ in range(waypoints)]
+        fence = tuple(zone() for _ in range(zones))
+        if data[offset:]:
+            data, offset = zlib.decompressobj().decompress(data[offset:], _MOST_TASK_BYTES), 0
+            points = [Waypoint(**dict(point) | _decode_task(take)) for point in points]
         return Route(
-            waypoints=tuple(_waypoint(*take(_WAYPOINT)) for _ in range(waypoints)),
-            zones=tuple(zone() for _ in range(zones)),
+            waypoints=tuple(points),
+            zones=fence,
             ends_at_home=bool(ends_at_home),
             drones=drones or None,
         )
-    except ValidationError:
+    except (ValidationError, zlib.error, IndexError):
         raise MalformedError("malformed route") from None
 
 

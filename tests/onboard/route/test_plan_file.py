@@ -75,14 +75,15 @@ def test_a_file_saved_on_windows_gives_the_same_route(tmp_path, encoding):
         assert route_id(read_plan(tmp_path / "a")) == route_id(parse_plan(text))
 
 
-def test_a_survey_is_flown_and_its_camera_items_are_named():
+def test_a_survey_is_flown_and_its_camera_items_are_kept():
     data = Plan(FRAME).to(10, 0).add(CAMERA, 5).to(10, 30).add(CAMERA).data
     pattern = {"Items": data["mission"]["items"]}
     survey = {"type": "ComplexItem", "complexItemType": "survey"}
     data["mission"]["items"] = [survey | {"TransectStyleComplexItem": pattern}]
     route = parse_plan(json.dumps(data))
     assert [waypoint.item for waypoint in route.waypoints] == [1, 3]
-    assert route.notes[0].startswith("items 2, 4: DO_SET_CAM_TRIGG_DIST is left out")
+    assert [waypoint.lane for waypoint in route.waypoints] == ["begins", "continues"]
+    assert [waypoint.actions[0].params[0] for waypoint in route.waypoints] == [5, 0]
     data["mission"]["items"] = [survey | {"complexItemType": "StructureScan"}]
     with pytest.raises(InputError, match=r"item 1 \(StructureScan\)"):
         parse_plan(json.dumps(data))
