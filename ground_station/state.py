@@ -34,7 +34,7 @@ def rounded(value: float | None, digits: int = 2) -> float | None:
 
 def fleet_state(fleet: Fleet) -> Json:
     picture = fleet.picture
-    field, progress = picture.field, picture.progress
+    field, progress, coverage = picture.field, picture.progress, fleet.survey.coverage
     graphs = {"perceived": picture.perceived, "vetted": picture.vetted}
     board, ground_m = preflight(picture), ground_altitude_m(picture)
     pair = next(iter(close_pairs(picture.time_s, motions(picture), picture.airborne)), None)
@@ -59,6 +59,13 @@ def fleet_state(fleet: Fleet) -> Json:
             "phase": progress.phase.name.lower(),
             "item": progress.item,
             "left_s": progress.left_s,
+        },
+        "survey": coverage
+        and {
+            "lanes": len(coverage.lanes),
+            "left": sorted(coverage.left),
+            "finished": coverage.finished,
+            "photos": sum(map(len, fleet.survey.photos.values())),
         },
         "drill": fleet.drill and _drill(fleet.drill),
         "closest_pair": pair and {"ids": list(pair.ids), "distance_m": rounded(pair.distance_m)},

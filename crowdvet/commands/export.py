@@ -10,6 +10,8 @@ from pathlib import Path
 
 from crowdvet.commands.debrief_options import add_debrief_options, open_flight
 from ground_station.assessment.conditions import assumption
+from ground_station.assessment.fleet import Fleet
+from ground_station.debrief import geotags
 from ground_station.debrief.csv_files import FIRST_COLUMNS, write_tables
 from ground_station.debrief.tables import Row, rows, survey_ground
 from ground_station.ids import counted
@@ -24,6 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("logs", type=Path, nargs="+", metavar="LOG", help=help_text)
     help_text = "a folder for CSV tables, or FILE.mcap for ROS 2 messages"
     add("--out", type=Path, required=True, metavar="DIR|FILE.mcap", help=help_text)
+    help_text = "name the geotags after the photos in DIR/drone-1, DIR/drone-2 and so on"
+    add("--images", type=Path, metavar="DIR", help=help_text)
     add_debrief_options(parser)
 
 
@@ -33,11 +37,14 @@ def run(args: argparse.Namespace) -> int:
     if is_bag:
         # Only this form needs the extra, and the lack of it should show before any work is done.
         from ground_station.debrief.ros_bag import write_bag
+    if is_bag and args.images:
+        raise InputError("--images is for the geotag table, so --out must be a folder")
     _check_out(out, is_bag=is_bag)
     with ExitStack() as opened:
         flight, ulogs = open_flight(args.logs, args, opened)
         ground = survey_ground(flight)
-        streams: list[Iterator[Row]] = [rows(flight, ground)]
+        fleet = flight.new_fleet()
+        streams: list[Iterator[Row]] = [rows(flight, ground, fleet)]
         if ulogs:
             from ground_station.debrief.ulog import line_up_ulogs
 
@@ -51,6 +58,7 @@ def run(args: argparse.Namespace) -> int:
                     write_bag(file, merged, ground, flight.start_unix_s)
             else:
                 write_tables(draft, merged, ground.launched)
+                _write_geotags(draft, out, fleet, args.images)
     guess = [assumption(ground.launched)] if ground.is_guessed else []
     for note in (*flight.notes, *guess):
         print(note, file=sys.stderr)
@@ -60,11 +68,25 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
+def _write_geotags(draft: Path, out: Path, fleet: Fleet, images: Path | None) -> None:
+    """Also without photos, if those of an earlier export would otherwise stay."""
+    photos, rejected = fleet.survey.photos, fleet.picture.launched - fleet.picture.believed
+    if images and not photos:
+        raise InputError("--images: the logs hold no camera trigger")
+    if photos or (out / geotags.TABLE).exists():
+        count = geotags.write_geotags(draft, photos, rejected, images)
+        print(f"{counted(count, 'geotag')} in {geotags.TABLE} and {geotags.ODM_FILE}")
+    if fleet.survey.coverage:
+        print(f"Survey: {fleet.survey.coverage.in_words()}")
+
+
 def _check_out(out: Path, *, is_bag: bool) -> None:
     """Only an earlier export may be replaced."""
     if out.suffix.lower() in (".csv", ".bag", ".db3", ".parquet") or (out.is_file() and not is_bag):
         raise InputError(f"--out: expected a folder, or a name that ends in .mcap, got {out}")
     starts = {out / name: ",".join(first).encode() for name, first in FIRST_COLUMNS.items()}
+    starts[out / geotags.TABLE] = ",".join(geotags.COLUMNS).encode()
+    starts[out / geotags.ODM_FILE] = geotags.PROJECTION.encode()
     for path, start in ({out: _MCAP_MAGIC} if is_bag else starts).items():
         if path.exists():
             with ExitStack() as opened:

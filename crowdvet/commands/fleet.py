@@ -60,7 +60,7 @@ def _init_options(parser: argparse.ArgumentParser) -> None:
         "in the south, write --site=-33.9,18.4,20",
     )
     add("--positioning", choices=get_args(Positioning), default=default.positioning)
-    add("--plan", type=Path, metavar="FILE", help="a QGroundControl plan for the station")
+    add("--plan", type=Path, metavar="FILE", help="a QGroundControl plan to suit the fleet to")
     add("--country", metavar="XX", help="two letters, for the radio's legal channels and power")
     add("--autopilot", default=default.autopilot, metavar="URL", help="default: %(default)s")
     add(
@@ -74,8 +74,8 @@ def _init_options(parser: argparse.ArgumentParser) -> None:
 
 def _init(args: argparse.Namespace) -> None:
     given = Choices(*(getattr(args, name) for name in Choices._fields))
-    write_fleet_file(args.file, given._replace(site=_site(args.site)))
-    print(f"Wrote {args.file}, for {counted(args.drones, 'drone')}.")
+    notes = write_fleet_file(args.file, given._replace(site=_site(args.site)))
+    print(f"Wrote {args.file}, for {counted(args.drones, 'drone')}.", *notes, sep="\n")
     if args.site is None:
         print("Its site is an example, good for a rehearsal. Change it before a real flight.")
     print(f"Next: crowdvet fleet build {_typed(args.file)} --out DIR")

@@ -67,7 +67,11 @@ def run(args: argparse.Namespace) -> int:
     port = next(each for each in (args.port, file.port, DEFAULT_PORT) if each is not None)
     with ExitStack() as stack:
         tiles = stack.enter_context(closing(open_tiles(imagery))) if imagery else None
-        scenery = Scenery(tiles, _read_plan(args.plan or file.plan))
+        scenery = Scenery(
+            tiles,
+            _read_plan(args.plan or file.plan),
+            file.flight.as_a_drones() if file.flight else None,
+        )
         # A long log takes a while to open, and the service would make Ctrl-C wait for that.
         replay = _replay(args, stack) if args.replay else None
         service = stack.enter_context(closing(Service(host, port, scenery)))

@@ -35,6 +35,7 @@ class Fleet:
         self.listener = Listener(extension_type, operator_public)
         self.listeners = [self.listener]
         """A debrief adds one for each further log."""
+        self.survey = self.listener.survey
         self.own: dict[int, Identity] = {}
         """In a debrief, what drones have logged of themselves."""
         self.record = Record()
@@ -96,6 +97,7 @@ class Fleet:
         )
         dropped = self._drops[-1] - self._drops[0]
         facts = conditions(picture, self.reasons, located, pairs, dropped, staged)
+        own_facts += tuple(self.survey.assess(time_s, picture.believed))
         # Some facts quote the record, so all are stated before it changes.
         self.record.update(time_s, [*own_facts, *facts, *drill_facts(self.drill)])
         self.alarms.update(time_s, alarms_in(self.record), picture.launched)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Container, Iterable
 
 from ground_station.assessment.identity import Identity
+from ground_station.assessment.survey import KINDS, SurveyLog
 from onboard.link import frames, telemetry
 from onboard.link.extension import Kind
 from onboard.link.identity.bundles import Bundle, Bundler, follows
@@ -36,6 +37,7 @@ class Listener:
         self.beacons: set[int] = set()
         """Senders of FOLLOW_TARGET."""
         self.dropped: Counter[str] = Counter()
+        self.survey = SurveyLog()
         self.table = PeerTable(Policy(_SILENCE_S), Members(operator_public))
         self._bundler = Bundler(extension_type, lambda fault: self.dropped.update([fault]))
         self._gate = Gate(self.table, self.dropped, _MOST_DELAY_S, can_ask=False)
@@ -72,7 +74,7 @@ class Listener:
             self.table.replaced, self.table.lapsed = [], []
             self._note_forgeries(time_s, admission)
             for accepted in admission.accepted:
-                acks += self._read(time_s, accepted)
+                acks += self._read(time_s, accepted, launched)
         return acks
 
     def _note_forgeries(self, time_s: float, admission: Admission) -> None:
@@ -90,7 +92,9 @@ class Listener:
             del self._loose[sender]
         self._forged_s |= dict.fromkeys(caught, time_s)
 
-    def _read(self, time_s: float, accepted: Accepted) -> list[tuple[int, Ack]]:
+    def _read(
+        self, time_s: float, accepted: Accepted, launched: Container[int]
+    ) -> list[tuple[int, Ack]]:
         sender, acks = accepted.bundle.sender, []
         try:
             for message_id, payload in accepted.bundle.messages:
@@ -98,6 +102,8 @@ class Listener:
             for kind, body in accepted.bundle.records:
                 if kind == Kind.ACK:
                     acks.append((sender, decode_ack(body)))
+                elif kind in KINDS and sender in launched:
+                    self.survey.hear(time_s, sender, kind, body)
                 else:
                     self._record(time_s, accepted, kind, body)
         except MalformedError as error:

@@ -12,10 +12,12 @@ from ground_station.debrief.first_hand import FirstHand
 from ground_station.debrief.sources import DroneLog, Moment, Sources, StationLog
 from ground_station.logs.playback import next_assessment_s
 from ground_station.station import StationKeys
+from onboard.base.geo import LocalFrame
 from onboard.link.frames import FrameReader
 from onboard.link.idset import NOBODY, IdSet
 from onboard.link.signing import Verifier
 from onboard.settings.link import DEFAULT_TYPE
+from onboard.survey.camera import geotag
 
 
 class Arrival(NamedTuple):
@@ -60,6 +62,8 @@ class Flight:
         fleet.listeners += (
             Listener(self._extension_type, self._operator_public) for _ in self.logs[1:]
         )
+        for listener in fleet.listeners:
+            listener.survey = fleet.survey
         return fleet
 
     def play(self, fleet: Fleet) -> Iterator[Arrival | None]:
@@ -85,6 +89,9 @@ class Flight:
                     first_hand[receiver] = FirstHand(time_s, log.settings, listener)
                 first_hand[receiver].read(time_s, *moment.round)
                 fleet.own[log.drone] = first_hand[receiver].identity
+                inputs, frame = moment.round[0], LocalFrame(log.settings.origin)
+                if photo := geotag(frame, inputs.time_s, inputs.unix_s, inputs.vehicle):
+                    fleet.survey.add(log.drone, photo)
             yield arrival
         fleet.assess(max(heard_s, fleet.picture.time_s))
         yield None

@@ -59,6 +59,7 @@ def review(flight: Flight) -> Report:
     }
     heard, shown = list(links(flight, fleet)), _shortened(wrong)
     notes = [closest.in_words(), *in_words(heard)]
+    notes += [f"Survey: {fleet.survey.coverage.in_words()}"] if fleet.survey.coverage else []
     summary = {"incidents": [each.state() for each in wrong]} | subjects | figures
     summary |= {"links": [each.state() for each in heard], "notes": flight.notes}
     summary |= {"events": events_state(fleet), "commands": commands_state(fleet)}

@@ -147,9 +147,9 @@ def survey_ground(flight: Flight) -> Ground:
     )
 
 
-def rows(flight: Flight, ground: Ground) -> Iterator[Row]:
-    """The events come last, since an event's row says when it ended."""
-    fleet = flight.new_fleet()
+def rows(flight: Flight, ground: Ground, fleet: Fleet | None = None) -> Iterator[Row]:
+    """The events come last, since an event's row says when it ended. `fleet` hears it all."""
+    fleet = fleet or flight.new_fleet()
     tabulator = _Tabulator(flight, fleet, ground)
     yield from _in_order(
         row

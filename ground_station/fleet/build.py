@@ -91,7 +91,7 @@ def build_fleet(
     """
     fleet = yaml_file.load(FleetFile, path)
     design = design_of(fleet, str(path))
-    station = _station_files(fleet, path)
+    station = _station_files(design, path)
     wheel = own_wheel()
     common = {wheel.name: wheel.content}
     plugins = {drone: plugins_of(vehicle, path) for drone, vehicle in design.vehicles.items()}
@@ -164,8 +164,12 @@ def _drone_files(design: Design, drone: DroneEntry, common: dict[str, bytes]) ->
     return contents | {"SHA256SUMS": "".join(sums).encode()}
 
 
-def _station_files(fleet: FleetFile, path: Path) -> dict[str, Content]:
+def _station_files(design: Design, path: Path) -> dict[str, Content]:
+    fleet, drones = design.fleet, design.common
     station, tree = fleet.station, station_tree(fleet)
+    sections = {"origin", "flock", "limits", "fence"}
+    tree["flight"] = drones.model_dump(mode="json", include=sections, exclude_defaults=True)
+    tree["flight"] |= {"transit_mps": drones.target.transit_mps, "profile": drones.link.profile}
     hosts = json.dumps(ssh_hosts(fleet), indent=1).encode()
     contents: dict[str, Content] = {"start.sh": _template("start.sh"), HOSTS_FILE: hosts}
     if fleet.radio.is_wifi:

@@ -6,6 +6,7 @@ import os
 import re
 import secrets
 from importlib.resources import files
+from itertools import product
 from pathlib import Path
 from string import Template
 from typing import NamedTuple
@@ -18,13 +19,18 @@ from ground_station.fleet.settings import DEFAULT_AUTOPILOT
 from onboard.base.geo import LocalFrame, Origin
 from onboard.base.schema import validate
 from onboard.errors import InputError
+from onboard.host.px4_params import BY_DISTANCE
 from onboard.host.whole_files import write_whole
+from onboard.mission.planner import SHARE_OF_SPEED
+from onboard.mission.plans import duration_s, fitted
 from onboard.route.plan_file import read_plan
+from onboard.settings.route import Payload, Route
 
 # Where PX4's simulator stands.
 _EXAMPLE_SITE = Origin(latitude_deg=47.397742, longitude_deg=8.545594, altitude_m=488)
 _LEAST_RADIUS_M = 150
 _LEAST_CEILING_M = 40
+_LEAST_SPEED_MPS, _MOST_SPEED_MPS = 4.5, 25
 # For each square root of the fleet's size: about four times a flock's radius on plain GNSS.
 _ROOM_PER_ROOT_M = 20
 # For the drones that climb over one that has fallen silent.
@@ -44,14 +50,11 @@ class Choices(NamedTuple):
     plan: Path | None = None
 
 
-def write_fleet_file(path: Path, choices: Choices) -> None:
-    """An existing file is never replaced."""
+def write_fleet_file(path: Path, choices: Choices) -> list[str]:
+    """Returns how the fleet will fly the plan. An existing file is never replaced."""
     if not 1 <= choices.drones < STATION_HOST:
         raise InputError(f"--drones: expected 1 to {STATION_HOST - 1}, got {choices.drones}")
-    try:
-        text = _checked_text(path, choices, "full")
-    except InputError:
-        text = _checked_text(path, choices, "low_rate")
+    text, notes = _fastest_text(path, choices)
     if path.exists():
         raise InputError(f"{path} exists already; choose another name or move it away")
     try:
@@ -59,9 +62,43 @@ def write_fleet_file(path: Path, choices: Choices) -> None:
         write_whole({path: text.encode()})
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}") from None
+    return notes
 
 
-def _checked_text(path: Path, choices: Choices, profile: str) -> str:
+def _fastest_text(path: Path, choices: Choices) -> tuple[str, list[str]]:
+    """With the speed limit that the plan needs, or the highest that the fleet may have."""
+    route = read_plan(choices.plan) if choices.plan else None
+    planned_mps = max((each.speed_mps or 0 for each in route.waypoints), default=0) if route else 0
+    needed_mps = min(math.ceil(planned_mps / SHARE_OF_SPEED), _MOST_SPEED_MPS)
+    speeds_mps = [*range(needed_mps, math.floor(_LEAST_SPEED_MPS), -1), _LEAST_SPEED_MPS]
+    reasons: list[str] = []
+    for profile, speed_mps in product(("full", "low_rate"), speeds_mps):
+        try:
+            text, notes = _checked_text(path, choices, profile, _for_the_plan(route, speed_mps))
+        except InputError as error:
+            if (profile, speed_mps) == ("low_rate", _LEAST_SPEED_MPS):
+                raise
+            reasons += [f"Why it is not faster: {error}"] * (speed_mps == needed_mps)
+        else:
+            return text, notes + reasons[-1:] * (speed_mps < needed_mps)
+    raise AssertionError
+
+
+def _for_the_plan(route: Route | None, speed_mps: float) -> dict[str, object]:
+    shoots = route and Payload.DO_SET_CAM_TRIGG_DIST in route.commands
+    has_lanes = route and route.has_lanes
+    has_headings = route and any(each.heading_deg is not None for each in route.waypoints)
+    return {
+        "speed_mps": speed_mps,
+        "formation": "abreast" if has_lanes else "reynolds",
+        "heading": "track" if has_lanes or has_headings else "fixed",
+        "px4": f"{{TRIG_MODE: {BY_DISTANCE}}}  # takes effect after a reboot" if shoots else "{}",
+    }
+
+
+def _checked_text(
+    path: Path, choices: Choices, profile: str, flight: dict[str, object]
+) -> tuple[str, list[str]]:
     site = choices.site or _EXAMPLE_SITE
     template = (files("ground_station.fleet") / "templates" / "fleet.yaml").read_text("utf-8")
     names = {
@@ -74,6 +111,7 @@ def _checked_text(path: Path, choices: Choices, profile: str) -> str:
     text = Template(template).substitute(
         site.model_dump()
         | _fence(choices, site)
+        | flight
         | {key: _scalar(name) for key, name in names.items()},
         site_note="" if choices.site else "  # CHANGE before a real flight: this is an example",
         drones="\n".join(f"  - id: {n}" for n in range(1, choices.drones + 1)),
@@ -83,9 +121,12 @@ def _checked_text(path: Path, choices: Choices, profile: str) -> str:
     )
     source = "fleet init"
     design = design_of(validate(FleetFile, yaml.safe_load(text), source), source)
-    if choices.plan:
-        plan_notes(choices.plan, design)
-    return text
+    if not choices.plan:
+        return text, []
+    notes = plan_notes(choices.plan, design)
+    route = fitted(read_plan(choices.plan), design.common, choices.drones)
+    minutes, seconds = divmod(round(duration_s(route, design.common)), 60)
+    return text, [f"{choices.plan.name} takes about {minutes} min {seconds} s.", *notes]
 
 
 def _fence(choices: Choices, site: Origin) -> dict[str, int]:

@@ -1,14 +1,18 @@
 """The station's file, `station.yaml`. An option on the command line beats the same key here."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
 from ground_station.ids import parse_ids
-from onboard.base.schema import Section
+from onboard.base.geo import Origin
+from onboard.base.schema import Section, validate
 from onboard.errors import InputError
+from onboard.settings import VehicleSettings
+from onboard.settings.flight import FlockSettings, LimitSettings
 from onboard.settings.link import Address, LinkSettings
+from onboard.settings.mission import FenceSettings
 from onboard.settings.yaml_file import load
 
 FILE_NAME = "station.yaml"
@@ -22,6 +26,22 @@ def _ids(value: object) -> object:
         raise ValueError(str(error).removeprefix("fleet: ")) from None
 
 
+class FlightSettings(Section):
+    """The keys of the drones' files that decide how they fly a plan."""
+
+    origin: Origin
+    flock: FlockSettings = Field(default_factory=FlockSettings)
+    limits: LimitSettings = Field(default_factory=LimitSettings)
+    fence: FenceSettings = Field(default_factory=FenceSettings)
+    transit_mps: float = Field(2.5, ge=0.1, le=25, description="Their `target.transit_mps`")
+    profile: Literal["full", "low_rate"] = Field("full", description="Their `link.profile`")
+
+    def as_a_drones(self) -> VehicleSettings:
+        tree = self.model_dump(exclude={"transit_mps", "profile"})
+        tree |= {"target": {"transit_mps": self.transit_mps}, "link": {"profile": self.profile}}
+        return validate(VehicleSettings, tree | {"system_id": 1}, "flight")
+
+
 class StationSettings(Section):
     fleet: Annotated[frozenset[int], BeforeValidator(_ids)] = Field(
         frozenset(), description="The launched drones, such as `1-6,9`"
@@ -31,6 +51,9 @@ class StationSettings(Section):
     logs: Path | None = Field(None, description="The folder for new logs")
     tiles: str | None = Field(None, description="An MBTiles file, or a tile address")
     plan: Path | None = Field(None, description="A plan to show on the map, ready to send")
+    flight: FlightSettings | None = Field(
+        None, description="How the drones fly, for a plan's preview; `fleet build` writes it"
+    )
     forward: Address | None = Field(None, description="Where QGroundControl listens")
     host: str | None = Field(None, description="The address on which to serve the page")
     port: int | None = Field(None, ge=0, le=65535, description="The page's port")

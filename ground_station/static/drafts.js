@@ -2,7 +2,7 @@
 
 import { fetchGivenPlan, previewPlan, token } from "./api.js";
 import { setFailure } from "./answers.js";
-import { counted, find, setText } from "./dom.js";
+import { clock, counted, find, setText } from "./dom.js";
 import { distance } from "./geo.js";
 import { keepInView } from "./map.js";
 
@@ -64,10 +64,10 @@ export function openFirstPlan() {
   return kept?.station === token() ? open(() => kept.file, kept.sentS) : open(fetchGivenPlan);
 }
 
-export function describeRoute({ name, waypoints, zones, ends_at_home }) {
+export function describeRoute({ name, waypoints, zones, ends_at_home, lanes, duration_s }) {
   const lengthM = waypoints.reduce((sum, { place }, index) => sum + distance(waypoints[index - 1]?.place ?? place, place), 0);
   const parts = [counted(waypoints.length, "waypoint"), `${Math.round(lengthM)} m`, zones.length && counted(zones.length, "zone")];
-  return `${name}: ${[...parts, ends_at_home && "then home"].filter(Boolean).join(", ")}`;
+  return `${name}: ${[...parts, lanes.length && counted(lanes.length, "lane"), ends_at_home && "then home", duration_s && `about ${clock(duration_s)} min`].filter(Boolean).join(", ")}`;
 }
 
 export function showDrafts(canCommand) {

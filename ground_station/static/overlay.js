@@ -1,10 +1,11 @@
 // Everything drawn over the map's imagery. North is up. Lines have a white edge, to show on any ground.
 
 import { COLOURS, circle, colourOf, kindOf, label, polyline, roundUp, stroke, surface, textWidth, trace } from "./canvas.js";
-import { element, find, formatIds, setList } from "./dom.js";
+import { element, find, formatIds, setList, setText } from "./dom.js";
 import { lastSeen } from "./identities.js";
 import { drawMarkers, nearest } from "./markers.js";
 import { isSelected } from "./selection.js";
+import { drawCoverage, drawPhotos, drawShares } from "./survey.js";
 
 const EDGE_PX = 12;
 const BODY_M = 1.3;
@@ -203,11 +204,16 @@ export function drawOverlay({ view, draft, pin }, projection) {
   }
   markers = state.identities.filter(({ id }) => map.places[id]).map((each) => markerFor(sheet, each, map.places[each.id]));
   showLegend(view, draft);
+  find("#survey").hidden = !map.survey;
+  setText(find("#survey"), map.survey?.text ?? "");
   drawGrid(sheet, view);
   drawFence(sheet, view);
   if (map.target) drawRange(sheet, view);
+  if (map.survey && map.route) drawCoverage(sheet, map.survey, map.route.lanes);
   if (map.route) drawRoute(sheet, map.route, []);
+  if (map.survey) drawPhotos(sheet, map.survey);
   for (const aside of map.asides) drawAside(sheet, aside, map.origin);
+  if (draft) drawShares(sheet, draft);
   if (draft) drawRoute(sheet, draft, [8, 6]);
   for (const [id, area] of Object.entries(map.silent)) drawSilent(sheet, area, !state.rejected.includes(Number(id)));
   for (const { identity } of markers) {

@@ -8,6 +8,7 @@ from ground_station.assessment.history import Sample
 from ground_station.assessment.identity import Place
 from ground_station.assessment.orders import Errand
 from ground_station.state import Json
+from ground_station.views.survey import lanes_view, survey_view
 from onboard.settings.route import Route
 
 # Enough points for a smooth trail, and few enough to send for 250 drones five times a second.
@@ -39,6 +40,7 @@ def map_view(fleet: Fleet, samples: Sequence[Sample], *, is_report: bool) -> Jso
         "silent": {drone: area._asdict() for drone, area in silent if area},
         "destination": orders.destination,
         "route": route,
+        "survey": survey_view(fleet),
         "asides": _asides(fleet),
     }
 
@@ -61,6 +63,7 @@ def route_view(route: Route) -> Json:
             for each in route.waypoints
             if each.place_deg
         ],
+        "lanes": lanes_view(route),
         "zones": [zone.model_dump() for zone in route.zones],
         "ends_at_home": route.ends_at_home,
         "notes": route.notes,

@@ -15,12 +15,14 @@ from ground_station.state import Json, fleet_state, rounded
 from ground_station.views.assets import CONTENT_TYPES, assets
 from ground_station.views.map import route_view
 from ground_station.views.page import page_view
+from ground_station.views.survey import preview
 from ground_station.web.access import is_own_host
 from ground_station.web.request import CommandRequest
 from ground_station.web.tiles import Tiles
 from onboard.base.schema import S, Section, SystemId, validate
 from onboard.errors import InputError
 from onboard.route.plan_file import parse_plan
+from onboard.settings import VehicleSettings
 
 # A plan file may have 1 MB, and grows when it is quoted as JSON.
 _MAX_BODY_BYTES = 3 << 20
@@ -49,6 +51,8 @@ class Scenery(NamedTuple):
 
     tiles: Tiles | None = None
     plan: PlanFile | None = None
+    flight: VehicleSettings | None = None
+    """How the drones are set up, for a plan's preview."""
 
 
 class Acknowledgement(Section):
@@ -129,7 +133,7 @@ class _Routes:
         self._clock = clock
         self._source = source
         self._flight_id = secrets.token_hex(4)
-        self._tiles, self._plan = scenery
+        self._tiles, self._plan, self._flight = scenery
         self._authorization = f"Bearer {token}".encode()
 
     def _has_token(self, request: web.Request) -> bool:
@@ -180,7 +184,11 @@ class _Routes:
     async def preview(self, request: web.Request) -> web.Response:
         file = await _body(request, PlanFile)
         route = await asyncio.to_thread(parse_plan, file.plan, file.name)
-        return web.json_response(route_view(route))
+        view, fleet = route_view(route), self._source.fleet
+        crew = fleet.picture.believed - fleet.staying_down
+        if self._flight and crew:
+            view |= await asyncio.to_thread(preview, route, self._flight, crew)
+        return web.json_response(view)
 
     async def acknowledge(self, request: web.Request) -> web.Response:
         if not self._has_token(request):

@@ -25,7 +25,7 @@ _HANDING_OVER = (State.PARKING, State.RETURNING, State.LANDING)
 # The guard is cornered when it has missed a limit by this much, for this long.
 _CORNERED_MPS, _CORNERED_S = 0.5, 1.0
 # On a survey's lane, which a ghost could otherwise spoil. The guard and the layers are not bounded.
-_LANE_SIDESTEP_M = 1.5
+_LANE_SIDESTEP_M = 1.0
 
 
 class Steering:

@@ -26,7 +26,7 @@ from onboard.base.geo import Vector
 from onboard.errors import RunError
 from onboard.flight.vehicle import REQUESTED_MODES, Request, VehicleState
 from onboard.host.devices import Fault
-from onboard.host.px4_params import NEEDED, SUCCESSORS, Values
+from onboard.host.px4_params import NEEDED, SUCCESSORS, Values, for_the_camera
 from onboard.host.px4_telemetry import Fields, Telemetry, stream_periods_s
 from onboard.host.serial_bridge import SerialBridge
 from onboard.settings import VehicleSettings
@@ -142,6 +142,7 @@ class Autopilot:
         """The `listed` parameters are read besides those that every flight needs."""
         self._settings = settings
         self._kinds = {name: type(value) for name, value in listed.items()} | NEEDED
+        self._kinds |= for_the_camera(settings)
         self._px4: _Px4 | None = None
         self._unheard = Telemetry(0, time.monotonic)
         self._fault: Fault | None = None

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from onboard.errors import InputError
+from onboard.settings import VehicleSettings
 from onboard.settings.flight import LimitSettings
 from onboard.settings.yaml_file import read_text
 
@@ -25,6 +26,9 @@ NEEDED: dict[str, type] = {
 """These decide what happens when crowdvet or the pilot lets go."""
 SUCCESSORS: dict[str, tuple[str, type]] = {"COM_RC_OVERRIDE": ("MAN_OVERRIDE_SPD", float)}
 """What PX4 1.18 has in place of a parameter."""
+_FOR_THE_CAMERA: dict[str, type] = {"TRIG_MODE": int, "MNT_MODE_IN": int}
+BY_DISTANCE = 4
+"""The TRIG_MODE in which PX4 obeys a survey's camera items."""
 
 _SAFE_OFFBOARD_LOSS_ACTIONS = (3, 4, 5)
 _STICKS_OVERRIDE_OFFBOARD = 2
@@ -44,6 +48,13 @@ class Change(NamedTuple):
     value: float
     advice: str
     """It follows the word "set"."""
+
+
+def for_the_camera(settings: VehicleSettings) -> dict[str, type]:
+    """Those to read as well, if this drone may be given a plan with camera items."""
+    route = settings.target.route
+    may_shoot = route.commands if route else settings.flock.formation == "abreast"
+    return _FOR_THE_CAMERA if may_shoot else {}
 
 
 def read_params(path: Path) -> dict[str, float]:

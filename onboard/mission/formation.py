@@ -53,7 +53,8 @@ class Formation:
             return None
         soon = course.target(operator_s + RESPONSE_S * self._settings.flock.feed_forward)
         centre = course.target(operator_s)
-        assert soon and centre
+        if not (soon and centre):
+            return None
         return Line(Motion(centre.position_ned_m, soon.velocity_ned_mps), self._surveyor.on_lane)
 
     def work(self, now: Situation, state: State, goal: Motion | None) -> Work:

@@ -19,7 +19,7 @@ from onboard.settings.route import Route, Waypoint, Zone
 from onboard.survey.surveyor import vote_s
 
 # The rest of each limit is left for catching up and for dodging.
-_SHARE_OF_SPEED = 0.75
+SHARE_OF_SPEED = 0.75
 _SHARE_OF_CLIMB = 0.6
 # The outermost drones sit this far out in the disc that a flock fills.
 _OUTERMOST = 0.87
@@ -50,7 +50,7 @@ class Planner:
     def __init__(self, settings: VehicleSettings) -> None:
         self.settings = settings
         self.frame = LocalFrame(settings.origin)
-        self.top_speed_mps = _SHARE_OF_SPEED * settings.limits.speed_mps
+        self.top_speed_mps = SHARE_OF_SPEED * settings.limits.speed_mps
         self._climb_mps = _SHARE_OF_CLIMB * settings.limits.climb_mps
         self._transit_mps = min(settings.target.transit_mps, self.top_speed_mps)
 

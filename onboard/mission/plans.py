@@ -32,7 +32,7 @@ def _unused(route: Route, sent: Route, flock: FlockSettings) -> Iterator[str]:
         yield "its lanes, headings and camera items do not fit on the link; split the plan"
     if flock.heading == "fixed" and any(each.heading_deg is not None for each in sent.waypoints):
         yield "its headings are left out; set flock.heading: track"
-    if flock.formation != "abreast" and any(each.lane != "none" for each in sent.waypoints):
+    if flock.formation != "abreast" and sent.has_lanes:
         yield "every drone will fly every lane; set flock.formation: abreast to share them out"
 
 

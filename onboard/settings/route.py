@@ -99,6 +99,15 @@ class Route(Section):
     notes: tuple[str, ...] = Field((), description="The plan's items that are not carried out")
 
     @property
+    def commands(self) -> set[int]:
+        """Those of all its actions."""
+        return {action.command for point in self.waypoints for action in point.actions}
+
+    @property
+    def has_lanes(self) -> bool:
+        return any(point.lane != "none" for point in self.waypoints)
+
+    @property
     def has_tasks(self) -> bool:
         """It has lanes, headings or actions."""
         return any(

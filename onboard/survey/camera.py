@@ -23,7 +23,10 @@ _COPIES, _REPEAT_S = 3, 1.0
 def geotag(frame: LocalFrame, time_s: float, unix_s: float, vehicle: VehicleState) -> Photo | None:
     """The vehicle's newest shot, placed where PX4 had the vehicle at the trigger's own time."""
     shot, fix = vehicle.shot, vehicle.fix
-    if shot is None or fix is None or abs(after_fix_s := shot.clock_s - fix.clock_s) > _FRESH_S:
+    if shot is None or fix is None or not fix.is_possible():
+        return None
+    after_fix_s = shot.clock_s - fix.clock_s
+    if not max(abs(after_fix_s), abs(time_s - vehicle.fix_s)) <= _FRESH_S:
         return None
     here = frame.to_ned(fix.latitude_deg, fix.longitude_deg, fix.altitude_m)
     place = frame.to_global(moved(here, fix.velocity_ned_mps, after_fix_s))

@@ -144,7 +144,7 @@ class ScenarioPx4s(Px4Fleet):
 
 def _has_a_camera(scenario: Scenario) -> bool:
     routes = (scenario.target.route, *(command.route for command in scenario.commands))
-    return any(point.actions for route in routes if route for point in route.waypoints)
+    return any(route.commands for route in routes if route)
 
 
 def refuse_what_px4_cannot_do(scenario: Scenario) -> None:

@@ -39,6 +39,7 @@ _OTHER_PARAMETERS: dict[str, float] = {
     "NAV_RCL_ACT": 2,
     "RTL_RETURN_ALT": 0.0,
     "TRIG_MODE": 4,
+    "MNT_MODE_IN": 4,
 }
 _TICK_S = 0.025
 _UNKNOWN = 65535

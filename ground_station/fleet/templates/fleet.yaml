@@ -44,10 +44,12 @@ mission:
 
 flock:
   height_m: 20
+  formation: $formation  # `reynolds` flocks; `abreast` shares out the lanes of a survey
+  heading: $heading  # `fixed` leaves the nose as it is; `track` turns it along the way
   # controller: formation:Ring  # your own law: the class Ring in formation.py, beside this file
 
 limits:
-  speed_mps: 4.5
+  speed_mps: $speed_mps  # a plan is flown at three quarters of this at most
   climb_mps: 1.5
 
 # PX4's own geofence is set outside this one, and the return heights above it.
@@ -61,7 +63,7 @@ failsafe:
   low_battery: return
 
 # More PX4 parameters. Write one that is a float with a point, as in `MPC_XY_VEL_MAX: 8.0`.
-px4: {}
+px4: $px4
 
 # Paths are relative to this file, and what they name is copied into the station's folder.
 station:

@@ -2,7 +2,17 @@
 
 from collections.abc import Callable, Iterator
 
-from onboard.host.preflight import channel, clock, flock, identity, position, px4, setup, vetting
+from onboard.host.preflight import (
+    camera,
+    channel,
+    clock,
+    flock,
+    identity,
+    position,
+    px4,
+    setup,
+    vetting,
+)
 from onboard.host.preflight.facts import Facts, Finding, Result
 from onboard.settings import VehicleSettings
 
@@ -26,6 +36,7 @@ _CHECKS: dict[str, _Check] = {
     "gains": flock.check_gains,
     "spacing": flock.check_spacing,
     "return height": flock.check_return_height,
+    "camera": camera.check_camera,
 }
 # Without a flight there is nothing to take over, to start or to steer.
 _FOR_VETTING = (

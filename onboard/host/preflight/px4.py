@@ -101,7 +101,7 @@ def check_failsafes(settings: VehicleSettings, facts: Facts) -> Iterator[Finding
     for name in px4_params.missing(found):
         if name in px4_params.NEEDED:
             yield "fix", f"this PX4 has no {name}, so it cannot be checked; use a supported version"
-        else:
+        elif name in listed:
             yield "fix", f"this PX4 has no {name} of that type; correct autopilot.params_file"
     if unread := [name for name in (px4_params.NEEDED | dict(listed)) if name not in found]:
         yield "wait", f"reading {', '.join(unread)} from PX4"
