@@ -17,6 +17,7 @@ from sitl.scenario import Scenario, load_scenario, vehicle_settings
 from sitl.scenario.attack import FalseSignals, Forgery, GhostStrategy, InsiderStrategy, Lie
 from sitl.scenario.vehicles import FaultKind
 from sitl.studies.draws import BASE_SCENARIO, Dice, as_overrides
+from sitl.studies.random_survey import random_survey
 from sitl.world.truth import settled_spacing_m
 from sitl.world.verdict import STALLED_S
 
@@ -32,6 +33,8 @@ _AFTERMATH_S = 15.0
 _RETURN_S = 30.0
 # A route may use this share of the speed limit.
 _SHARE_OF_SPEED = 0.75
+# Faster routes are left to the long leg, on which they reach their speed.
+_FASTEST_SURVEY_MPS = 8.0
 
 
 class RandomFlight(NamedTuple):
@@ -150,6 +153,8 @@ class _Draw:
         has_route = bool(fixed.get("target.plan") or fixed.get("target.route"))
         paths = ["hover", "line", "line", "circle", "zigzag"]
         paths += ["route", "route"] * (fixed.get("target.source") != "system")
+        is_abreast = fixed.get("flock.formation") == "abreast" and "route" in paths
+        paths = ["route"] if is_abreast else paths
         path = self._set("target.path", "route" if has_route else dice.one_of(*paths))
         top_mps = _SHARE_OF_SPEED * fixed.get("limits.speed_mps", 16 if path == "route" else 4)
         if path != "route":
@@ -163,7 +168,12 @@ class _Draw:
         speed_mps = self._set("target.speed_mps", drawn_mps)
         limit_mps = self._set("limits.speed_mps", max(math.ceil(speed_mps / _SHARE_OF_SPEED), 4.5))
         self._set("vehicle.max_speed_mps", min(max(limit_mps, 12), 20))
-        if not has_route:
+        may_survey = "flock.formation" not in fixed and "flock.controller" not in fixed
+        if not has_route and (
+            is_abreast or (may_survey and speed_mps < _FASTEST_SURVEY_MPS and dice.chance(0.5))
+        ):
+            self._survey(drones, speed_mps)
+        elif not has_route:
             self._route(drones, speed_mps)
         scenario = self._scenario()
         assert scenario.target.route
@@ -197,6 +207,16 @@ class _Draw:
         # The fence is as near as the planner allows.
         margin_m = max(scenario.fence.margin_m, room_m(scenario.flock, drones))
         self._set("fence.radius_m", math.ceil(max(map(abs, places)) + margin_m + 1))
+
+    def _survey(self, drones: int, speed_mps: float) -> None:
+        scenario = self._scenario("target.path=hover")
+        waypoints, reach_m = random_survey(self._dice, scenario)
+        self._set("flock.formation", "abreast")
+        self._set("flock.heading", "track")
+        self._set("target.transit_mps", min(speed_mps, 5))
+        self._set("target.route", {"waypoints": waypoints, "drones": drones})
+        margin_m = max(scenario.fence.margin_m, room_m(scenario.flock, drones))
+        self._set("fence.radius_m", math.ceil(reach_m + margin_m + self._dice.one_of(1, 40)))
 
     def _landing_s(self) -> float:
         """Long enough to see a landing stall. A good one ends the flight much sooner."""
