@@ -251,7 +251,7 @@ class SharedScorer:
         all_present = (is_vetted & is_sending).sum() == len(roll.vetted)
         # Two that started together may just be close. And while a vetted drone is silent, a ghost
         # may be on that one's radio, and have an honest drone as its best match.
-        is_unlikely = np.outer(is_old, is_old) & (is_vetted == is_vetted[:, None])
+        is_unlikely = np.outer(is_old, is_old)
         is_unlikely |= is_vetted[:, None] & (not all_present)
         # Strangers as witnesses may keep an identity waiting, but no more.
         prior = np.where(is_unlikely, _UNLIKELY, np.float32(1)) * self.panel.is_vetted
