@@ -202,7 +202,8 @@ class SharedScorer:
         is_vetted, first_s = _among(ids, roll.vetted), self._first_s[ids]
         is_on_air = self._last_s[ids] > time_s - OPEN_BLOCKS * self._block_s
         is_open = ~test.is_apart[cells] & (ids[:, None] != ids)
-        is_accused, partners = test.accuse(time_s, ids, self._prior(time_s, ids, roll, is_open))
+        prior = self._prior(time_s, ids, roll, is_open)
+        is_accused, partners = test.accuse(time_s, ids, prior, _among(ids, roll.disputed))
 
         # The burden of proof is the newer one's, or a stream of ghosts would keep all waiting.
         is_elder = is_on_air & (first_s <= first_s[:, None] + _LEAST_BLOCKS * self._block_s)

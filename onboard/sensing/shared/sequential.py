@@ -109,16 +109,21 @@ class SequentialTest:
             self.was_apart[cells] |= is_apart
             self.hops[cells] = hops
 
-    def accuse(self, time_s: float, ids: Ids, prior: Floats) -> tuple[Mask, Ids]:
+    def accuse(self, time_s: float, ids: Ids, prior: Floats, is_echoed: Mask) -> tuple[Mask, Ids]:
         """Which of `ids` share their radio, and with which row.
 
         `prior[i, j]`, up to 1, is how far a match with `j` counts against `i`. The evidence is kept
-        for each source, so ghosts that come and go add up against it.
+        for each source, so ghosts that come and go add up against it. An echoed identity is
+        no rival, since it may match only because the source is echoing it.
         """
         cells = np.ix_(ids, ids)
         # A pair that has long been told apart is seldom one radio, however alike it looks now.
         prior = prior * np.exp(self._earlier[cells].T)
         odds = prior * np.exp(np.minimum(self.alike[cells], 60))
+        # A ghost has one radio. Where it resembles two that differ, only the better match's lead
+        # counts, so that liars cannot frame a drone while the true source is on the air.
+        are_rivals = self.is_apart[cells] & (self._earlier[cells] < _APART)
+        odds /= 1 + (are_rivals & ~is_echoed).astype(np.float32) @ odds
         now = np.log(odds.sum(axis=1) / np.maximum(prior.sum(axis=1), 1) + 1e-9)
         windows, self._judged_s = self._windows(time_s - self._judged_s), time_s
         guilt = self._guilt[ids] = (self._guilt[ids] + windows * now).clip(0, _MOST_GUILT)
