@@ -61,6 +61,7 @@ class Guidance:
         if now.vehicle.airborne is False:
             steering.aiming.law.fault = None
         traffic = self.traffic = self._lookout.look(now)
+        now = now._replace(delay_s=traffic.delay_s)
         parked = [(each.id, each.claim.position_ned_m) for each in traffic.landed]
         navigator.columns.update(steering.regions, parked)
         goal = navigator.goal(now)

@@ -18,6 +18,8 @@ _NEAR = 4.0
 # When the whole link is lost, each drone brakes this much later for every metre that it is ahead.
 # So the flock stretches as it stops, though its drones did not all lose the link at one instant.
 _LATER_S_PER_M, _LATEST_S = 0.1, 2.0
+# From being cut off, beyond the link's timeout, until a drone that was flocking holds.
+_SWARM_LOST_S = 0.6
 
 
 class Voter:
@@ -30,6 +32,7 @@ class Voter:
         self._settings = settings
         self._vote: Vector | None = None
         self._brakes_s: float | None = None
+        self._cut_off_s = math.inf
 
     @property
     def report(self) -> PaceReport:
@@ -62,16 +65,19 @@ class Voter:
             self._vote = None
 
     def hold_alone(self, time_s: float, own: Motion, goal: Motion | None) -> None:
-        """For a drone that is cut off."""
+        """A drone that is cut off keeps the flock's pace until the others have cleared it."""
+        pace = self.pace
         if self._brakes_s is None:
             from_goal_m = moved(own.position_ned_m, goal.position_ned_m, -1) if goal else ZERO
-            ahead_m = dot(from_goal_m, self.pace.velocity_ned_mps) / (self.pace.speed_mps + 1e-9)
-            later_s = _LATEST_S / 2 + _LATER_S_PER_M * ahead_m
-            self._brakes_s = time_s + min(max(later_s, 0.0), _LATEST_S)
+            ahead_m = dot(from_goal_m, pace.velocity_ned_mps) / (pace.speed_mps + 1e-9)
+            later_s = min(max(_LATEST_S / 2 + _LATER_S_PER_M * ahead_m, 0.0), _LATEST_S)
+            timeout_s = self._settings.link.timing.silence_s + _SWARM_LOST_S
+            self._brakes_s = min(self._cut_off_s, time_s) + timeout_s + later_s
+            self._vote = None if self.apart else pace.agreed_ned_mps
         if time_s >= self._brakes_s:
             self._vote = ZERO
-        elif goal and self._vote and any(self._vote):
-            self._vote = capped(self._short_of_the_fence(goal), self.pace.speed_mps + AT_REST_MPS)
+        elif goal and any(goal.velocity_ned_mps) and self._vote and any(self._vote):
+            self._vote = capped(self._short_of_the_fence(goal), pace.speed_mps + AT_REST_MPS)
 
     def leave(self) -> None:
         """For a drone that makes for a spot of its own."""
@@ -82,6 +88,7 @@ class Voter:
         self.apart, self._vote, self._brakes_s = False, None, None
 
     def count(self, time_s: float, neighbours: Sequence[Neighbour], *, cut_off: bool) -> None:
+        self._cut_off_s = min(self._cut_off_s, time_s) if cut_off else math.inf
         own = [] if self._vote is None else [self._vote]
         if self.apart or cut_off:
             self.pace.step(own, [])

@@ -20,3 +20,5 @@ class Situation(NamedTuple):
     """The process has been told to end."""
     clock_lead_s: float = 0.0
     """The clock in this drone's position messages, less `time_s`."""
+    delay_s: float = 0.0
+    """How long the neighbours' packets take."""

@@ -30,6 +30,7 @@ def name_of(command: Command) -> int:
 class HeardProgress:
     progress: Progress
     heard_s: float
+    """When it was sent, on our clock. Taken for its arrival, each would put the start off."""
     names: set[int] = field(default_factory=set)
     """The commands that it has listed since its digest last changed."""
 
@@ -53,7 +54,7 @@ class Majority:
         records = around.records.get(Kind.PROGRESS, ())
         for sender, body in records:
             try:
-                self._file(sender, decode_progress(body), now.time_s)
+                self._file(sender, decode_progress(body), now.time_s - now.delay_s)
             except MalformedError as error:
                 self._dropped[str(error)] += 1
         self.trusted = {

@@ -10,6 +10,7 @@ from onboard.control.aim import leash_m
 from onboard.control.layers import MOST_CLIMB
 from onboard.flight.spacing import layer_m
 from onboard.flight.vehicle import Mode
+from onboard.link.records.commands import Verb
 from onboard.link.records.condition import Condition, Quality, encode_condition
 from onboard.link.records.status import State, Trouble
 from tests.fleet import ROUND_S, Fleet, Voice, settings_for
@@ -136,3 +137,10 @@ def test_a_liar_that_falls_silent_again_and_again_stays_within_the_bounds(qualit
     fleet.run(30, blink)
     assert 2 < max(-down_m for *_, down_m in places) - 15 < MOST_CLIMB * LAYER_M + 1
     assert max(math.hypot(*place[:2]) for place in places) < leash_m(settings_for().flock, 2) + 1
+
+
+def test_a_drone_that_holds_as_the_link_is_lost_does_not_stop_in_front_of_the_others():
+    fleet, leader = in_file()
+    fleet.command(Verb.HOLD, to=[leader.id])
+    fleet.hears = lambda *_: False
+    assert closest_m(fleet, 8) > 2

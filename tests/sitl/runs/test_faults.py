@@ -174,3 +174,8 @@ def test_a_drone_that_dies_just_after_it_was_vetted_is_remembered():
     target = "target={speed_mps: 1.56, heading_deg: 180, source: system}"
     scenario = load_scenario("sybil", [*flight, *link, target])
     assert simulate(scenario, 9077)["honest_gap_m"] > 2
+
+
+def test_a_late_link_does_not_hold_the_path_back():
+    scenario = load_scenario("sybil", [*QUIET, "radio.delay_s=0.6", "duration_s=14"])
+    assert simulate(scenario)["settled_error_m"] < 1.5
