@@ -24,8 +24,8 @@ _QUIET_S, _QUIET_POSITIONS = 0.4, 4
 # A drone whose process has died flies on for COM_OF_LOSS_T, and then PX4 brakes it. These are the
 # time and the deceleration of the soonest such stop, and of the latest.
 _SOONEST_STOP, _LATEST_STOP = (0.8, 3.5), (1.8, 2.8)
-# After the link's timeout, a drone that is cut off has begun to brake within this time.
-_KEEPS_PLACE_S = 4.0
+# After the link's timeout, a drone that is cut off begins to brake between these times.
+_SOONEST_BRAKE_S, _LATEST_BRAKE_S = 1.0, 4.0
 # A drone that has stayed within this distance for this long stands still.
 _STILL_M, _STILL_S, _STILL_AGAIN_S = 3.0, 5.0, 60.0
 _AT_REST_MPS = 0.5
@@ -64,7 +64,8 @@ class Neighbour:
         self._rest: tuple[float, Vector] = (math.inf, ZERO)
         """Since when it has stayed near a place, and that place."""
         self._in_flock: Motion | None = None
-        self._left_at_ned_m: Vector | None = None
+        self._left_at_ned_m: tuple[Vector, Vector] | None = None
+        """The nearest and the furthest places at which it stopped, if it was cut off."""
 
     def update(self, time_s: float, clock_lead_s: float, usual_delay_s: float) -> None:
         """`clock_lead_s` turns `time_s` into the clock that this drone broadcasts."""
@@ -141,13 +142,23 @@ class Neighbour:
         """Whether it may still be flying with the flock."""
         if not self.silent:
             return True
+        still_there = not self._stops or self._left_behind_s(time_s) < _LATEST_BRAKE_S
+        return self._was_in_flock and still_there
+
+    @property
+    def _was_in_flock(self) -> bool:
+        return self.offboard and not (self.failing or (self.report and self.report.apart))
+
+    @property
+    def _stops(self) -> bool:
+        """A drone of release 0.1, or one on `swarm_lost: continue`, keeps its place for good."""
+        return self.peer.condition is not None and self._settings.failsafe.swarm_lost != "continue"
+
+    def _left_behind_s(self, time_s: float) -> float:
+        """How long after its link timed out it must have braked, to be at its place now."""
         settings = self._settings
-        if self.failing or not self.offboard or (self.report and self.report.apart):
-            return False
-        if self.peer.condition is None or settings.failsafe.swarm_lost == "continue":
-            return True
         braking_s = math.hypot(*self.claim.velocity_ned_mps) / (2 * braking_mps2(settings.limits))
-        return time_s - self.heard_s < settings.link.timing.silence_s + _KEEPS_PLACE_S + braking_s
+        return time_s - self.heard_s - settings.link.timing.silence_s - braking_s
 
     def regions(self, time_s: float, pace: Pace, *, apart: bool) -> list[Region]:
         """`apart`: this drone has left the flock's motion."""
@@ -213,15 +224,24 @@ class Neighbour:
                 start_ned_m=top, end_ned_m=top, ranks=(), spread_m=_FASTEST_DRIFT_MPS * age_s
             )
             return [adrift] if top[2] < 0 else []
+        regions = [stopped]
         if self.keeps_place(time_s):
             place = self.in_its_place(time_s, pace, Rank.DODGE)
-            self._left_at_ned_m = (*place.start_ned_m[:2], latest[2])
-            # One of release 0.1, or on `swarm_lost: continue`, keeps its place for good.
-            sunk_m = layer_m(self._settings.flock) * (self.peer.condition is not None)
-            return [stopped, place._replace(guarded=False, below_m=sunk_m)]
-        if self._left_at_ned_m is None:
-            return [stopped]
-        return [stopped, stopped._replace(start_ned_m=latest, end_ned_m=self._left_at_ned_m)]
+            furthest = (*place.start_ned_m[:2], latest[2])
+            if self._left_at_ned_m is None or self._left_behind_s(time_s) < _SOONEST_BRAKE_S:
+                self._left_at_ned_m = furthest, furthest
+            self._left_at_ned_m = self._left_at_ned_m[0], furthest
+            sunk_m = stopped.below_m * (self.peer.condition is not None)
+            regions.append(place._replace(guarded=False, below_m=sunk_m))
+        elif self._left_at_ned_m is None and self.first_hand and self._was_in_flock:
+            # It vanished with the whole link, so it stopped when this drone did.
+            self._left_at_ned_m = ((*self.place(time_s, pace)[0][:2], latest[2]),) * 2
+        if self._left_at_ned_m and self._left_behind_s(time_s) > _SOONEST_BRAKE_S and self._stops:
+            nearest, furthest = self._left_at_ned_m
+            regions.append(
+                Region(identity, nearest, furthest, ZERO, ranks, below_m=stopped.below_m)
+            )
+        return regions
 
 
 def _flies(flock: Motion) -> bool:

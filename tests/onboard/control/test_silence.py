@@ -52,7 +52,7 @@ def kill(drone):
 def test_a_drone_that_is_cut_off_drops_a_layer_holds_and_later_rejoins(sending, hearing):
     fleet, leader = in_file()
     cut(fleet, leader, sending=sending, hearing=hearing)
-    assert closest_m(fleet, 7) > 2
+    assert closest_m(fleet, 9) > 2
     assert (leader.out.state, leader.out.troubles) == (State.HOLDING, Trouble.SWARM_LOST)
     assert -leader.position[2] == pytest.approx(15 - LAYER_M, abs=0.3)
     assert fleet.first.position[1] > leader.position[1]

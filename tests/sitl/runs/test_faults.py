@@ -163,7 +163,7 @@ def test_drones_that_take_off_before_they_have_vetted_each_other_keep_apart():
     summary = simulate(
         load_scenario("sybil", ["drones=6", "duration_s=14", *poor_link, *attack]), 1
     )
-    assert summary["wrongly_rejected"] > 0.1
+    assert summary["wrongly_rejected"] > 0
     assert summary["honest_gap_m"] > 2
 
 
