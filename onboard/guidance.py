@@ -89,7 +89,8 @@ class Guidance:
         course = course._replace(line=navigator.formation.line)
         setpoint = steering.setpoint(now, course, traffic, condition)
         records += self._bulletin.records(now.time_s, condition, steering.voter.report, traffic)
-        goal = course.line.centre if course.line and not course.own_spot else goal
+        if course.line and not course.own_spot:
+            goal = navigator.formation.middle(now, course.line)
         return Decision(
             setpoint, request, troubles | steering.troubles, goal, [*records, *work.records], work
         )

@@ -2,14 +2,16 @@
 
 from collections import Counter
 
-from onboard.base.geo import Motion
+from onboard.base.geo import Motion, moved
 from onboard.control.aim import Line
 from onboard.flight.response import RESPONSE_S
 from onboard.flight.situation import Situation
 from onboard.flight.spacing import layer_m
+from onboard.flight.vehicle import Mode
 from onboard.link.records.status import State
 from onboard.mission.orders import Orders
 from onboard.route.abreast import Abreast
+from onboard.route.passes import centre
 from onboard.route.track import Phase
 from onboard.settings import VehicleSettings
 from onboard.survey.surveyor import Surveyor, Work
@@ -52,10 +54,22 @@ class Formation:
         if not course.place(operator_s, self._settings.system_id):
             return None
         soon = course.target(operator_s + RESPONSE_S * self._settings.flock.feed_forward)
-        centre = course.target(operator_s)
-        if not (soon and centre):
+        target = course.target(operator_s)
+        if not (soon and target):
             return None
-        return Line(Motion(centre.position_ned_m, soon.velocity_ned_mps), self._surveyor.on_lane)
+        return Line(Motion(target.position_ned_m, soon.velocity_ned_mps), self._surveyor.on_lane)
+
+    def middle(self, now: Situation, line: Line) -> Motion:
+        """Of the places that are still filled, which is where the station should find the flock."""
+        _, track, time_s = self._orders.command_log.course.along(self._orders.clock.operator_s)
+        offsets_m, around = track.at(time_s)[1].offsets_m if track else {}, now.around
+        beats = ((k, around.peers[k].heartbeat) for k in around.trusted & offsets_m.keys())
+        filled = [k for k, beat in beats if beat is None or beat.custom_mode == Mode.OFFBOARD]
+        if not track or len(filled) + 1 >= len(offsets_m):
+            return line.centre
+        places = (track.offset(time_s, k) for k in (self._settings.system_id, *filled))
+        shift_m = centre([place.position_ned_m for place in places if place])
+        return Motion(moved(line.centre.position_ned_m, shift_m, 1), line.centre.velocity_ned_mps)
 
     def work(self, now: Situation, state: State, goal: Motion | None) -> Work:
         along = self._orders.command_log.course.along(self._orders.clock.operator_s)

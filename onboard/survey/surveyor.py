@@ -29,6 +29,8 @@ _WATCH_S = 0.25
 _ON_ITS_WAY = (State.ARMING, State.TAKING_OFF, State.ENGAGING, State.FLOCKING)
 # Round a bend, the nose follows the lane over this much of it.
 _CHORD_M = 2.0
+# Further than a round's flight. The drone has joined its lane midway.
+_LONGEST_STEP_M = 6.0
 
 
 def vote_s(settings: VehicleSettings) -> float:
@@ -152,18 +154,21 @@ class Surveyor:
 
         number = abs(self._runs[-1].lane.number) if self._runs and (lane or self._marks) else 0
         records += self._camera.records(now.time_s, now.unix_s, now.vehicle, number)
-        actions, heading_deg = [], None
+        actions, heading_deg = list[Action](), None
         self.on_lane = bool(lane) and under_way
-        if state is State.FLOCKING and goal and now.own:
-            actions = self._cues(track, time_s) + self._on_lane(now, now.own, lane, under_way)
-            if self._nose:
-                given_deg = _heading_deg(stop, lane, now.own)
-                heading_deg = self._nose.turn(now.vehicle.heading_deg, given_deg, goal[1])
-        else:
-            # Photos are taken by distance, so a drone that holds may leave its camera running.
-            actions = [] if state is State.HOLDING else self._camera.stop
-            if self._nose:
-                self._nose.release()
+        flocking = state is State.FLOCKING and goal is not None
+        if flocking:
+            actions += self._cues(track, time_s)
+        # A drone that is told to hold still brakes along its lane.
+        if not (flocking or state is State.HOLDING):
+            actions += self._camera.stop
+        elif now.own:
+            actions += self._on_lane(now, now.own, lane, under_way)
+        if self._nose and flocking and goal and now.own:
+            given_deg = _heading_deg(stop, lane, now.own)
+            heading_deg = self._nose.turn(now.vehicle.heading_deg, given_deg, goal[1])
+        elif self._nose:
+            self._nose.release()
         return Work(heading_deg, self._camera.send(actions), tuple(records))
 
     def _cues(self, track: Trajectory | None, time_s: float) -> list[Action]:
@@ -190,8 +195,9 @@ class Surveyor:
         if not self._runs:
             return actions
         run, (here, velocity) = self._runs[-1], own
-        keeps_up = self._camera.keeps_up(here, math.hypot(*velocity))
-        run.advance(now.time_s, here, ON_LANE_M, works=keeps_up)
+        works = self._camera.keeps_up(here, math.hypot(*velocity))
+        works &= run.lane.locate(here)[0] - run.along_m < _LONGEST_STEP_M
+        run.advance(now.time_s, here, ON_LANE_M, works=works)
         if run.aside_m <= 2 * ON_LANE_M:
             while self._marks and self._marks[0][0] <= run.along_m:
                 actions.append(self._marks.pop(0)[1])

@@ -37,7 +37,10 @@ class Votes:
         self._heard: dict[int, dict[int, SweepReport]] = {}
 
     def hear(self, sender: int, report: SweepReport) -> None:
-        self._heard.setdefault(sender, {})[report.vote] = report
+        known = self._heard.get(sender, {})
+        # A drone that has yet to decide a vote has taken back any later result.
+        kept = {vote: each for vote, each in known.items() if report.decided or vote < report.vote}
+        self._heard[sender] = kept | {report.vote: report}
 
     def _reports(self, vote: int, voters: IdSet) -> dict[int, SweepReport]:
         return {k: each[vote] for k, each in self._heard.items() if k in voters and vote in each}

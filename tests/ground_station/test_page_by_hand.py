@@ -8,11 +8,14 @@ import pytest
 from aiohttp.test_utils import TestServer
 
 from ground_station.lateness import StationClock
+from ground_station.live.settings import FlightSettings
 from ground_station.web.server import Scenery, make_app
+from onboard.base.geo import Origin
 from onboard.link.records.status import State
 from tests.ground_station.air import MAP, UNIX_S, Bench, camp
 from tests.ground_station.chromium import confirm, expect
 from tests.ground_station.plans import plan_text
+from tests.plans import Plan
 from tests.waiting import eventually
 
 FLEET = list(range(1, 9))
@@ -45,7 +48,13 @@ class Desk:
 
 
 @pytest.fixture
-def desk(page):
+def flight():
+    """The drones' settings, where the station's file has them."""
+    return
+
+
+@pytest.fixture
+def desk(page, flight):
     loop = asyncio.new_event_loop()
     thread = threading.Thread(target=loop.run_forever)
     thread.start()
@@ -58,7 +67,9 @@ def desk(page):
         unix_s=UNIX_S,
         controls=desk.controls.copy,
     )
-    server = TestServer(make_app(source, "t", "127.0.0.1", Scenery(), StationClock(lambda: 0.0)))
+    server = TestServer(
+        make_app(source, "t", "127.0.0.1", Scenery(flight=flight), StationClock(lambda: 0.0))
+    )
     try:
         desk.call(server.start_server)
         desk.run()
@@ -100,6 +111,22 @@ def test_without_contact_every_press_says_that_it_was_not_sent(page, desk):
         page.click(f"[data-verb={verb}]", force=True)
     expect(page.locator("#answers .failed", has_text="not sent")).to_have_count(3)
     assert desk.orders() == []
+
+
+ABREAST = FlightSettings(
+    origin=Origin(**dict(zip(Origin.model_fields, MAP.to_global((0, 0, 0)), strict=True))),
+    flock={"formation": "abreast"},
+)
+
+
+@pytest.mark.parametrize("flight", [ABREAST.as_a_drones()])
+def test_a_survey_is_previewed_with_its_time_and_what_slows_it(page, desk):
+    lanes = [[(10 * k, 20), (10 * k, 100)] for k in range(10)]
+    plan = {"name": "a.plan", "mimeType": "text/plain"}
+    page.set_input_files("#plan-file", plan | {"buffer": Plan(MAP, 8).pattern(lanes).text.encode()})
+    expect(page.locator("#draft")).to_contain_text("10 lanes, about 1:")
+    page.click("#send-route")
+    expect(page.locator("#confirm")).to_contain_text("no more than 3.4 m/s")
 
 
 def test_a_plan_is_in_the_clear_and_outlives_a_reload_but_no_choice_outlives_the_flight(page, desk):

@@ -33,7 +33,7 @@ def flown(tmp_path_factory):
         "{drones: 3, duration_s: 32, rate_hz: 10, attack: {spawners: 0}, limits: {speed_mps: 7},"
         " flock: {formation: abreast, heading: track}, observations: {model: bernoulli},"
         " commands: [{at_s: 0, verb: route, plan: survey.plan}],"
-        " faults: [{kind: process, at_s: 19, drones: [2]}]}"
+        " faults: [{kind: process, at_s: 24, drones: [2]}]}"
     )
     scenario = load_scenario(str(folder / "survey.yaml"), [])
     return folder, scenario, simulate(scenario, out=folder)
