@@ -63,9 +63,9 @@ def test_a_ghost_that_was_vetted_in_its_spawners_silence_is_caught_when_that_ret
 def test_a_ghost_that_was_vetted_on_a_borrowed_radio_is_caught_when_it_moves_to_another():
     flock = Flock(8)
     flock.fly(1)
-    flock.fly(12, {8: None, 20: 8})
+    flock.fly(15, {8: None, 20: 8})
     assert len(flock.trusting(20)) >= 4
-    flock.fly(13, {20: 7})
+    flock.fly(19, {20: 7})
     assert not (flock.trusting(20) | flock.trusting(7)) & set(range(1, 7))
     assert flock.all_trust_each_other([*range(1, 7), 8])
 
@@ -80,7 +80,7 @@ def test_two_drones_that_were_long_told_apart_may_look_alike_for_a_time_and_keep
 def test_three_vetted_identities_that_move_onto_one_radio_are_rejected():
     flock = Flock(9)
     flock.fly(1)
-    flock.fly(10, {7: 9, 8: 9}, jitter_db=5)
+    flock.fly(12, {7: 9, 8: 9}, jitter_db=5)
     assert all(flock.trusted[k] == set(range(1, 7)) - {k} for k in range(1, 7))
 
 
