@@ -186,11 +186,16 @@ class PositionCheck:
         is_false, found = self._is_false[ids], {}
         is_anchor = np.isfinite(ranges_m) & ~is_false[:, None]
         suspects = 1 + np.flatnonzero((is_false & (is_anchor.sum(axis=0) >= FEWEST_WITNESSES))[1:])
+        last_m = {k: each.position_ned_m for k, each in self.located.items()}
         self.located, self._sought = {}, frozenset(ids[is_false].tolist())
         for k in suspects[ranges_m[0, suspects].argsort()][:_MOST_LOCATED].tolist():
             rows = is_anchor[:, k]
             place_m, error_m = locate(
-                claims_m[rows], ranges_m[rows, k], deviations_m[rows, k], self._below_m[ids[k]]
+                claims_m[rows],
+                ranges_m[rows, k],
+                deviations_m[rows, k],
+                self._below_m[ids[k]],
+                last_m.get(ids.item(k)),
             )
             self.located[ids.item(k)] = Located(_vector(place_m), error_m)
             found[ids.item(k)] = FalsePosition(_vector(place_m - claims_m[k]), error_m)

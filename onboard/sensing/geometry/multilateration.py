@@ -3,6 +3,7 @@
 import numpy as np
 
 from onboard.base.arrays import Floats
+from onboard.base.geo import Vector
 
 # An error counts for no more than this many standard deviations, so a lie has a fixed price.
 _OUTLIER = 3.0
@@ -11,6 +12,8 @@ _OUTLIER = 3.0
 _HEIGHTS_M = (1.0, 1.5)
 # A place whose cost is within this of the best one's may be the true one.
 _RIVAL_COST = 4.0
+# How far the place that is found may move from one look to the next: a standard deviation.
+_STEP_M = 1.5
 _STEPS = 12
 _STARTS = np.array(
     [
@@ -23,11 +26,13 @@ _DOWN = np.array([0.0, 0.0, 1.0])
 
 
 def locate(
-    anchors_m: Floats, ranges_m: Floats, deviations_m: Floats, below_m: float
+    anchors_m: Floats, ranges_m: Floats, deviations_m: Floats, below_m: float, last_m: Vector | None
 ) -> tuple[Floats, float]:
     """The place that fits best, and its error of about two standard deviations.
 
-    `below_m` is how far it was below the witnesses when its claim last fitted.
+    `below_m` is how far it was below the witnesses when its claim last fitted, and `last_m` is
+    where it was located a moment ago.
+
     Robust Gauss-Newton runs from all round the two nearest witnesses, since one of them may lie.
     Where another place fits nearly as well, as a mirror image does, the error covers that too.
     """
@@ -49,6 +54,9 @@ def locate(
             places_m = (
                 places_m + np.linalg.solve(information, weighted.mT @ errors[..., None])[..., 0]
             )
+    if last_m is not None:
+        # Witnesses in one plane fit a mirror image as well, but a drone does not jump there.
+        errors[:, -2], errors[:, -1] = np.linalg.norm(places_m - last_m, axis=1) / _STEP_M, 0
     costs = np.minimum(np.square(errors), _OUTLIER**2).sum(axis=1)
     best = costs.argmin()
     rivals_m = places_m[costs < costs[best] + _RIVAL_COST] - places_m[best]
