@@ -55,8 +55,10 @@ def locate(
                 places_m + np.linalg.solve(information, weighted.mT @ errors[..., None])[..., 0]
             )
     if last_m is not None:
-        # Witnesses in one plane fit a mirror image as well, but a drone does not jump there.
-        errors[:, -2], errors[:, -1] = np.linalg.norm(places_m - last_m, axis=1) / _STEP_M, 0
+        # Witnesses in one plane fit a mirror image as well, but a drone does not jump there. The
+        # heights now only break a tie.
+        steps = np.linalg.norm(places_m - last_m, axis=1, keepdims=True) / _STEP_M
+        errors = np.hstack([errors[:, :-2], errors[:, -2:].clip(-1, 1), steps])
     costs = np.minimum(np.square(errors), _OUTLIER**2).sum(axis=1)
     best = costs.argmin()
     rivals_m = places_m[costs < costs[best] + _RIVAL_COST] - places_m[best]
