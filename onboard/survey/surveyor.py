@@ -20,7 +20,7 @@ from onboard.settings.route import Action
 from onboard.survey.camera import Camera
 from onboard.survey.coverage import ON_LANE_M, Run, Witness
 from onboard.survey.nose import Nose, bearing_deg
-from onboard.survey.vote import Votes
+from onboard.survey.vote import Votes, has_quorum
 
 # In shares of a vote's length: when it is counted, and how long a drone must have listened by then.
 _COUNTED_AT, _LISTENS = 0.7, 0.5
@@ -107,7 +107,8 @@ class Surveyor:
         homeward = (
             before and track.at(time_s)[1].phase is Phase.HOME and time_s > min(ends_s or [0])
         )
-        if due and votes.sweeps == before and not homeward:
+        quorate = has_quorum(around.heard | {self._own_id}, before[-1].crew if before else known)
+        if due and quorate and votes.sweeps == before and not homeward:
             left = before[-1].lanes if before else lanes
             votes.count(now.time_s, self._ballot(now, track), voters, known, left)
         return votes.sweeps

@@ -26,6 +26,15 @@ def tally(ballots: Sequence[Sweep], founders: IdSet, lanes: IdSet) -> Sweep:
     return Sweep(carried(crews, founders), carried(left, lanes) & lanes)
 
 
+def has_quorum(present: IdSet, crew: IdSet) -> bool:
+    """Of two parts of a crew that cannot hear each other, only one may share out the lanes.
+
+    Never a drone alone, which must assume that the others are still around it.
+    """
+    count = len(present & crew)
+    return len(crew) < 2 or (count > 1 and 2 * count + (min(crew) in present) > len(crew))
+
+
 class Votes:
     """Those of one route."""
 

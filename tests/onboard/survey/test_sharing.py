@@ -98,7 +98,7 @@ class Line:
         return sweeps
 
 
-@pytest.mark.parametrize(("drones", "lanes"), [(2, 3), (4, 6), (5, 2), (13, 14)])
+@pytest.mark.parametrize(("drones", "lanes"), [(3, 4), (4, 6), (5, 2), (13, 14)])
 def test_the_others_fly_what_a_lost_drone_left(drones, lanes):
     line = Line(drones, lanes, seed=drones)
     line.fly(lambda: any(line.photos[k] for k in line.ids[1:]))
@@ -154,6 +154,12 @@ def test_a_drone_that_missed_the_vote_takes_the_result():
     line.fly(lambda: line.time_s > 8).lost.clear()
     assert line.fly().agreed(line.ids)[0].crew == {1, 2, 3}
     assert not line.photos[4]
+
+
+def test_a_minority_that_hears_nobody_else_shares_out_nothing():
+    line = Line(5, 5)
+    line.fly(lambda: any(line.photos.values())).lost |= {3, 4, 5}
+    assert len(line.fly().agreed([1, 2])) == 1
 
 
 def test_of_two_voters_neither_can_add_a_ghost_strike_the_other_off_or_skip_a_lane():
