@@ -102,16 +102,20 @@ class Surveyor:
         lanes = frozenset(track.lanes)
         votes.settle(now.time_s, voters, known, lanes)
         votes.follow(voters, len(track.votes_s))
-        ends_s = track.votes_s[len(before) :]
-        due = ends_s and time_s >= ends_s[0] - (1 - _COUNTED_AT) * self._vote_s
-        homeward = (
-            before and track.at(time_s)[1].phase is Phase.HOME and time_s > min(ends_s or [0])
-        )
         quorate = has_quorum(around.heard | {self._own_id}, before[-1].crew if before else known)
-        if due and quorate and votes.sweeps == before and not homeward:
+        if quorate and votes.sweeps == before and self._is_due(track, time_s):
             left = before[-1].lanes if before else lanes
             votes.count(now.time_s, self._ballot(now, track), voters, known, left)
         return votes.sweeps
+
+    def _is_due(self, track: Abreast, time_s: float) -> bool:
+        """A vote that was missed is held late, unless the line has turned for home since."""
+        decided = len(self._votes.sweeps)
+        if decided >= len(track.votes_s):
+            return False
+        if decided and track.at(time_s)[1].phase is Phase.HOME:
+            return False
+        return time_s >= track.votes_s[decided] - (1 - _COUNTED_AT) * self._vote_s
 
     def _hear(self, now: Situation) -> None:
         for sender, body in now.around.records.get(Kind.SWEEP, ()):
