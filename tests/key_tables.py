@@ -10,8 +10,10 @@ from onboard.settings import FleetSettings, VehicleSettings
 from sitl.scenario import Scenario
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference" / "configuration.md"
-HEADING = "| Key | Default | Range | Meaning |\n|---|---|---|---|\n"
+HEADING = "| Key | Default (range) | Meaning |\n|---|---|---|\n"
 BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
+# The reader of a plan fills these in.
+NOT_WRITTEN = {"target.route", "commands.N.route"}
 
 
 def is_section(kind):
@@ -35,20 +37,29 @@ def words_of(kind):
     return [word for inner in get_args(kind) for word in words_of(inner)]
 
 
+def range_of(field):
+    found = {
+        sign: f"{getattr(rule, key):.10g}"
+        for rule in field.metadata
+        for key, sign in BOUNDS.items()
+        if getattr(rule, key, None) is not None
+    }
+    if found.keys() == {"≥", "≤"}:
+        return [f"{found['≥']}…{found['≤']}"]
+    return [sign + limit for sign, limit in found.items()]
+
+
 def rows(model, names=None, prefix=""):
     for name in names or model.model_fields:
-        field = model.model_fields[name]
+        field, key = model.model_fields[name], prefix + name
         if field.description is None and is_section(field.annotation):
-            yield from rows(field.annotation, prefix=f"{prefix}{name}.")
-        elif field.description:
-            allowed = words_of(field.annotation)
-            for rule in field.metadata:
-                limits = ((sign, getattr(rule, key, None)) for key, sign in BOUNDS.items())
-                allowed += [f"{sign} {limit:.10g}" for sign, limit in limits if limit is not None]
-            cells = (f"`{prefix}{name}`", shown(field), ", ".join(allowed), field.description)
-            yield f"| {' | '.join(cells)} |"
+            yield from rows(field.annotation, prefix=f"{key}.")
+        elif field.description and key not in NOT_WRITTEN:
+            allowed = ", ".join(words_of(field.annotation) + range_of(field))
+            values = f"{shown(field)} ({allowed})".strip() if allowed else shown(field)
+            yield f"| `{key}` | {values} | {field.description} |"
             if get_origin(field.annotation) is tuple and is_section(get_args(field.annotation)[0]):
-                yield from rows(get_args(field.annotation)[0], prefix=f"{prefix}{name}.N.")
+                yield from rows(get_args(field.annotation)[0], prefix=f"{key}.N.")
 
 
 def own_keys(model):
@@ -58,13 +69,9 @@ def own_keys(model):
 def up_to_date(page):
     """`page`, with its three tables in step with the code."""
     scenario_keys = [name for name in own_keys(Scenario) if name != "origin"]
-    tables = iter(
-        [
-            rows(FleetSettings),
-            rows(VehicleSettings, own_keys(VehicleSettings)),
-            rows(Scenario, scenario_keys),
-        ]
-    )
+    vehicle = list(rows(VehicleSettings, own_keys(VehicleSettings)))
+    scenario = [row for row in rows(Scenario, scenario_keys) if row not in vehicle]
+    tables = iter([rows(FleetSettings), vehicle, scenario])
     pattern = re.escape(HEADING) + r"(?:\|.*\n)*"
     return re.sub(pattern, lambda _: HEADING + "".join(f"{row}\n" for row in next(tables)), page)
 
