@@ -41,8 +41,7 @@ _VELOCITY_ONLY = 0b0101_1100_0111
 _VELOCITY_AND_YAW = 0b1001_1100_0111
 # PX4 passes these on to a MAVLink camera, and obeys the others itself.
 _FOR_THE_CAMERA = frozenset(each for each in Payload if not each.name.startswith("DO_"))
-# To take primary control of the gimbal, and leave secondary control as it is.
-_TAKE_GIMBAL = (-2, -2, -1, -1)
+_UNCHANGED = -1
 _REQUEST_NAMES = {
     **{each.value: f"the plan's {each.name}" for each in Payload},
     mavlink.MAV_CMD_COMPONENT_ARM_DISARM: "to arm or disarm",
@@ -196,7 +195,10 @@ class Autopilot:
         if self._px4 is None:
             return
         if action.command in (Payload.DO_GIMBAL_MANAGER_PITCHYAW, Payload.DO_MOUNT_CONTROL):
-            self._px4.command(mavlink.MAV_CMD_DO_GIMBAL_MANAGER_CONFIGURE, *_TAKE_GIMBAL)
+            # By our ids: PX4 takes MAVLink's "myself", -2, to mean the autopilot.
+            primary = self._settings.system_id, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER
+            take_control = mavlink.MAV_CMD_DO_GIMBAL_MANAGER_CONFIGURE
+            self._px4.command(take_control, *primary, _UNCHANGED, _UNCHANGED)
         component = mavlink.MAV_COMP_ID_CAMERA if action.command in _FOR_THE_CAMERA else _AUTOPILOT
         self._px4.command(action.command, *action.params, component=component)
 

@@ -29,6 +29,8 @@ def test_each_px4_triggers_along_its_own_lane(tmp_path, monkeypatch, capsys):
     options = [f"--set={key}" for key in keys]
     assert main(["sim", "px4", "--autopilot=px4", "--json", "--out=run", *options]) == 0
     assert json.loads(capsys.readouterr().out)["failures"] == []
+    logs = [path.read_text() for path in (tmp_path / "run/logs").glob("drone-*.log")]
+    assert ["refused the plan's" in log for log in logs] == [False] * 4
 
     photos = list(csv.DictReader((tmp_path / "run/photos.csv").read_text().splitlines()))
     flown = []
