@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--keys", type=Path, metavar="DIR", help="the keys, if not where the drone had them")
     add("--scorers", action="store_true", help="import the plug-in scorers that the log names")
     add("--controller", action="store_true", help="import the controller that the log names")
+    add("--rule", action="store_true", help="import the vetting rule that the log names")
     add("--json", action="store_true", help="print the result as JSON")
 
 
@@ -33,6 +34,8 @@ def _agent_for(log: LogReader, args: argparse.Namespace) -> Agent:
         raise InputError(
             f"{args.log}: replaying it runs {controller}; allow that with --controller"
         )
+    if (rule := settings.trust.rule) and not args.rule:
+        raise InputError(f"{args.log}: replaying it runs {rule}; allow that with --rule")
     fleet, operator = settings.link.key_file, settings.mission.operator_key_file
     if args.keys:
         fleet = fleet and args.keys / FILE_NAMES["fleet"]

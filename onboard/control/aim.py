@@ -145,8 +145,13 @@ class Aiming:
 
         centre = goal if flock.feed_forward else Motion(moved(*goal, -1 / flock.k_ref), goal[1])
         radius_m = leash_m(flock, shares(view) + len(others)) if self._defended else math.inf
-        way = level(moved(centre.position_ned_m, own.position_ned_m, -1))
-        beyond_m = ZERO if cut_off else moved(way, capped(way, radius_m), -1)
+        if flock.controller:
+            way, near_m = level(moved(centre.position_ned_m, own.position_ned_m, -1)), radius_m
+        else:
+            # Reynolds's wish says how far the drone is from its place.
+            way = level(moved(ZERO, moved(wish, goal.velocity_ned_mps, -1), 1 / flock.k_ref))
+            near_m = flock.separation_m
+        beyond_m = ZERO if cut_off else moved(way, capped(way, near_m), -1)
         top_mps = top_speed_mps(settings, traffic.delay_s)
         self._voter.follow(goal, beyond_m, top_mps)
         if top_mps < top_speed_mps(settings, 0.0):

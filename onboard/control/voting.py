@@ -11,8 +11,8 @@ from onboard.link.records.pace import PaceReport
 from onboard.settings import VehicleSettings
 
 AT_REST_MPS = 0.5
-# A drone that is outside the flock's disc votes to close this share of the rest in a second.
-_CATCH_UP_PER_S = 0.3
+# A drone that is far from its place votes to get there with this share of the pull.
+_CATCH_UP = 0.5
 # In separations. A held drone stops voting when none that wants to move is this near.
 _NEAR = 4.0
 # When the whole link is lost, each drone brakes this much later for every metre that it is ahead.
@@ -39,9 +39,9 @@ class Voter:
         return PaceReport(self.pace.velocity_ned_mps, self._vote, self.apart)
 
     def follow(self, goal: Motion, beyond_m: Vector, top_speed_mps: float) -> None:
-        """`beyond_m` is the way to the edge of the flock's disc, for a drone that is outside."""
+        """`beyond_m` is the way that it has to go, beyond what it can make up by itself."""
         self.apart, self._brakes_s = False, None
-        catching_up = moved(ZERO, beyond_m, _CATCH_UP_PER_S)
+        catching_up = moved(ZERO, beyond_m, _CATCH_UP * self._settings.flock.k_ref)
         catching_up = capped(catching_up, self._stoppable_mps(math.hypot(*beyond_m) / 2))
         vote = moved(self._short_of_the_fence(goal), catching_up, 1)
         self._vote = (*capped(level(vote), top_speed_mps)[:2], vote[2])

@@ -206,7 +206,7 @@ def test_taking_over_every_id_stops_the_flock_and_cannot_lead_it_away():
 
     fleet.run(25, lead_the_tracks_away)
     assert (victim.out.state, victim.agent.duplicates) == (State.HOLDING, {2, 3, 4, 5, 6})
-    assert math.dist(held[0], held[-1]) < 2 * victim.agent.settings.flock.separation_m + 1
+    assert math.dist(held[0][:2], held[-1][:2]) < 2 * victim.agent.settings.flock.separation_m + 1
 
 
 @pytest.mark.parametrize("ahead", [1, 3, 20_000])

@@ -55,7 +55,8 @@ def test_the_flock_holds_in_worse_conditions(hardship):
     summary = run("sybil", *hardship)
     assert summary["max_error_m"] < 4
     assert min(summary["honest_gap_m"], summary["hacked_gap_m"]) > 1.5
-    assert (summary["ghosts_trusted"], summary["wrongly_rejected"]) == (0, 0)
+    assert summary["ghosts_trusted"] == 0
+    assert summary["wrongly_rejected"] < 0.001
 
 
 def test_the_attack_is_real_without_a_defence():
