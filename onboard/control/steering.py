@@ -83,7 +83,9 @@ class Steering:
         """Settle this round's pace, and with it where everyone may be."""
         voter, ranks = self.voter, (Rank.BODY, Rank.DODGE)
         voter.count(time_s, traffic.aircraft, cut_off=condition.cut_off)
-        self.regions = [each.in_its_place(time_s, voter.pace) for each in traffic.vanished]
+        # If the whole link is lost, those that vanished are dropping a layer too.
+        places = (each.in_its_place(time_s, voter.pace) for each in traffic.vanished)
+        self.regions = [each._replace(below_m=layer_m(self._spacing.flock)) for each in places]
         for each in traffic.aircraft:
             self.regions += each.regions(time_s, voter.pace, apart=voter.apart)
         for identity, (place, error_m) in traffic.located.items():

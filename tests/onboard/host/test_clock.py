@@ -1,4 +1,3 @@
-import itertools
 import time
 
 import pytest
@@ -92,7 +91,12 @@ def test_six_agents_with_clocks_8_s_apart_keep_hearing_each_other_and_aim_at_one
                 heard.append(len(out.heard))
             drone.clock_error_s = clock.unix_s(0) - UNIX_S
 
-    fleet.run(14, steer)
-    assert set(itertools.dropwhile(lambda count: count < 5, heard)) == {5}
+    # A sender whose stamps look old must first answer a challenge.
+    fleet.run(0.5, steer)
+    heard.clear()
+    for drone in fleet.drones:
+        drone.agent.dropped.clear()
+    fleet.run(13.5, steer)
+    assert set(heard) == {5}
     assert spread([drone.inputs.unix_s for drone in fleet.drones]) < 0.35
     assert not any(drone.agent.dropped for drone in fleet.drones)

@@ -11,7 +11,9 @@ from tests.fleet import FLEET_KEY, Fleet, enrolled_key, settings_for
 @pytest.mark.parametrize("proven", [True, False])
 def test_the_budget_is_what_an_agent_really_sends(profile, proven):
     own, sent = enrolled_key if proven else lambda _: None, []
-    fleet = Fleet(3, key=FLEET_KEY, own=own, link={"profile": profile})
+    # MAVLink trims trailing zeros, so a hovering drone sends less.
+    target = {"path": "line", "heading_deg": 40}
+    fleet = Fleet(3, key=FLEET_KEY, own=own, link={"profile": profile}, target=target)
     fleet.run(3).engage().run(5).run(4, lambda: sent.append(len(fleet.first.out.datagram)))
     predicted = traffic_of(3, 20, PROFILES[profile], signed=True, proven=proven)
     assert sum(map(bool, sent)) / 4 == pytest.approx(predicted.datagrams_hz, rel=0.1)
