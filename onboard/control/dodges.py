@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from onboard.base.geo import ZERO, Motion, Vector, dot, level, moved
+from onboard.base.geo import ZERO, Motion, Vector, capped, dot, level, moved
 from onboard.control.layers import BERTH
 from onboard.control.region import Region
 from onboard.flight.spacing import VERTICAL_WORTH
@@ -13,6 +13,7 @@ STRANGER_DODGE = 0.7
 """In separations: how far all who are not founders can move a drone, by being dodged."""
 
 _HORIZON_S = 3.0
+_PASSES_S, _LEAST_SHARE = 4.0, 0.2
 # A drone is stuck when the guard has taken most of a wish of this size away, for about this long.
 _STUCK_MPS, _STUCK_S = 0.5, 2.0
 # In separations. Nothing further off than this holds a drone back.
@@ -41,6 +42,34 @@ def sidestep(
             nearest_m = math.hypot(*offset)
             shift = moved(ZERO, away, amount_m / (math.hypot(*away) + 1e-9))
     return moved(ZERO, shift, flock.k_ref)
+
+
+class Sidesteps:
+    """Early, since the drones behind forbid a drone to brake for what it finds in its way."""
+
+    def __init__(self, round_s: float) -> None:
+        self._share = round_s / _PASSES_S
+        self._tired = 0.0
+
+    def velocity(
+        self,
+        own: Motion,
+        flock: FlockSettings,
+        claims: Iterable[Motion],
+        regions: Iterable[Region],
+        most_m: float,
+    ) -> Vector:
+        """What to add to the wish. `most_m` bounds the part that is for doubtful claims."""
+        here, doubtful, believed = own.position_ned_m, [*claims], list[Motion]()
+        for region in regions:
+            if not region.guarded and region.ranks:
+                nearest = Motion(moved(here, region.offset_m(here), 1), region.velocity_ned_mps)
+                (believed if region.forces else doubtful).append(nearest)
+        step = capped(sidestep(flock, own, doubtful), flock.k_ref * most_m) if doubtful else ZERO
+        # A real stranger is soon past. What stays in the way is a ghost, and gets ever less.
+        self._tired += (any(step) - self._tired) * self._share
+        fresh = min(max(2 * (1 - self._tired), _LEAST_SHARE), 1.0)
+        return moved(sidestep(flock, own, believed, BERTH) if believed else ZERO, step, fresh)
 
 
 class Detour:

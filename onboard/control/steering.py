@@ -1,13 +1,13 @@
 """From the flight state, the goal and the traffic to one setpoint: a wish, and then the guard."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
-from onboard.base.geo import ZERO, Motion, Vector, capped, dot, moved
+from onboard.base.geo import ZERO, Motion, Vector, dot, moved
 from onboard.control.aim import Aim, Aiming, Course
-from onboard.control.dodges import Detour, sidestep
+from onboard.control.dodges import Detour, Sidesteps
 from onboard.control.guard import Limit, Rank, guard
-from onboard.control.layers import BERTH, MOST_CLIMB, Layers, depth_of
+from onboard.control.layers import MOST_CLIMB, Layers, depth_of
 from onboard.control.lookout import PATH_ID, Traffic
 from onboard.control.region import Clearance, Region
 from onboard.control.voting import Voter
@@ -40,6 +40,7 @@ class Steering:
         self._spacing = Spacing(settings)
         self._layers = Layers(settings.limits)
         self._detour = Detour(settings.system_id, self._round_s)
+        self._sidesteps = Sidesteps(self._round_s)
         self._correction = Correction(self._round_s)
         self._previous = start_ned_mps
         self._cornered_s = 0.0
@@ -112,9 +113,10 @@ class Steering:
         wish = moved(aim.wish, detour, 1)
         # The flock passes a drone that it has left behind, so that one stays where it is.
         passed = () if self.voter.apart and not course.own_spot else self.regions
-        step = _sidesteps(own, flock, traffic, passed, placed=aim.placed)
         most_m = _LANE_SIDESTEP_M if course.line and course.line.on_lane else math.inf
-        wish = moved(wish, capped(step, flock.k_ref * most_m), 1)
+        most_m = most_m if aim.placed else 0.0
+        step = self._sidesteps.velocity(own, flock, traffic.doubtful, passed, most_m)
+        wish = moved(wish, step, 1)
         sink_mps = self._layers.sink_mps(
             time_s, own, flock, aim._replace(wish=wish), depth, pace, passed
         )
@@ -143,21 +145,6 @@ class Steering:
         for region in self.regions:
             yield from clearance.limits(region, own, pace)
         yield from clearance.fence_limits(course.fence, course.zones, own)
-
-
-def _sidesteps(
-    own: Motion, flock: FlockSettings, traffic: Traffic, regions: Iterable[Region], *, placed: bool
-) -> Vector:
-    """Early, since the drones behind forbid it to brake for what it finds in its way."""
-    here, doubtful, believed = own.position_ned_m, [*traffic.doubtful], list[Motion]()
-    for region in regions:
-        if not region.guarded and region.ranks:
-            nearest = Motion(moved(here, region.offset_m(here), 1), region.velocity_ned_mps)
-            (believed if region.forces else doubtful).append(nearest)
-    doubtful = doubtful if placed else []
-    if not (doubtful or believed):
-        return ZERO
-    return moved(sidestep(flock, own, doubtful), sidestep(flock, own, believed, BERTH), 1)
 
 
 def _leash(own: Motion, flock: FlockSettings, aim: Aim) -> Iterator[Limit]:

@@ -78,7 +78,9 @@ def test_a_long_clean_record_does_not_slow_detection():
 
 
 def test_the_papers_flock_stays_in_its_convergence_range_only_when_defended():
-    assert run("paper")["max_error_m"] < 4.5 / 3 < run("paper", defence="none")["max_error_m"]
+    # It starts 5 m behind, and takes 5 s to catch up.
+    errors_m = [run("paper", "attack.start_s=6", defence=d)["max_error_m"] for d in (None, "none")]
+    assert errors_m[0] < 4.5 / 3 < errors_m[1]
 
 
 def test_fram_keeps_up_in_a_sparse_flock_that_a_drone_leaves():
