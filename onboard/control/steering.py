@@ -125,6 +125,9 @@ class Steering:
 
         true = Motion(moved(own.position_ned_m, traffic.own_error_m, 1), own.velocity_ned_mps)
         limits = [*self._limits(true, flock, course), *_leash(own, flock, aim)]
+        if depth:
+            # The others pass above a drone that is leaving, so no dodge may lift it.
+            limits.append(Limit(Rank.LEASH, (0.0, 0.0, -1.0), max(-sink_mps, 0.0)))
         correction = self._correction.velocity(own)
         setpoint = guard(
             wish, limits, self._previous, self._settings.limits, self._round_s, correction

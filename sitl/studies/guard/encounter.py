@@ -25,7 +25,10 @@ from sitl.studies.guard.liar import Liar
 Weakness = Literal["none", "forbid", "age"]
 
 DEAD_PROCESS_M = 2.0
-"""What is promised of a drone whose process has died, since PX4 then brakes without warning."""
+"""What is promised of a drone whose process has died, since PX4 then brakes without warning.
+
+A liar can forbid the climb over it. So among liars, that gap is reported and nothing is promised.
+"""
 _GUST_S, _LOCAL_GUST_SHARE = 3.0, 0.2
 
 
@@ -35,6 +38,8 @@ class Outcome(NamedTuple):
     """The least by which any pair kept the promise. It is negative for a violation."""
     time_s: float
     pair: tuple[int, int]
+    dead_process_m: float
+    """The closest that any came to a drone whose process had died."""
 
 
 class _OnlyDodges(Steering):
@@ -155,6 +160,7 @@ class Flight:
 
     def fly(self) -> Outcome:
         promised_m = self.encounter.spacing["separation_m"] - TOLERANCE_M
+        dead_m = math.inf
         closest_m, worst = math.inf, (math.inf, 0.0, (0, 0))
         for number in range(round(DURATION_S / self._round_s)):
             time_s = number * self._round_s
@@ -165,8 +171,12 @@ class Flight:
             ]
             for (one, here, dead), (other, there, also_dead) in combinations(places, 2):
                 gap_m = math.dist(here, there)
+                if dead or also_dead:
+                    dead_m = min(dead_m, gap_m)
+                    if self.liars:
+                        continue
                 margin_m = gap_m - (DEAD_PROCESS_M if dead or also_dead else promised_m)
                 closest_m = min(closest_m, gap_m)
                 if margin_m < worst[0]:
                     worst = margin_m, time_s, (one, other)
-        return Outcome(closest_m, *worst)
+        return Outcome(closest_m, *worst, dead_m)

@@ -1,5 +1,6 @@
 """`crowdvet study guard`."""
 
+import math
 from collections import defaultdict
 from functools import partial
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from pydantic import Field
 
 from sitl.studies.guard.draw import draw
-from sitl.studies.guard.encounter import Flight, Outcome, Weakness
+from sitl.studies.guard.encounter import DEAD_PROCESS_M, Flight, Outcome, Weakness
 from sitl.studies.options import Count, Seeded
 from sitl.studies.pool import Pool
 from sitl.studies.result import Chart, Result
@@ -48,8 +49,18 @@ def guard(options: GuardOptions, pool: Pool) -> Result:
         "Two honest drones keep flock.separation_m less 0.5 m",
         [{"event": event, **_figures(each)} for event, each in sorted(by_event.items())],
         Chart("event", "margin_m"),
-        _figures(outcomes) | {"violated": violated},
+        _figures(outcomes) | _dead_processes(outcomes) | {"violated": violated},
     )
+
+
+def _dead_processes(outcomes: list[Outcome]) -> dict[str, Any]:
+    """With liars too, where nothing is promised."""
+    gaps_m = [each.dead_process_m for each in outcomes if each.dead_process_m < math.inf]
+    return {
+        "dead_processes": len(gaps_m),
+        "passed_under_2_m": sum(gap_m < DEAD_PROCESS_M for gap_m in gaps_m),
+        "closest_to_a_dead_process_m": round(min(gaps_m), 3) if gaps_m else None,
+    }
 
 
 def _figures(outcomes: list[Outcome]) -> dict[str, Any]:
