@@ -7,8 +7,9 @@ PINS := config/constraints.txt
 demo: $(VENV)/.all
 	$(BIN)/crowdvet demo
 
+# Three workers suit two cores, since the tests that fly in real time mostly wait.
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 3 --dist loadgroup
 
 # File and wire formats, the table of peers, the checks, the build and the docs.
 quick: $(VENV)/.dev

@@ -81,7 +81,8 @@ def _feed(port: int | None) -> AbstractContextManager[FeedPublisher | None]:
     if port is None:
         _log.info("publishing each round on 127.0.0.1:%d", feed.port)
     else:
-        print(f"publishing each round on 127.0.0.1:{feed.port}", flush=True)
+        # One write, or a line that another thread logs could join the number.
+        print(f"publishing each round on 127.0.0.1:{feed.port}\n", end="", flush=True)
     return closing(feed)
 
 

@@ -33,7 +33,8 @@ def run(args: argparse.Namespace) -> int:
         closing(FeedPublisher(args.port)) as feed,
         closing(Runtime(installation, Job.VET)) as runtime,
     ):
-        print(f"publishing each round on 127.0.0.1:{feed.port}", flush=True)
+        # One write, or a line that another thread logs could join the number.
+        print(f"publishing each round on 127.0.0.1:{feed.port}\n", end="", flush=True)
         while state is not State.ENDED:
             inputs, outputs = runtime.run_round(stop=stop.is_set())
             feed.publish(findings_of(runtime.agent, inputs, outputs))
